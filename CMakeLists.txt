@@ -1,0 +1,52 @@
+cmake_minimum_required(VERSION 3.22)
+project(xsgate LANGUAGES CXX)
+
+option(XSGATE_PYTHON "Build the Python extension modules" ON)
+option(XSGATE_WERROR "Treat compiler warnings as errors" OFF)
+option(XSGATE_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+option(XSGATE_NATIVE_TESTS "Build the native tests, which ctest runs" OFF)
+option(XSGATE_FUZZ "Build the libFuzzer harnesses (needs clang)" OFF)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+find_package(Threads REQUIRED)
+
+if(XSGATE_SANITIZE OR XSGATE_FUZZ)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -g)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+if(XSGATE_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link)
+endif()
+
+# What every target of ours is built with. Includes are written from the project's root.
+add_library(xsgate_options INTERFACE)
+target_include_directories(xsgate_options INTERFACE ${PROJECT_SOURCE_DIR})
+target_compile_options(xsgate_options INTERFACE -Wall -Wextra -Wshadow $<$<BOOL:${XSGATE_WERROR}>:-Werror>)
+target_link_libraries(xsgate_options INTERFACE Threads::Threads)
+
+if(XSGATE_PYTHON)
+  find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(nanobind CONFIG REQUIRED)
+endif()
+
+# Builds PACKAGE._native from SOURCES, linked with LIBRARIES.
+function(xsgate_python_module package)
+  if(NOT XSGATE_PYTHON)
+    return()
+  endif()
+  cmake_parse_arguments(ARG "" "" "SOURCES;LIBRARIES" ${ARGN})
+  nanobind_add_module(${package}_native NB_SUPPRESS_WARNINGS NOMINSIZE NB_DOMAIN xsgate_${package} ${ARG_SOURCES})
+  set_target_properties(${package}_native PROPERTIES OUTPUT_NAME _native)
+  target_link_libraries(${package}_native PRIVATE xsgate_options ${ARG_LIBRARIES})
+  install(TARGETS ${package}_native LIBRARY DESTINATION ${package})
+endfunction()
+
+add_subdirectory(codec/native)
+
+if(XSGATE_NATIVE_TESTS OR XSGATE_FUZZ)
+  enable_testing()
+  add_subdirectory(tests/codec/native)
+endif()

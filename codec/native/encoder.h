@@ -1,0 +1,51 @@
+// The streaming encoder: lines in, bytes out.
+#pragma once
+
+#include <memory>
+
+#include "codec/native/header.h"
+
+namespace xs {
+
+// What the encoder is free to choose and the header does not state.
+struct EncoderOptions {
+  bool thorough = true;    // the `quality` preset
+  int lookahead_rows = 0;  // precinct rows always seen beyond the one being coded
+  int buffer_lines = 0;    // the width of the band around the constant rate that the bytes stay in
+  int threads = 1;         // used when one push holds a whole picture
+};
+
+// Codes any number of pictures of one format. Not thread-safe; allocates only when it is made.
+class Encoder {
+ public:
+  // `header` starts every codestream; its Lcod sets the size, and 0 means lossless.
+  Encoder(Bytes header, const EncoderOptions& options);
+  ~Encoder();
+
+  const Header& header() const;
+
+  // Takes the next `count` lines, reading rows lines_taken() onwards of `planes` and keeping no pointer to
+  // them. Writes the bytes that are now final to `out` and returns how many. The last line of a picture
+  // completes its codestream; the push after that starts the next picture.
+  size_t push(const Planes& planes, int count, uint8_t* out);
+
+  // Abandons the picture in progress.
+  void reset();
+
+  // The most bytes that the next push of `count` lines can write, and that a whole picture can take.
+  size_t max_output(int count) const;
+  size_t capacity() const;
+
+  int lines_taken() const;  // 0 between pictures
+
+  // For the picture last pushed to: the offset from SOC of the end of each finished slice (EOC not
+  // included), and whether a sample was above the depth. The high bits of such a sample are ignored.
+  std::span<const size_t> slice_ends() const;
+  bool saw_excess_bits() const;
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace xs

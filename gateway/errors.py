@@ -1,0 +1,27 @@
+"""The one error that users see."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class UserError(Exception):
+    """Bad usage or input. The message is one line that names the cause and the fix."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence to append that names the choice nearest to a misspelt word, or nothing."""
+    by_spelling = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.lower()[:100], by_spelling, n=1)
+    return f' Did you mean "{by_spelling[nearest[0]]}"?' if nearest else ""
+
+
+def printable(text: str) -> str:
+    """Users' text on one line, with nothing in it that a terminal would obey."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
+
+
+def describe(error: BaseException) -> str:
+    """An error as one line; for the system's errors, without the number."""
+    if isinstance(error, OSError) and error.strerror:
+        return printable(f"{error.filename}: {error.strerror}" if error.filename else error.strerror)
+    return printable(str(error))

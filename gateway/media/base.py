@@ -1,0 +1,84 @@
+"""What every source and sink has in common. Their calls block; the gateway gives them threads."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from numpy.typing import NDArray
+
+from gateway.profile import Profile, Video
+
+Notify = Callable[[str], None]
+Planes = Sequence[NDArray[Any]]
+
+# A source may use a frame's memory again after this many further reads.
+FRAMES_KEPT = 7
+
+
+def ignore(message: str) -> None:
+    """A Notify for callers with nobody to tell."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A frame as samples, as codestreams, or as both."""
+
+    video: Video
+    planes: Planes = ()  # of the whole frame, with its fields woven; RGB in that order
+    codestreams: Sequence[bytes] = ()  # one, or the two fields in the order of time
+    index: int = 0  # counts frames; a gap means that some were lost
+    timestamp: int | None = None  # RTP, of a frame that was received
+
+
+@dataclass(frozen=True)
+class RawLayout:
+    """What a file of bare samples cannot say about itself, as users type it."""
+
+    size: str
+    pixel_format: str
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a source or a sink is opened with."""
+
+    profile: Profile | None = None
+    raw: RawLayout | None = None
+    loop: bool = False
+    overwrite: bool = False
+    notify: Notify = ignore
+
+
+class _Closing(ABC):
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+
+class Source(_Closing):
+    video: Video
+    coded = False  # gives codestreams instead of planes
+    live = False  # sets the pace itself: read() waits for the next frame
+    frames: int | None = None  # how many there are, where that is known
+
+    @abstractmethod
+    def read(self) -> Frame | None:
+        """The next frame, or None at the end. The caller must not write to its planes."""
+
+    def __iter__(self) -> Iterator[Frame]:
+        return iter(self.read, None)
+
+
+class Sink(_Closing):
+    coded = False  # wants each frame's codestreams
+    pictures = True  # wants each frame's planes
+
+    @abstractmethod
+    def write(self, frame: Frame) -> None:
+        """Takes a frame, and keeps no hold on its planes. The first one gives the sink its format."""

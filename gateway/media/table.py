@@ -1,0 +1,76 @@
+"""Every kind of source and sink, and how a name chooses one. The first row that matches wins."""
+
+import pkgutil
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gateway.errors import UserError
+from gateway.media.base import Notify, Options, RawLayout, Sink, Source, ignore
+from gateway.profile import Profile
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A row of the table. Classes and functions are named, as "module:name", so that they load on use."""
+
+    opener: str  # called with (name, Options)
+    suffixes: tuple[str, ...] = ()
+    schemes: tuple[str, ...] = ()  # match "scheme" and "scheme:anything"
+    accepts: str | None = None  # called with (name, Options) where the name matches; False declines
+    coded: bool = False  # a sink that stores codestreams, under a name that could also hold plain video
+
+    def matches(self, name: str, options: Options) -> bool:
+        if self.suffixes or self.schemes:
+            by_suffix = not is_url(name) and Path(name).suffix.lower() in self.suffixes
+            if not by_suffix and name.partition(":")[0].lower() not in self.schemes:
+                return False
+        return self.accepts is None or bool(_load(self.accepts)(name, options))
+
+
+SOURCES: list[Kind] = []
+
+SINKS: list[Kind] = []
+
+
+def is_url(name: str) -> bool:
+    return re.match(r"[a-zA-Z][\w+.-]*://", name) is not None
+
+
+def _load(name: str) -> Any:
+    return pkgutil.resolve_name(f"gateway.media.{name}")
+
+
+def _open(kinds: list[Kind], name: str, options: Options) -> Any:
+    for kind in kinds:
+        if kind.matches(name, options):
+            return _load(kind.opener)(name, options)
+    raise UserError(f"xsgate cannot use {name} here. See docs/sources-and-sinks.md for what it can.")
+
+
+def open_source(
+    name: str | Path,
+    profile: Profile | None = None,
+    *,
+    loop: bool = False,
+    raw: RawLayout | None = None,
+    notify: Notify = ignore,
+) -> Source:
+    """Opens a source. Pictures come in the profile's format, or with no profile in their own."""
+    source: Source = _open(SOURCES, str(name), Options(profile, raw, loop=loop, notify=notify))
+    return source
+
+
+def open_sink(
+    name: str | Path | None,
+    profile: Profile | None = None,
+    *,
+    overwrite: bool = False,
+    decoded: bool = False,
+    notify: Notify = ignore,
+) -> Sink:
+    """Opens a sink. With `decoded`, a container that could hold codestreams gets plain video instead."""
+    kinds = [kind for kind in SINKS if not (decoded and kind.coded)]
+    sink: Sink = _open(kinds, str(name or "none"), Options(profile, overwrite=overwrite, notify=notify))
+    return sink

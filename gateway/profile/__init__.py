@@ -1,0 +1,21 @@
+"""Link profiles: the YAML files that describe a stream and what carries it."""
+
+from gateway.profile.loading import (
+    dump_profile,
+    load_profile,
+    make_profile,
+    shipped_profiles,
+    with_settings,
+)
+from gateway.profile.model import Profile
+from gateway.profile.video import Video
+
+__all__ = [
+    "Profile",
+    "Video",
+    "dump_profile",
+    "load_profile",
+    "make_profile",
+    "shipped_profiles",
+    "with_settings",
+]

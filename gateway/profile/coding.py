@@ -1,0 +1,82 @@
+"""How a link's pictures are coded."""
+
+# mypy: disable-error-code="attr-defined,name-defined"
+from fractions import Fraction
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+import codec
+from gateway.profile.values import BitRate, Section, choice, parse_positive, parsed, pick, plain, shown
+
+RATE_KEYS = ("bpp", "bitrate", "ratio")
+
+
+def _parse_bpp(text: str) -> Fraction | str:
+    if text.lower() == "fit":
+        return "fit"
+    numerator, _, denominator = text.lower().removesuffix("bpp").strip().partition("/")
+    bpp = parse_positive(numerator) / parse_positive(denominator or "1")
+    if bpp > 64:
+        raise ValueError(f"{shown(text)} is above 64 bits a pixel. For a bit rate, use codec.bitrate.")
+    return bpp
+
+
+def _parse_ratio(text: str) -> float:
+    ratio = parse_positive(text.removesuffix(":1"))
+    if ratio < 1:
+        raise ValueError(f"{shown(text)} would enlarge the pictures. Write 6 or 6:1 for a sixth.")
+    return float(ratio)
+
+
+def _parse_lookahead(text: str) -> int | str:
+    if text.lower() == "frame":
+        return "frame"
+    lines = text.lower().removesuffix("lines").strip()
+    if not lines.isdecimal() or len(lines) > 5:
+        raise ValueError(f'{shown(text)} is neither a number of lines nor "frame".')
+    return int(lines)
+
+
+class Coding(Section):
+    """The JPEG XS encoder. Give at most one of bpp, bitrate and ratio."""
+
+    bpp: (
+        Annotated[Fraction | Literal["fit"], parsed(_parse_bpp, lambda v: v if v == "fit" else plain(v))]
+        | None
+    ) = Field(
+        default=None, description='Bits a pixel, or "fit" for the most that the link takes. Left out: 3.'
+    )
+    bitrate: BitRate | None = Field(default=None, description="Rate of the codestreams, as in 400 Mb/s.")
+    ratio: Annotated[float, parsed(_parse_ratio, plain)] | None = Field(
+        default=None, description="Compression ratio, as in 6."
+    )
+    profile: Annotated[str, parsed(lambda text: pick(text, tuple(codec.PROFILES)))] | None = Field(
+        default=None,
+        description="JPEG XS profile; MLS.12 is lossless. Left out: the High profile that holds the video.",
+    )
+    preset: Annotated[str, choice("quality", "fast")] = Field(
+        default="quality", description="Whether the encoder spends its time on the picture or saves it."
+    )
+    lookahead: Annotated[int | Literal["frame"], parsed(_parse_lookahead, lambda v: v)] | None = Field(
+        default=None,
+        description='Lines that rate control sees ahead, or "frame". Left out: within the latency budget.',
+    )
+    weights: Annotated[str, choice("psnr", "visual")] = Field(
+        default="psnr", description="Whether bits are shared out for the least error or for the eye."
+    )
+    sublevel: Annotated[str, choice(*(f"Sublev{bits}bpp" for bits in (2, 3, 4, 6, 9, 12)), "Full")] | None = (
+        Field(default=None, description="Left out: the lowest that fits, but never Sublev4bpp (for TR-08).")
+    )
+    threads: int = Field(default=1, ge=1, le=64, description="Threads that encode or decode this link.")
+
+    @model_validator(mode="after")
+    def _one_rate(self) -> Self:
+        given = [key for key in RATE_KEYS if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"{' and '.join(given)} each set the rate. Keep one of them.")
+        return self
+
+    @property
+    def lossless(self) -> bool:
+        return (self.profile or "").startswith("MLS")

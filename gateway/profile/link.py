@@ -1,0 +1,99 @@
+"""The cable or circuit that a stream must fit."""
+
+from fractions import Fraction
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
+
+from gateway.profile.values import (
+    TIME_UNITS,
+    Section,
+    parse_bit_rate,
+    parse_number,
+    parse_quantity,
+    parsed,
+    pick,
+    plain,
+    shown,
+    write_bit_rate,
+)
+from gateway.profile.video import Video
+
+# Bits a second. For SDI that is the active picture area, which is what can hold a codestream.
+SDI = {"HD-SDI": 1.33e9, "3G-SDI": 2.65e9, "6G-SDI": 5.3e9, "12G-SDI": 10.6e9}
+ETHERNET = {"1GbE": 1e9, "2.5GbE": 2.5e9, "10GbE": 10e9, "25GbE": 25e9, "100GbE": 100e9}
+_ALIASES = {"1.5G-SDI": "HD-SDI", "GbE": "1GbE", "GigE": "1GbE"}
+
+
+def _parse_type(text: str) -> str:
+    if text.lower().endswith(("/s", "bps", "bit")):
+        return write_bit_rate(parse_bit_rate(text))
+    # Not pick() alone: it overlooks punctuation, and 2.5GbE is not 25GbE.
+    for name in ETHERNET:
+        if text.lower().replace(" ", "") == name.lower():
+            return name
+    try:
+        name = pick(text, ("auto", *SDI, *ETHERNET), _ALIASES)
+    except ValueError as error:
+        raise ValueError(f"{error} A rate such as 600 Mb/s will also do.") from None
+    if name in ("2.5GbE", "25GbE") or ("." in text and name in ETHERNET):
+        raise ValueError(f"{shown(text)} is ambiguous. Write one of {', '.join(ETHERNET)}.")
+    return name
+
+
+def _parse_share(text: str) -> str:
+    percent, _ = parse_quantity(text, {"%": 1}, "15%")
+    if percent > 90:
+        raise ValueError(f"{shown(text)} leaves nothing for the pictures. The most is 90%.")
+    return f"{plain(percent)}%"
+
+
+class Delay(NamedTuple):
+    amount: float
+    unit: str
+
+    def __str__(self) -> str:
+        return f"{plain(self.amount)} {self.unit}"
+
+
+def _parse_delay(text: str) -> Delay:
+    units = {"": "lines", "line": "lines", "lines": "lines", "frame": "frames", "frames": "frames"}
+    amount, unit = parse_quantity(text, units | {unit: unit for unit in TIME_UNITS}, "32 lines or 0.5 ms")
+    if not amount:
+        raise ValueError("must be more than 0.")
+    return Delay(float(amount), unit)
+
+
+class Link(Section):
+    """What carries the stream, and what it may cost."""
+
+    type: Annotated[str, parsed(_parse_type)] = Field(
+        default="auto",
+        description=f"{', '.join([*SDI, *ETHERNET])}, a rate such as 600 Mb/s, "
+        "or auto: the least Ethernet that fits.",
+    )
+    streams: int = Field(default=1, ge=1, le=10000, description="Streams like this one that share the link.")
+    overhead: Annotated[str, parsed(_parse_share)] | None = Field(
+        default=None,
+        description="Share of the link kept back. Left out: 15% of Ethernet, and none of the rest.",
+    )
+    latency_budget: Annotated[Delay, parsed(_parse_delay)] | None = Field(
+        default=None,
+        description="Most design latency allowed, in lines, frames, ms or us. Left out: no limit.",
+    )
+
+    @property
+    def line_rate(self) -> float:
+        """Bits a second of a link whose type is not auto."""
+        return (SDI | ETHERNET).get(self.type) or parse_bit_rate(self.type)
+
+    @property
+    def available_rate(self) -> float:
+        overhead = self.overhead or ("15%" if self.type in ETHERNET else "0%")
+        return float(Fraction(self.line_rate) * (1 - parse_number(overhead[:-1]) / 100))
+
+    def latency_lines(self, video: Video) -> float:
+        """The latency budget in lines; with none stated, the 32 that JPEG XS was designed for."""
+        amount, unit = self.latency_budget or Delay(32, "lines")
+        lines = {"lines": 1, "frames": video.height}.get(unit) or TIME_UNITS[unit] / video.line_period
+        return amount * float(lines)

@@ -1,0 +1,36 @@
+"""A link profile: all that a sender and a receiver need to know."""
+
+from pydantic import Field, field_validator
+
+from gateway.profile.coding import Coding
+from gateway.profile.link import Link
+from gateway.profile.rtp import Rtp
+from gateway.profile.values import Line, Section
+from gateway.profile.video import Video
+
+VERSION = 1
+
+
+class Profile(Section):
+    """An xsgate link profile."""
+
+    version: int = Field(default=VERSION, description="Version of the profile format.")
+    name: Line = Field(
+        default="link",
+        min_length=1,
+        max_length=100,
+        description="Shown in reports. Left out: the file's name.",
+    )
+    input: Line | None = Field(default=None, description="The sender's source, as --input.")
+    output: Line | None = Field(default=None, description="The receiver's sink, as --output.")
+    video: Video
+    codec: Coding = Coding()
+    link: Link = Link()
+    rtp: Rtp = Rtp()
+
+    @field_validator("version")
+    @classmethod
+    def _known_version(cls, version: int) -> int:
+        if version != VERSION:
+            raise ValueError(f"this xsgate reads version {VERSION}, not {version}. Upgrade xsgate.")
+        return version

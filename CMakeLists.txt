@@ -45,6 +45,7 @@ function(xsgate_python_module package)
 endfunction()
 
 add_subdirectory(codec/native)
+add_subdirectory(transport/native)
 
 if(XSGATE_NATIVE_TESTS OR XSGATE_FUZZ)
   enable_testing()

@@ -1,0 +1,33 @@
+"""The ST 2110-10 clock: nanoseconds of TAI since 1970, and the RTP timestamps that follow from it."""
+
+from transport._native import clock_is_disciplined as is_disciplined
+from transport._native import now, tai_minus_utc
+
+__all__ = [
+    "SECOND",
+    "VIDEO_RATE",
+    "is_disciplined",
+    "now",
+    "tai_minus_utc",
+    "ticks_between",
+    "time_of",
+    "timestamp",
+]
+
+SECOND = 1_000_000_000
+VIDEO_RATE = 90_000
+
+
+def timestamp(time_ns: int, rate: int = VIDEO_RATE) -> int:
+    return time_ns * rate // SECOND % 2**32
+
+
+def ticks_between(earlier: int, later: int) -> int:
+    """The signed distance between two timestamps, which may have wrapped."""
+    return (later - earlier + 2**31) % 2**32 - 2**31
+
+
+def time_of(stamp: int, near_ns: int, rate: int = VIDEO_RATE) -> int:
+    """The time closest to near_ns that has this timestamp."""
+    tick = near_ns * rate // SECOND
+    return -((tick + ticks_between(tick, stamp)) * SECOND // -rate)

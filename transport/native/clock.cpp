@@ -1,0 +1,88 @@
+#include "transport/native/clock.h"
+
+#include <sched.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <sys/timex.h>
+#include <unistd.h>
+
+#include <ctime>
+
+namespace transport {
+namespace {
+
+__extension__ using Wide = __int128;
+
+constexpr Nanos kUsualTaiOffset = 37 * kSecond;  // since 2017
+
+Nanos read_clock(clockid_t clock) {
+  timespec time;
+  clock_gettime(clock, &time);
+  return time.tv_sec * kSecond + time.tv_nsec;
+}
+
+}  // namespace
+
+Nanos tai_minus_utc() {
+  const Nanos seconds = (read_clock(CLOCK_TAI) - read_clock(CLOCK_REALTIME) + kSecond / 2) / kSecond;
+  return seconds > 9 ? seconds * kSecond : kUsualTaiOffset;
+}
+
+Nanos now() {
+  const Nanos tai = read_clock(CLOCK_TAI);
+  const Nanos utc = read_clock(CLOCK_REALTIME);
+  return tai - utc > 9 * kSecond ? tai : utc + kUsualTaiOffset;
+}
+
+bool clock_is_disciplined() {
+  timex state{};
+  return adjtimex(&state) >= 0 && !(state.status & STA_UNSYNC) && state.tai > 0;
+}
+
+void sleep_until(Nanos time) {
+  const Nanos left = time - now();
+  if (left <= 0) return;
+  const timespec interval{left / kSecond, left % kSecond};
+  clock_nanosleep(CLOCK_MONOTONIC, 0, &interval, nullptr);
+}
+
+void ask_for_prompt_wakeups() {
+  prctl(PR_SET_TIMERSLACK, 1);
+  // Since Linux 6.12 a thread that asks for a short time slice runs ahead of others when it wakes.
+  struct {
+    uint32_t size, policy;
+    uint64_t flags;
+    int32_t nice;
+    uint32_t priority;
+    uint64_t runtime, deadline, period;
+  } attributes{};
+  if (syscall(SYS_sched_getattr, 0, &attributes, sizeof attributes, 0) != 0 ||
+      attributes.policy != SCHED_OTHER)
+    return;
+  attributes.runtime = 200 * kMicrosecond;
+  syscall(SYS_sched_setattr, 0, &attributes, 0);
+}
+
+Nanos Rate::time_of(int64_t index) const {
+  return static_cast<Nanos>((Wide{index} * denominator * kSecond + numerator - 1) / numerator);
+}
+
+int64_t Rate::index_at(Nanos time) const {
+  return static_cast<int64_t>(Wide{time} * numerator / (Wide{denominator} * kSecond));
+}
+
+uint32_t Rate::timestamp(int64_t index) const {
+  return static_cast<uint32_t>(Wide{index} * kVideoClock * denominator / numerator);
+}
+
+uint32_t timestamp_at(Nanos time, int clock_rate) {
+  return static_cast<uint32_t>(Wide{time} * clock_rate / kSecond);
+}
+
+Nanos time_of_timestamp(uint32_t timestamp, Nanos near, int clock_rate) {
+  const Rate ticks{clock_rate, 1};
+  const int64_t tick = ticks.index_at(near);
+  return ticks.time_of(tick + static_cast<int32_t>(timestamp - static_cast<uint32_t>(tick)));
+}
+
+}  // namespace transport

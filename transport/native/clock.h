@@ -1,0 +1,46 @@
+// The ST 2110-10 clock: TAI since 1970, frames on a grid from that epoch, and RTP timestamps.
+#pragma once
+
+#include <cstdint>
+#include <limits>
+
+namespace transport {
+
+using Nanos = int64_t;
+
+inline constexpr Nanos kMicrosecond = 1'000;
+inline constexpr Nanos kMillisecond = 1'000'000;
+inline constexpr Nanos kSecond = 1'000'000'000;
+inline constexpr Nanos kNever = std::numeric_limits<Nanos>::max();
+inline constexpr int kVideoClock = 90'000;
+
+// TAI, also on a host where no time daemon has told the kernel how far that is from UTC.
+Nanos now();
+Nanos tai_minus_utc();
+
+// True if a time daemon steers the clock and has set the TAI offset, as phc2sys does.
+bool clock_is_disciplined();
+
+// Sleeps for the time that is left, so that a step of the clock cannot prolong the sleep.
+void sleep_until(Nanos time);
+
+// Asks the kernel to wake the calling thread on time, as far as that takes no privilege.
+void ask_for_prompt_wakeups();
+
+// Events a second, counted from the epoch.
+struct Rate {
+  int64_t numerator = 1, denominator = 1;
+
+  Rate times(int factor) const { return {numerator * factor, denominator}; }
+  Nanos period() const { return time_of(1); }
+  Nanos time_of(int64_t index) const;       // rounded up
+  int64_t index_at(Nanos time) const;       // the last event at or before `time`
+  uint32_t timestamp(int64_t index) const;  // on the 90 kHz clock, rounded down
+};
+
+uint32_t timestamp_at(Nanos time, int clock_rate = kVideoClock);
+
+// Timestamps wrap: this is the time closest to `near` that has this one.
+Nanos time_of_timestamp(uint32_t timestamp, Nanos near, int clock_rate = kVideoClock);
+
+}  // namespace transport

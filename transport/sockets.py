@@ -1,0 +1,198 @@
+"""Opens UDP sockets for media: IPv4 and IPv6, unicast and multicast."""
+
+import contextlib
+import errno
+import fcntl
+import ipaddress
+import socket
+import struct
+from collections.abc import Callable, Iterator, Sequence
+
+Notify = Callable[[str], None]
+
+BUFFER_SIZE = 16 << 20
+# Linux's values, which the socket module lacks.
+_SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
+_MCAST_JOIN_GROUP, _MCAST_JOIN_SOURCE_GROUP = 42, 46
+_IP_MULTICAST_ALL, _IPV6_MULTICAST_ALL = 49, 29
+_IP_MTU, _IPV6_MTU = 14, 24
+_SIOCGIFHWADDR = 0x8927
+
+
+class NetworkError(OSError):
+    """A socket cannot be set up. The message is one line, with the cause and the fix."""
+
+
+def resolve(host: str) -> str:
+    """The numeric address of a host, IPv4 if it has both."""
+    try:
+        found = socket.getaddrinfo(host, None, type=socket.SOCK_DGRAM)
+    except (OSError, UnicodeError):
+        raise NetworkError(f'Cannot find the host "{host}". Check its name, or give an IP address.') from None
+    *_, address = min(found, key=lambda entry: entry[0])
+    return socket.getnameinfo(address, socket.NI_NUMERICHOST | socket.NI_NUMERICSERV)[0]
+
+
+def is_multicast(address: str) -> bool:
+    return ipaddress.ip_address(address).is_multicast
+
+
+def is_local(address: str) -> bool:
+    """True if this host has the address."""
+    with socket.socket(_family(address), socket.SOCK_DGRAM) as probe:
+        try:
+            probe.bind(socket_address(address, 0))
+        except OSError:
+            return False
+    return not is_multicast(address)
+
+
+def show(address: str, port: int) -> str:
+    return f"[{address}]:{port}" if ":" in address else f"{address}:{port}"
+
+
+def socket_address(address: str, port: int) -> tuple[object, ...]:
+    return socket.getaddrinfo(address, port, type=socket.SOCK_DGRAM, flags=socket.AI_NUMERICHOST)[0][4]
+
+
+def open_sender(
+    host: str,
+    port: int,
+    *,
+    interface: str | None = None,
+    ttl: int = 64,
+    dscp: int = 0,
+    notify: Notify | None = None,
+) -> socket.socket:
+    """A socket for sending to the host. It is not connected, so that an absent receiver costs no packet."""
+    address = resolve(host)
+    with _new_socket(address, f"send to {show(address, port)}") as sock:
+        _bind_to_interface(sock, interface)
+        if sock.family == socket.AF_INET6:
+            hops = socket.IPV6_MULTICAST_HOPS if is_multicast(address) else socket.IPV6_UNICAST_HOPS
+            sock.setsockopt(socket.IPPROTO_IPV6, hops, ttl)
+            sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_TCLASS, dscp << 2)
+        else:
+            sock.setsockopt(
+                socket.IPPROTO_IP, socket.IP_MULTICAST_TTL if is_multicast(address) else socket.IP_TTL, ttl
+            )
+            sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, dscp << 2)
+        _enlarge(sock, _SO_SNDBUFFORCE, socket.SO_SNDBUF, "wmem_max", 1 << 20, notify)
+        sock.bind(("", 0))
+    return sock
+
+
+def open_receiver(
+    host: str,
+    port: int,
+    *,
+    interface: str | None = None,
+    sources: Sequence[str] = (),
+    notify: Notify | None = None,
+) -> socket.socket:
+    """A socket that gets what is sent to the address, and only that. A multicast group is joined."""
+    address = resolve(host)
+    with _new_socket(address, f"listen on {show(address, port)}") as sock:
+        _enlarge(sock, _SO_RCVBUFFORCE, socket.SO_RCVBUF, "rmem_max", BUFFER_SIZE, notify)
+        index = _bind_to_interface(sock, interface)
+        if is_multicast(address):
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            _join(sock, address, index, [resolve(source) for source in sources])
+        sock.bind(socket_address(address, port))
+    return sock
+
+
+def route_to(address: str, port: int, interface: str | None = None) -> tuple[str, int]:
+    """The address that packets to there leave from, and the path's MTU. Sends nothing."""
+    with _new_socket(address, f"send to {show(address, port)}") as probe, probe:
+        _bind_to_interface(probe, interface)
+        probe.connect(socket_address(address, port))
+        option = (socket.IPPROTO_IPV6, _IPV6_MTU) if ":" in address else (socket.IPPROTO_IP, _IP_MTU)
+        return probe.getsockname()[0], probe.getsockopt(*option)
+
+
+def hardware_address(interface: str | None = None) -> str:
+    """The MAC address of the interface, or of the first that has one, as SDP writes it."""
+    names = [interface] if interface else [name for _, name in socket.if_nameindex()]
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        found = [
+            fcntl.ioctl(probe, _SIOCGIFHWADDR, struct.pack("40s", name.encode()))[18:24] for name in names
+        ]
+    return next(filter(any, found), bytes(6)).hex("-").upper()
+
+
+def _family(address: str) -> socket.AddressFamily:
+    return socket.AF_INET6 if ":" in address else socket.AF_INET
+
+
+@contextlib.contextmanager
+def _new_socket(address: str, purpose: str) -> Iterator[socket.socket]:
+    """Closes the socket, and explains why, if it cannot be set up."""
+    no_route = "no route leads there. Add one, or name the interface with rtp.interface"
+    advice = {
+        errno.EADDRINUSE: "the port is in use. Stop the program that has it, or choose another port",
+        errno.EADDRNOTAVAIL: "this host does not have that address. Use one that it has, or 0.0.0.0",
+        errno.EACCES: "permission denied. Use a port above 1023, and an address other than broadcast",
+        errno.EAFNOSUPPORT: "this kernel has no IPv6. Use an IPv4 address",
+        errno.ENETUNREACH: no_route,
+        errno.ENODEV: no_route,
+        errno.ENOBUFS: "too many groups are joined. Raise the sysctl net.ipv4.igmp_max_memberships",
+    }
+    try:
+        with contextlib.ExitStack() as unless_ready:
+            sock = unless_ready.enter_context(socket.socket(_family(address), socket.SOCK_DGRAM))
+            sock.setblocking(False)
+            yield sock
+            unless_ready.pop_all()
+    except NetworkError:
+        raise
+    except OSError as error:
+        raise NetworkError(f"Cannot {purpose}: {advice.get(error.errno or 0, error.strerror)}.") from error
+
+
+def _bind_to_interface(sock: socket.socket, interface: str | None) -> int:
+    """Returns the interface's index, or 0 for any."""
+    if not interface:
+        return 0
+    known = {name: index for index, name in socket.if_nameindex()}
+    if interface not in known:
+        raise NetworkError(f'This host has no interface "{interface}". Use one of: {", ".join(known)}.')
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, interface.encode())
+    return known[interface]
+
+
+def _join(sock: socket.socket, group: str, interface_index: int, sources: Sequence[str]) -> None:
+    level = socket.IPPROTO_IPV6 if sock.family == socket.AF_INET6 else socket.IPPROTO_IP
+    # Without this, Linux hands the socket whatever any other socket has joined.
+    with contextlib.suppress(OSError):
+        sock.setsockopt(level, _IPV6_MULTICAST_ALL if ":" in group else _IP_MULTICAST_ALL, 0)
+    request = struct.pack("@I0L", interface_index) + _sockaddr_storage(group)
+    if not sources:
+        sock.setsockopt(level, _MCAST_JOIN_GROUP, request)
+    for source in sources:
+        if _family(source) != sock.family:
+            raise NetworkError(f"The source {source} and the group {group} must both be IPv4 or both IPv6.")
+        sock.setsockopt(level, _MCAST_JOIN_SOURCE_GROUP, request + _sockaddr_storage(source))
+
+
+def _sockaddr_storage(address: str) -> bytes:
+    family = _family(address)
+    before = struct.pack("@H6x" if family == socket.AF_INET6 else "@H2x", family)
+    return (before + ipaddress.ip_address(address).packed).ljust(128, b"\0")
+
+
+def _enlarge(
+    sock: socket.socket, forced: int, capped: int, setting: str, size: int, notify: Notify | None
+) -> None:
+    try:
+        sock.setsockopt(socket.SOL_SOCKET, forced, size)
+    except OSError:
+        sock.setsockopt(socket.SOL_SOCKET, capped, size)
+    granted = (
+        sock.getsockopt(socket.SOL_SOCKET, capped) // 2
+    )  # the kernel reports twice what it was asked for
+    if granted < size and notify:
+        notify(
+            f"The kernel caps the socket buffer at {granted // 1024} KiB, so a stall may lose packets. "
+            f"Run: sysctl -w net.core.{setting}={size}"
+        )

@@ -38,7 +38,11 @@ class Collector final : SegmentListener {
     if (path < 0 || path >= kMaxPaths) throw nb::value_error("the path must be 0 or 1");
     sequencer_.expire(time);
     const Datagram datagram{view(data), {{}, port}, time};
-    parity ? sequencer_.push_parity(datagram) : sequencer_.push(datagram, path);
+    if (parity) {
+      sequencer_.push_parity(datagram);
+    } else {
+      sequencer_.push(datagram, path);
+    }
     return std::exchange(finished_, {});
   }
 

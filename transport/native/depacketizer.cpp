@@ -63,8 +63,8 @@ void Depacketizer::on_restart() {
 }
 
 void Depacketizer::begin(const RtpPacket& packet, const PayloadHeader& header) {
-  if (seen_ && !lost_in_picture_ && header.field == Field::kSecond && info_.field == Field::kFirst &&
-      header.frame != info_.frame) {
+  if (seen_ && !lost_in_picture_ && header.field == Field::kSecondField &&
+      info_.field == Field::kFirstField && header.frame != info_.frame) {
     ++deviations_.frame_counter_per_field;
   }
   info_ = {packet.timestamp,  header.field, header.frame,

@@ -20,7 +20,7 @@ Packetizer::Packetizer(const PacketizerOptions& options) : options_(options) {
 void Packetizer::begin(uint32_t timestamp, Field field) {
   rtp_.timestamp = timestamp;
   header_.field = field;
-  if (field != Field::kSecond) header_.frame = (header_.frame + 1) % 32;
+  if (field != Field::kSecondField) header_.frame = (header_.frame + 1) % 32;
   partial_.clear();
   bytes_ = packets_ = units_ = unit_packets_ = 0;
 }

@@ -48,7 +48,7 @@ inline void write_rtp(uint8_t* at, const RtpHeader& header) {
 }
 
 // Which picture of a frame, in time order.
-enum class Field { kProgressive = 0, kFirst = 1, kSecond = 2 };
+enum class Field { kProgressive = 0, kFirstField = 1, kSecondField = 2 };
 
 struct PayloadHeader {
   static constexpr int kHeaderUnit = 2047;  // SEP of the header segment, and the modulus of slice indices

@@ -3,6 +3,8 @@ add_library(xs_transport STATIC
   depacketizer.cpp
   fec.cpp
   packetizer.cpp
+  pixel_groups.cpp
+  raw_video.cpp
   sender_lock.cpp
   sequencer.cpp
   socket.cpp

@@ -3,6 +3,7 @@
 from pydantic import Field, field_validator
 
 from gateway.profile.coding import Coding
+from gateway.profile.daemon import Daemon
 from gateway.profile.link import Link
 from gateway.profile.rtp import Rtp
 from gateway.profile.values import Line, Section
@@ -27,6 +28,7 @@ class Profile(Section):
     codec: Coding = Coding()
     link: Link = Link()
     rtp: Rtp = Rtp()
+    daemon: Daemon = Daemon()
 
     @field_validator("version")
     @classmethod

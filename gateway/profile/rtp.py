@@ -1,16 +1,132 @@
 """How a link's stream travels."""
 
-from typing import Annotated
+import re
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
-from gateway.profile.values import Address, Endpoint, Section, choice
+import transport
+from gateway.profile.values import Address, Duration, Endpoint, Line, Section, choice, parsed, shown
 
 
-class Rtp(Section):
+def _parse_grandmaster(text: str) -> str:
+    if text.lower() == "traceable":
+        return "traceable"
+    match = re.fullmatch(r"((?:[0-9A-F]{2}[-:]){7}[0-9A-F]{2})(?::(\d{1,3}))?", text.upper())
+    if not match or int(match[2] or 0) > 127:
+        raise ValueError(f'{shown(text)} is neither "traceable" nor as in 00-00-5E-FF-FE-00-53-01:127.')
+    return f"{match[1].replace(':', '-')}:{int(match[2] or 127)}"
+
+
+class Route(Section):
+    """One path of a stream."""
+
+    destination: Endpoint = Field(
+        description="Where the stream goes: a host or a multicast group, and a port."
+    )
+    source: Line | None = Field(
+        default=None, description="The only sender that a receiver joins a multicast group for."
+    )
+    interface: Line | None = Field(
+        default=None, description="Network interface, as in eth1. Left out: as the routes say."
+    )
+
+
+class Fec(Section):
+    """Row and column parity (ST 2022-5), sent two and four ports above the stream."""
+
+    columns: int = Field(
+        default=10, ge=1, le=255, description="Also the longest burst of loss that is repaired."
+    )
+    rows: int = Field(default=10, ge=2, le=255, description="Packets that each column's parity covers.")
+    row_parity: bool = Field(
+        default=True, description="Repairs single losses sooner, and more patterns of loss."
+    )
+
+    @model_validator(mode="after")
+    def _small_enough(self) -> Self:
+        if self.columns * self.rows > 1500:
+            raise ValueError(
+                f"{self.columns} by {self.rows} is more than 1500 packets. Use a smaller matrix."
+            )
+        return self
+
+
+class Rtp(Route):
     """The RTP stream (RFC 9134)."""
 
-    destination: Endpoint = Field(default=Address("127.0.0.1", 5004), description="Where the stream goes.")
+    destination: Endpoint = Field(
+        default=Address("127.0.0.1", 5004),
+        description="Where the stream goes: a host or a multicast group, and a port.",
+    )
+    secondary: Route | None = Field(
+        default=None, description="A second path, with the same packets (ST 2022-7)."
+    )
     packet_mode: Annotated[str, choice("codestream", "slice")] = Field(
         default="codestream", description="Most equipment accepts only codestream mode."
     )
+    payload_type: int | None = Field(
+        default=None, ge=96, le=127, description="Left out: 112 is sent, and any is received."
+    )
+    payload_size: int = Field(
+        default=1400,
+        ge=64,
+        le=8936,
+        description="Bytes of picture in a packet. More than 1436 needs jumbo frames.",
+    )
+    ttl: int = Field(default=64, ge=1, le=255, description="Routers that a packet may cross, plus one.")
+    dscp: int = Field(default=34, ge=0, le=63, description="Traffic class: 34 is AF41. IPMX asks for 36.")
+    fec: Fec | None = Field(default=None, description="Parity packets that repair loss. Set it at both ends.")
+    reorder_wait: Duration = Field(
+        default=0.002, description="How long a receiver waits for a missing packet."
+    )
+    path_skew: Duration = Field(default=0.010, description="How much longer it waits with two paths.")
+    colour_from: Annotated[str, choice("stream", "profile")] = Field(
+        default="stream",
+        description="Which a receiver believes if the stream's boxes and its profile or SDP differ.",
+    )
+    rtcp: bool = Field(
+        default=True, description="Sender reports, one port up, which let a receiver measure latency."
+    )
+    ptp: Annotated[str, parsed(_parse_grandmaster)] | None = Field(
+        default=None,
+        description='The grandmaster and domain that this host\'s clock follows, or "traceable".',
+    )
+
+    @field_validator("reorder_wait", "path_skew")
+    @classmethod
+    def _short_enough(cls, seconds: float) -> float:
+        if seconds > 0.5:
+            raise ValueError("must be at most 500 ms.")
+        return seconds
+
+    @model_validator(mode="after")
+    def _routes_work(self) -> Self:
+        first, second = self.routes[0], self.routes[-1]
+        if self.secondary and self.destination.port and dict(first) == dict(second):
+            raise ValueError("both paths are the same. Give secondary another destination or interface.")
+        if self.fec and max(route.destination.port for route in self.routes) > 65531:
+            raise ValueError("FEC uses the ports two and four above the stream's. Choose a port below 65532.")
+        return self
+
+    @property
+    def routes(self) -> list[Route]:
+        first = Route(destination=self.destination, source=self.source, interface=self.interface)
+        return [first, self.secondary] if self.secondary else [first]
+
+    @property
+    def matrix(self) -> tuple[int, int, bool] | None:
+        return (self.fec.columns, self.fec.rows, self.fec.row_parity) if self.fec else None
+
+    def with_destinations(self, addresses: list[Address]) -> Self:
+        """A copy with as many paths as there are addresses."""
+        second = None
+        if len(addresses) > 1:
+            second = (self.secondary or Route(destination=addresses[1])).replace(destination=addresses[1])
+        return self.replace(destination=addresses[0], secondary=second)
+
+    def traffic(self, codestream_bytes: int, slices: int) -> transport.Traffic:
+        """What one picture puts on each path."""
+        return transport.traffic(
+            codestream_bytes, slices, self.payload_size, self.packet_mode == "slice", self.matrix
+        )

@@ -15,6 +15,9 @@ Planes = Sequence[NDArray[Any]]
 # A source may use a frame's memory again after this many further reads.
 FRAMES_KEPT = 7
 
+# Fills in what neither a source nor a profile says.
+DEFAULT_VIDEO = Video.model_validate("1080p60")
+
 
 def ignore(message: str) -> None:
     """A Notify for callers with nobody to tell."""
@@ -82,3 +85,18 @@ class Sink(_Closing):
     @abstractmethod
     def write(self, frame: Frame) -> None:
         """Takes a frame, and keeps no hold on its planes. The first one gives the sink its format."""
+
+
+class NoSink(Sink):
+    """Discards the frames."""
+
+    pictures = False
+
+    def __init__(self, name: str, options: Options) -> None:
+        pass
+
+    def write(self, frame: Frame) -> None:
+        pass
+
+    def close(self) -> None:
+        pass

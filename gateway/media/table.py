@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gateway.errors import UserError
 from gateway.media.base import Notify, Options, RawLayout, Sink, Source, ignore
 from gateway.profile import Profile
 
@@ -19,7 +18,7 @@ class Kind:
     suffixes: tuple[str, ...] = ()
     schemes: tuple[str, ...] = ()  # match "scheme" and "scheme:anything"
     accepts: str | None = None  # called with (name, Options) where the name matches; False declines
-    coded: bool = False  # a sink that stores codestreams, under a name that could also hold plain video
+    coded: bool = False  # holds codestreams; a sink that is marked so is passed over when pictures are wanted
 
     def matches(self, name: str, options: Options) -> bool:
         if self.suffixes or self.schemes:
@@ -29,9 +28,21 @@ class Kind:
         return self.accepts is None or bool(_load(self.accepts)(name, options))
 
 
-SOURCES: list[Kind] = []
+SOURCES = [
+    Kind("pattern:open_pattern", schemes=("pattern",)),
+    Kind("jxs:JxsSource", suffixes=(".jxs", ".jxc"), coded=True),
+    Kind("raw:open_raw", suffixes=(".raw", ".yuv")),
+    Kind("jxs:JxsSource", accepts="jxs:holds_codestreams"),
+    Kind("raw:open_raw", accepts="raw:is_described"),
+    Kind("container_source:ContainerSource"),
+]
 
-SINKS: list[Kind] = []
+SINKS = [
+    Kind("base:NoSink", schemes=("none", "/dev/null")),
+    Kind("jxs:JxsSink", suffixes=(".jxs", ".jxc"), schemes=("jxs",)),
+    Kind("raw:RawSink", suffixes=(".raw", ".yuv"), schemes=("-",)),
+    Kind("container_sink:ContainerSink"),
+]
 
 
 def is_url(name: str) -> bool:
@@ -43,10 +54,8 @@ def _load(name: str) -> Any:
 
 
 def _open(kinds: list[Kind], name: str, options: Options) -> Any:
-    for kind in kinds:
-        if kind.matches(name, options):
-            return _load(kind.opener)(name, options)
-    raise UserError(f"xsgate cannot use {name} here. See docs/sources-and-sinks.md for what it can.")
+    kind = next(kind for kind in kinds if kind.matches(name, options))  # the last row takes any name
+    return _load(kind.opener)(name, options)
 
 
 def open_source(
@@ -59,6 +68,13 @@ def open_source(
 ) -> Source:
     """Opens a source. Pictures come in the profile's format, or with no profile in their own."""
     source: Source = _open(SOURCES, str(name), Options(profile, raw, loop=loop, notify=notify))
+    return source
+
+
+def open_coded(name: str, profile: Profile | None = None) -> Source:
+    """Opens an input that must hold JPEG XS. What no other row takes is tried as bare codestreams."""
+    kinds = [kind for kind in SOURCES if kind.coded]
+    source: Source = _open([*kinds, Kind("jxs:JxsSource")], name, Options(profile))
     return source
 
 

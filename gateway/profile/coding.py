@@ -1,6 +1,5 @@
 """How a link's pictures are coded."""
 
-# mypy: disable-error-code="attr-defined,name-defined"
 from fractions import Fraction
 from typing import Annotated, Literal, Self
 

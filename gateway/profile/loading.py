@@ -152,7 +152,7 @@ def _where(document: Document, place: Place, changed: Sequence[Place]) -> str:
         place[: len(key)] == key or (key[: len(place)] == place and place not in document.lines)
         for key in changed
     ):
-        return "--set: "
+        return ""
     while place and place not in document.lines:
         place = place[:-1]
     if place:

@@ -1,5 +1,9 @@
 """A link profile: all that a sender and a receiver need to know."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
 from pydantic import Field, field_validator
 
 from gateway.profile.coding import Coding
@@ -8,6 +12,9 @@ from gateway.profile.link import Link
 from gateway.profile.rtp import Rtp
 from gateway.profile.values import Line, Section
 from gateway.profile.video import Video
+
+if TYPE_CHECKING:
+    from codec import Plan
 
 VERSION = 1
 
@@ -36,3 +43,14 @@ class Profile(Section):
         if version != VERSION:
             raise ValueError(f"this xsgate reads version {VERSION}, not {version}. Upgrade xsgate.")
         return version
+
+    def settings(self) -> dict[str, Any]:
+        """The codec's keywords for one picture: a frame or a field."""
+        from gateway.budget import encoder_settings
+
+        return encoder_settings(self)
+
+    def plan(self) -> Plan:
+        from gateway.budget import plan
+
+        return plan(self)

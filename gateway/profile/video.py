@@ -1,6 +1,5 @@
 """The format of a link's pictures."""
 
-# mypy: disable-error-code="attr-defined,name-defined"
 from __future__ import annotations
 
 import re

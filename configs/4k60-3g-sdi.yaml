@@ -1,0 +1,6 @@
+# yaml-language-server: $schema=profile.schema.json
+# 4K at 60 frames a second fills 3G-SDI, at about 4:1.
+version: 1
+video: {size: 4096x2160, rate: 60, sampling: "4:2:2", depth: 10}
+codec: {bpp: fit}
+link: {type: 3G-SDI, latency_budget: 32 lines}

@@ -1,0 +1,112 @@
+"""xsgate budget"""
+
+import json
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gateway.cli import options
+from gateway.errors import UserError
+
+if TYPE_CHECKING:
+    from gateway.budget import Budget
+
+
+def command(
+    profile: Annotated[
+        str | None, typer.Argument(metavar="[PROFILE]", help="A link profile: a file, or a name from --list.")
+    ] = None,
+    video: Annotated[
+        str | None,
+        typer.Option("--video", metavar="FORMAT", help='As in 1080i50, 2160p59.94 or "4Kp60 4:4:4 12-bit".'),
+    ] = None,
+    link: Annotated[
+        str | None,
+        typer.Option(
+            "--link",
+            metavar="TYPE",
+            help="HD-SDI, 3G-, 6G- or 12G-SDI; 1GbE, 2.5-, 10-, 25- or 100GbE; or a rate, as in 600Mb/s.",
+        ),
+    ] = None,
+    streams: Annotated[
+        int | None, typer.Option("--streams", metavar="N", min=1, help="Streams that share the link.")
+    ] = None,
+    bpp: options.Bpp = None,
+    bitrate: options.Bitrate = None,
+    ratio: options.Ratio = None,
+    sets: options.Set = None,
+    as_json: options.Json = False,
+    shipped: Annotated[bool, typer.Option("--list", help="List the profiles that come with xsgate.")] = False,
+) -> None:
+    """Work out whether a stream fits its link.
+
+    Exits with 0 if it fits and 1 if not. "--bpp fit" takes the highest rate that fits.
+
+    \b
+    Examples:
+        xsgate budget --video 2160p59.94 --link 1GbE
+        xsgate budget 1080p50 --streams 2 --bpp fit
+    """
+    from gateway.budget import budget
+    from gateway.profile import load_profile, shipped_profiles
+
+    if shipped:
+        _list([budget(load_profile(path)) for path in shipped_profiles().values()], as_json)
+        return
+    if profile is None and video is None and not sets:
+        raise UserError("Give a profile or --video, as in: xsgate budget --video 2160p59.94 --link 1GbE")
+    flags: dict[str, object] = {
+        "video": video,
+        "link.type": link,
+        "link.streams": streams,
+        "codec.bpp": bpp,
+        "codec.bitrate": bitrate,
+        "codec.ratio": ratio,
+    }
+    result = budget(load_profile(profile, options.as_sets(flags, sets)))
+    print(json.dumps(result.as_dict(), indent=2) if as_json else _text(result))
+    raise typer.Exit(0 if result.fits else 1)
+
+
+def _list(budgets: list["Budget"], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps([budget.as_dict() for budget in budgets], indent=2))
+        return
+    for budget in budgets:
+        link = budget.link if budget.streams == 1 else f"{budget.streams} on {budget.link}"
+        print(f"{budget.name:24}{budget.video:32}{budget.bpp:6.2f} bpp {budget.ratio:5.1f}:1  {link}")
+
+
+def _text(budget: "Budget") -> str:
+    latency = budget.latency
+    audio = [("Audio", budget.audio_mbps, "")] if budget.audio_mbps else []
+    rates = [
+        ("Uncompressed", budget.uncompressed_mbps, ""),
+        ("JPEG XS", budget.payload_mbps, f"{budget.bpp:.3g} bpp, {budget.ratio:.1f}:1"),
+        *audio,
+        ("On the wire", budget.wire_mbps, "as RTP on Ethernet, with every header"),
+        (
+            "Available",
+            budget.available_mbps,
+            f"of {budget.line_mbps:g}; needs {max(budget.required_ratio, 1):.1f}:1",
+        ),
+        (
+            "Headroom",
+            budget.headroom_mbps,
+            f"room for {budget.max_streams} such in all, or {budget.max_bpp:.3g} bpp",
+        ),
+    ]
+    limit = f"budget {latency['budget_lines']:.3g} lines" if latency["budget_lines"] else ""
+    times = [(f"  {name}", stage["lines"], stage["us"], "") for name, stage in latency["stages"].items()]
+    times.insert(0, ("Design latency", latency["design_lines"], latency["design_us"], limit))
+    count = f"{budget.streams} x " if budget.streams > 1 else ""
+    lines = [
+        f"{count}{budget.video} {'fits' if budget.fits else 'does not fit'} {budget.link}.",
+        *budget.advice,
+        "",
+        *(f"{label:16}{rate:9.1f} Mb/s   {remark}" for label, rate, remark in rates),
+        "",
+        *(f"{label:16}{lines:9.1f} lines {us:7.0f} us   {remark}" for label, lines, us, remark in times),
+        *(f"\nNote: {warning}" for warning in budget.warnings),
+    ]
+    return "\n".join(line.rstrip() for line in lines)

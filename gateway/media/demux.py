@@ -1,0 +1,127 @@
+"""Opens files, URLs and capture devices with PyAV, and decodes their video."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import av
+from av.container import InputContainer
+
+from gateway.errors import UserError
+from gateway.media import streams
+from gateway.media.base import DEFAULT_VIDEO, Options
+from gateway.media.table import is_url
+from gateway.profile.values import MAX_PIXELS, parse_size
+
+_TIMEOUT = 10.0
+_STORED_SCHEMES = ("file", "http", "https", "ftp", "sftp")
+
+
+def is_sequence(name: str) -> bool:
+    """Whether a name such as frame%04d.png stands for numbered files."""
+    return re.search(r"%\d*d", Path(name).name) is not None
+
+
+def is_live(name: str) -> bool:
+    if is_url(name):
+        return name.partition(":")[0].lower() not in _STORED_SCHEMES
+    return _device(name) is not None
+
+
+def without_password(name: str) -> str:
+    """A name that is safe in logs and on the dashboard."""
+    return re.sub(r"(?<=://)[^/]*@", "", name).partition("?")[0] if is_url(name) else name
+
+
+def _device(name: str) -> tuple[str, str] | None:
+    """FFmpeg's format and address for a capture device."""
+    kind, _, address = name.partition(":")
+    if name.startswith("/dev/video"):
+        return "v4l2", name
+    if kind == "v4l2":
+        return "v4l2", address or "/dev/video0"
+    if kind == "screen":
+        display = address or os.environ.get("DISPLAY", "")
+        if not display:
+            raise UserError("There is no screen to capture: set DISPLAY, or name one, as in screen::0.")
+        return "x11grab", display if ":" in display else f":{display}"
+    return None
+
+
+def open_container(name: str, options: Options) -> InputContainer:
+    """Opens an input that has video."""
+    video = options.profile.video if options.profile else None
+    target: Any = name
+    format = None
+    settings = {"max_pixels": str(MAX_PIXELS)}
+    if device := _device(name):
+        format, target = device
+        settings["framerate"] = str((video or DEFAULT_VIDEO).rate)
+        if video and format == "v4l2":
+            settings["video_size"] = str(video.size)  # the driver gives the nearest that it has
+    elif name == "-":
+        target = streams.standard_input()
+    elif not is_url(name):
+        if is_sequence(name) and not Path(name).exists():
+            settings |= {"framerate": str((video or DEFAULT_VIDEO).rate), "start_number_range": "100000"}
+        elif not Path(name).is_fifo():
+            streams.open_input(name).close()
+            settings["pattern_type"] = "none"
+        target = f"file:{name}"  # or a colon in the name would choose a protocol
+    if options.raw:
+        format = "rawvideo"
+        settings |= {
+            "video_size": str(parse_size(options.raw.size)),
+            "pixel_format": options.raw.pixel_format.lower(),
+            "framerate": str((video or DEFAULT_VIDEO).rate),
+        }
+    shown = without_password(name)
+    try:
+        container: InputContainer = av.open(
+            target, mode="r", format=format, options=settings, timeout=_TIMEOUT if is_url(name) else None
+        )
+    except (av.InvalidDataError, EOFError):
+        raise UserError(
+            f"{shown} is not a picture or video that FFmpeg can read. Is it the right file?"
+        ) from None
+    except (av.FFmpegError, ValueError) as error:
+        cause = "no answer" if isinstance(error, av.ExitError) else getattr(error, "strerror", error)
+        raise UserError(f"Cannot open {shown}: {cause}.") from None
+    if video_stream(container) is None:
+        container.close()
+        raise UserError(f"{shown} has no video. Choose an input that has.")
+    return container
+
+
+def video_stream(container: InputContainer) -> av.VideoStream | None:
+    """The largest video, cover art left aside."""
+    candidates = [
+        stream
+        for stream in container.streams.video
+        if stream.codec_context and not stream.disposition & av.stream.Disposition.attached_pic
+    ]
+    return max(candidates, key=lambda stream: stream.width * stream.height, default=None)
+
+
+def decode(container: InputContainer, name: str, options: Options) -> Iterator[av.VideoFrame]:
+    """The frames of an input's video. Damaged packets are passed over, as a player does."""
+    stream = video_stream(container)
+    assert stream is not None
+    stream.thread_type = "SLICE" if is_live(name) else "AUTO"  # threads by frame add frames of delay
+    shown = without_password(name)
+    warned = False
+    try:
+        for packet in container.demux(stream):
+            try:
+                frames = stream.codec_context.decode(packet)
+            except av.InvalidDataError:
+                if not warned:
+                    options.notify(f"{shown} is damaged or cut short; what cannot be decoded is left out.")
+                warned = True
+                continue
+            yield from frames
+    except av.FFmpegError as error:
+        cause = "no answer" if isinstance(error, av.ExitError) else error.strerror
+        raise UserError(f"Cannot read {shown}: {cause}.") from None

@@ -1,0 +1,124 @@
+"""The file jobs behind `xsgate encode` and `xsgate decode`."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from gateway.errors import UserError
+from gateway.files import check_output, replacing
+from gateway.media import colour
+from gateway.media.base import DEFAULT_VIDEO, Frame, Notify, RawLayout, Sink, Source
+from gateway.media.demux import is_sequence
+from gateway.media.jxs import JxsSink, coded_video
+from gateway.media.table import is_url, open_coded, open_sink, open_source
+from gateway.media.transcode import FrameEncoder, decode_frame
+from gateway.profile import Profile, Video, load_profile
+
+
+class Job(NamedTuple):
+    input: str
+    output: str
+    sets: Sequence[str]  # profile keys, as KEY=VALUE
+    frames: int | None
+    overwrite: bool
+    notify: Notify
+    progress: Callable[[Iterable[Frame], int | None], Iterable[Frame]]
+
+
+class Outcome(NamedTuple):
+    video: Video
+    frames: int
+    coded_bytes: int
+
+
+def encode(job: Job, raw: RawLayout | None) -> Outcome:
+    stated = load_profile(None, job.sets, DEFAULT_VIDEO)
+    pattern = job.input.partition(":")[0] == "pattern"
+    if pattern and job.frames is None:
+        raise UserError("A test pattern never ends. Add --frames.")
+    # Bare samples and patterns are what the keys say; other inputs are converted to it.
+    described = raw or pattern
+    output = "jxs:-" if job.output == "-" else job.output
+    with (
+        open_source(job.input, stated if described else None, raw=raw, notify=job.notify) as source,
+        ExitStack() as stack,
+    ):
+        profile = load_profile(None, job.sets, _as_stated(source.video))
+        encoder = FrameEncoder(profile)
+        sink = stack.enter_context(_open_output(job._replace(output=output), profile, decoded=False))
+        if not sink.coded:
+            raise UserError(f"{job.output} cannot hold JPEG XS. Write a .jxs, .ts, .mp4 or .mov file.")
+        if colour.differs(source.video, profile.video):
+            job.notify(f"Converting {colour.name(source.video)} to {colour.name(profile.video)}.")
+        if isinstance(sink, JxsSink) and (keys := _unrecorded(profile.video)):
+            job.notify(f"A codestream does not record scan or colour. Decode it with {keys}.")
+
+        def code(frame: Frame) -> Frame:
+            return encoder.encode(decode_frame(frame, profile.codec.threads) if source.coded else frame)
+
+        return _copy(job, source, code, sink)
+
+
+def decode(job: Job, scale: int) -> Outcome:
+    stated = load_profile(None, job.sets, DEFAULT_VIDEO)
+    with open_coded(job.input, stated) as source, _open_output(job, None, decoded=True) as sink:
+        if sink.coded:
+            raise UserError(f"{job.output} would hold JPEG XS again. Write .raw, .y4m, .mkv or .png.")
+        return _copy(job, source, lambda frame: decode_frame(frame, stated.codec.threads, scale), sink)
+
+
+def _as_stated(video: Video) -> Video:
+    """Leaves out a range that is only the default, so that it follows a change of sampling."""
+    keys = video.model_dump(mode="json", exclude={"range"})
+    return video if Video.model_validate(keys).range != video.range else Video.model_validate(keys)
+
+
+def _unrecorded(video: Video) -> str:
+    assumed = coded_video(video.picture_format, None)
+    keys = [
+        key
+        for key in ("scan", "range", "colorimetry", "transfer")
+        if getattr(video, key) != getattr(assumed, key)
+    ]
+    return " ".join(f"--set video.{key}={getattr(video, key)}" for key in keys)
+
+
+def _copy(job: Job, source: Source, change: Callable[[Frame], Frame], sink: Sink) -> Outcome:
+    total = min((count for count in (job.frames, source.frames) if count), default=None)
+    outcome = None
+    for frame in job.progress(islice(source, job.frames), total):
+        frame = change(frame)
+        sink.write(frame)
+        _, count, size = outcome or (None, 0, 0)
+        outcome = Outcome(frame.video, count + 1, size + sum(map(len, frame.codestreams)))
+    if outcome is None:
+        raise UserError(f"{job.input} has no frames.")
+    return outcome
+
+
+@contextmanager
+def _open_output(job: Job, profile: Profile | None, decoded: bool) -> Iterator[Sink]:
+    """A sink whose file appears only when the job has ended well."""
+    name = job.output
+    if not Path(name).suffix or is_url(name) or is_sequence(name):
+        with open_sink(name, profile, overwrite=job.overwrite, decoded=decoded, notify=job.notify) as sink:
+            yield sink
+        return
+    check_output(name, job.overwrite)
+    with replacing(name) as temporary:
+
+        def renamed(message: object) -> str:
+            return str(message).replace(str(temporary), name)
+
+        try:
+            with open_sink(
+                temporary, profile, decoded=decoded, notify=lambda m: job.notify(renamed(m))
+            ) as sink:
+                yield sink
+        except UserError as error:
+            raise UserError(renamed(error)) from None
+        except OSError as error:
+            error.filename = error.filename and renamed(error.filename)
+            raise

@@ -1,0 +1,124 @@
+"""Files of bare planes: rows without padding, one byte a sample at 8 bits and two (little endian) above."""
+
+import re
+from dataclasses import replace
+
+import av
+import numpy as np
+
+from gateway.errors import UserError
+from gateway.media import colour, streams
+from gateway.media.base import DEFAULT_VIDEO, FRAMES_KEPT, Frame, Options, Planes, RawLayout, Sink, Source
+from gateway.media.convert import pixel_format
+from gateway.profile import Profile, Video
+from gateway.profile.values import parse_size, shown
+
+_CONTAINER_MARKS = (b"YUV4", b"nut/", b"\x1aE\xdf\xa3")
+
+
+def is_described(name: str, options: Options) -> bool:
+    """Whether an input is bare samples though its suffix does not say so."""
+    if options.raw:
+        return True
+    return name == "-" and bool(options.profile) and streams.first_bytes(name, 4) not in _CONTAINER_MARKS
+
+
+def open_raw(name: str, options: Options) -> Source:
+    if options.raw is None:
+        if options.profile is None:
+            raise UserError(
+                f"{name} does not say its format. Give a profile, or to encode it "
+                "--size and --pix-fmt (such as 1920x1080 and yuv422p10le)."
+            )
+        return RawSource(name, options.profile.video, options)
+    video, in_order = _described_video(
+        options.raw, options.profile.video if options.profile else DEFAULT_VIDEO
+    )
+    if in_order:
+        return RawSource(name, video, options)
+    from gateway.media.container_source import ContainerSource
+
+    return ContainerSource(name, replace(options, profile=Profile(video=video)))
+
+
+def _described_video(raw: RawLayout, rest: Video) -> tuple[Video, bool]:
+    """The video that a layout describes, and whether its planes lie as in a codestream."""
+    try:
+        size = parse_size(raw.size)
+    except ValueError as error:
+        raise UserError(f"--size: {error}") from None
+    # "rgba" alone is FFmpeg's packed format.
+    if match := re.fullmatch(r"(?!rgba$)(rgba?)p?(8|9|1[0-6])?(?:le)?", raw.pixel_format.lower()):
+        return rest.replace(size=size, sampling=match[1], depth=int(match[2] or 8)), True
+    try:
+        format = av.VideoFormat(raw.pixel_format.lower())
+    except ValueError:
+        raise UserError(
+            f"--pix-fmt: there is no {shown(raw.pixel_format)}. Use an FFmpeg name such as yuv422p10le, "
+            "or rgb8, rgb10 or rgb12 for planes of red, green and blue."
+        ) from None
+    video = rest.replace(size=size, **colour.layout(format))
+    return video, not video.rgb and format.name == pixel_format(video)
+
+
+class RawSource(Source):
+    def __init__(self, name: str, video: Video, options: Options) -> None:
+        self.video = video
+        self._name = name
+        self._file = streams.open_input(name)
+        self._ring: list[Planes] = []
+        self._index = 0
+        self._frame_bytes = np.dtype(video.format.dtype).itemsize * sum(r * c for r, c in video.format.shapes)
+        size = streams.size_of(self._file)
+        self._loop = options.loop and size is not None
+        if size is not None:
+            self.frames = None if self._loop else size // self._frame_bytes
+            if size % self._frame_bytes or not size:
+                self.close()
+                raise self._misfit(f"has {size} bytes, which is no whole number of frames")
+
+    def _misfit(self, fault: str) -> UserError:
+        video = self.video
+        return UserError(
+            f"{self._name} {fault}: {video.size} {video.sampling} {video.depth}-bit takes "
+            f"{self._frame_bytes} bytes a frame. Check the size, sampling and depth."
+        )
+
+    def read(self) -> Frame | None:
+        if len(self._ring) <= FRAMES_KEPT:
+            self._ring.append(self.video.format.empty())
+        planes = self._ring[self._index % (FRAMES_KEPT + 1)]
+        if self._loop and not self._file.peek(1):
+            self._file.seek(0)
+        count = sum(self._file.readinto(plane.data.cast("B")) for plane in planes)
+        if count == 0:
+            return None
+        if count < self._frame_bytes:
+            raise self._misfit(f"ends {count} bytes into frame {self._index + 1}")
+        # A wrong format nearly always shows in the first frame, and looking at every one would cost time.
+        if self._index == 0 and (peak := max(int(plane.max()) for plane in planes)) >> self.video.depth:
+            raise self._misfit(f"holds the sample {peak}, which is above {self.video.depth} bits")
+        self._index += 1
+        return Frame(self.video, planes, index=self._index - 1)
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class RawSink(Sink):
+    def __init__(self, name: str, options: Options) -> None:
+        self._name, self._notify = name, options.notify
+        self._output = streams.Output(name, options.overwrite)
+        self._video: Video | None = None
+        self._offset = 0
+
+    def write(self, frame: Frame) -> None:
+        if self._video and frame.video.format != self._video.format:
+            self._notify(f"{self._name}: from byte {self._offset} on, the frames are {frame.video}.")
+        self._video = frame.video
+        for plane in frame.planes:
+            self._output.write(np.ascontiguousarray(plane).data)
+            self._offset += plane.nbytes
+
+    def close(self) -> None:
+        self._output.close()

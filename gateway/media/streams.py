@@ -1,0 +1,69 @@
+"""Files of bare bytes, where "-" is the standard input or output."""
+
+import io
+import os
+import stat
+import sys
+from pathlib import Path
+
+from gateway.errors import UserError
+from gateway.files import check_output
+
+
+def open_input(name: str) -> io.BufferedReader:
+    if name == "-":
+        return standard_input()
+    try:
+        return Path(name).open("rb")
+    except OSError as error:
+        raise UserError(f"Cannot read {name}: {error.strerror}.") from None
+
+
+def standard_input() -> io.BufferedReader:
+    if sys.stdin.isatty() or not isinstance(sys.stdin.buffer, io.BufferedReader):
+        raise UserError('"-" reads the standard input, but nothing is piped to it.')
+    return sys.stdin.buffer
+
+
+def first_bytes(name: str, count: int) -> bytes:
+    """The start of an input, without using it up; nothing where that is not possible."""
+    if name == "-":
+        return standard_input().peek(count)[:count]
+    if not Path(name).is_file():
+        return b""
+    with open_input(name) as file:
+        return file.read(count)
+
+
+def size_of(file: io.BufferedReader) -> int | None:
+    status = os.fstat(file.fileno())
+    return status.st_size if stat.S_ISREG(status.st_mode) else None
+
+
+class Output:
+    """A file that is checked at once, but made (or emptied) only when there is something to put in it."""
+
+    def __init__(self, name: str, overwrite: bool) -> None:
+        if name != "-":
+            check_output(name, overwrite)
+        elif sys.stdout.isatty():
+            raise UserError('"-" writes video to the standard output, which is a terminal. Add a pipe.')
+        self._name = name
+        self._file: io.FileIO | None = None
+
+    def write(self, data: bytes | memoryview) -> None:
+        try:
+            if self._file is None:
+                self._file = (
+                    io.FileIO(1, "w", closefd=False) if self._name == "-" else io.FileIO(self._name, "w")
+                )
+            view = memoryview(data).cast("B")
+            while view:
+                view = view[self._file.write(view) :]
+        except OSError as error:
+            error.filename = self._name
+            raise
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()

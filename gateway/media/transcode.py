@@ -1,0 +1,46 @@
+"""Codes and decodes whole frames, for files. Links work slice by slice instead."""
+
+from dataclasses import replace
+
+import codec
+from gateway.errors import UserError
+from gateway.media import colour, fields
+from gateway.media.base import Frame
+from gateway.media.convert import Converter, to_av
+from gateway.profile import Profile
+
+
+class FrameEncoder:
+    """Gives frames the codestreams that a profile asks for, converting them first if need be."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._video = profile.video
+        self._settings = profile.settings() | {"threads": profile.codec.threads}
+        self._converter = Converter()
+        profile.plan()
+
+    def encode(self, frame: Frame) -> Frame:
+        video, planes = self._video, frame.planes
+        if colour.differs(frame.video, video):
+            planes = self._converter.conform(to_av(planes, frame.video), frame.video, video)
+        try:
+            codestreams = [
+                codec.encode(list(picture), depth=video.depth, rgb=video.rgb, **self._settings)
+                for picture in fields.split(planes, video)
+            ]
+        except ValueError as error:
+            raise UserError(f"Frame {frame.index + 1}: {error}") from None
+        return replace(frame, video=video, planes=planes, codestreams=codestreams)
+
+
+def decode_frame(frame: Frame, threads: int = 1, scale: int = 1) -> Frame:
+    """The frame with its planes, at a half or a quarter of its size if `scale` is 2 or 4."""
+    try:
+        pictures = [codec.decode(data, threads=threads, scale=scale) for data in frame.codestreams]
+    except ValueError as error:
+        raise UserError(f"Frame {frame.index + 1}: {error}") from None
+    video = frame.video
+    if scale > 1:
+        rows, columns = pictures[0].planes[0].shape
+        video = video.replace(size=f"{columns}x{rows * video.fields}")
+    return replace(frame, video=video, planes=fields.weave([picture.planes for picture in pictures], video))

@@ -1,1 +1,30 @@
-# The codec library
+add_library(xs_codec STATIC
+  analysis.cpp curve.cpp decoder.cpp encoder.cpp framing.cpp geometry.cpp header.cpp
+  precinct_reader.cpp precinct_writer.cpp rate_control.cpp rate_model.cpp row_encoder.cpp
+  sample_writer.cpp schedule.cpp synthesis.cpp tetrix.cpp workers.cpp
+  kernels/dispatch.cpp kernels/scalar.cpp)
+target_link_libraries(xs_codec PUBLIC xsgate_options)
+# Lanes past the end of a line, and the values of hostile streams, may wrap; no sample depends on them.
+target_compile_options(xs_codec PRIVATE -fwrapv)
+
+# Builds the vector kernels once more, as the table kNAMEKernels, with the flags that follow.
+function(add_kernels name)
+  add_library(xs_kernels_${name} OBJECT kernels/vector.cpp)
+  target_link_libraries(xs_kernels_${name} PRIVATE xsgate_options)
+  target_compile_definitions(xs_kernels_${name} PRIVATE XS_TABLE=k${name}Kernels)
+  target_compile_options(xs_kernels_${name} PRIVATE -fwrapv ${ARGN})
+  target_sources(xs_codec PRIVATE $<TARGET_OBJECTS:xs_kernels_${name}>)
+endfunction()
+
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64)$")
+  add_kernels(Avx2 -mavx2 -mbmi -mbmi2 -mpopcnt -mtune=haswell)
+  add_kernels(Avx512 -mavx512bw -mavx512dq -mavx512vl -mavx512vbmi -mavx512vbmi2 -mgfni -mbmi -mbmi2 -mpopcnt
+    # GCC 12's own AVX-512 headers set these warnings off.
+    $<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized -Wno-maybe-uninitialized>)
+  target_compile_definitions(xs_codec PRIVATE XS_X86_KERNELS)
+elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)$")
+  add_kernels(Neon)
+  target_compile_definitions(xs_codec PRIVATE XS_NEON_KERNELS)
+endif()
+
+xsgate_python_module(codec SOURCES module.cpp LIBRARIES xs_codec)

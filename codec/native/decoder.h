@@ -38,10 +38,10 @@ class Decoder {
   // the rest of the picture. `offset` is that slice's place in the codestream, if known, for errors.
   void skip_to_slice(int slice, size_t offset = 0);
 
-  int next_slice() const;          // the slice in progress, or the next one between slices
-  int lines_ready() const;         // output lines that are final, from the top
-  int rows_ready(int plane) const; // the same in rows of one plane
-  bool finished() const;           // EOC was read, or the rest was given up
+  int next_slice() const;           // the slice in progress, or the next one between slices
+  int lines_ready() const;          // output lines that are final, from the top
+  int rows_ready(int plane) const;  // the same in rows of one plane
+  bool finished() const;            // EOC was read, or the rest was given up
 
   // What was given up in this picture, and the output lines that this spoils.
   std::span<const int> damaged_slices() const;

@@ -70,13 +70,15 @@ struct Header {
   int dc_offset = 0;                                    // DCO
   int threshold1 = 0, threshold2 = 0, slope_shift = 0;  // T1, T2, E
 
-  bool tetrix_in_line = false;        // Cf = 3
-  int tetrix_e1 = 0, tetrix_e2 = 0;   // e1, e2
-  int red_column = 0, red_row = 0;    // where CRG puts component 0 in a Bayer cell
+  bool tetrix_in_line = false;       // Cf = 3
+  int tetrix_e1 = 0, tetrix_e2 = 0;  // e1, e2
+  int red_column = 0, red_row = 0;   // where CRG puts component 0 in a Bayer cell
 
   bool operator==(const Header&) const = default;
 
   bool bayer() const { return colour_transform == ColourTransform::kStarTetrix; }
+  // How many leading components the colour transform mixes.
+  int mixed_components() const { return bayer() ? 4 : colour_transform == ColourTransform::kNone ? 0 : 3; }
   int sample_size() const { return depth > 8 ? 2 : 1; }
   int row_lines() const { return 1 << levels_y; }
   int row_count() const { return (height + row_lines() - 1) >> levels_y; }
@@ -94,7 +96,13 @@ struct Header {
   static int reduced(int length, int levels) { return (length + (1 << levels) - 1) >> levels; }
 };
 
-// Returns nothing if `data` ends inside the header. Allocates nothing that grows with the picture.
+inline constexpr size_t kMaxHeaderSize = 1 << 20;
+
+// Returns nothing until `data` holds the marker of the first slice, which alone shows where the header
+// ends. Allocates nothing that grows with the picture.
 std::optional<Header> parse_header(Bytes data, const Limits& limits = {});
+
+// The same where `data` is known to hold the whole header, with or without slices behind it.
+Header parse_header_segment(Bytes data, const Limits& limits = {});
 
 }  // namespace xs

@@ -1,0 +1,90 @@
+"""Finding codestreams and slices by their lengths, since coded data can contain any marker."""
+
+from collections.abc import Iterator
+from typing import IO
+
+from codec import _native
+from codec.errors import CodestreamError
+from codec.header import (
+    DEFAULT_LIMITS,
+    END_MARKER,
+    NO_LIMITS,
+    SIGNATURE_BOX,
+    Data,
+    Limits,
+    parse,
+    parse_start,
+    unboxed,
+)
+
+_READ_SIZE = 1 << 20
+
+
+def truncated(offset: int, header: _native.Header | None, slices_done: int) -> CodestreamError:
+    if header is None:
+        return CodestreamError(offset, "the data ends inside the header")
+    if slices_done == header.slice_count:
+        return CodestreamError(offset, "the data ends before the end marker")
+    return CodestreamError(offset, f"the data ends inside slice {slices_done} of {header.slice_count}")
+
+
+def _extend_slice_ends(header: _native.Header, data: Data, ends: list[int]) -> None:
+    """Append the ends of the whole slices that `ends` lacks."""
+    with memoryview(data) as view:
+        while len(ends) < header.slice_count:
+            start = ends[-1] if ends else header.header_size
+            size = _native.slice_size(header, view[start:], len(ends), start)
+            if size is None:
+                return
+            ends.append(start + size)
+
+
+def slice_ends(data: Data) -> list[int]:
+    """The offset of the end of each slice. The last is that of the end marker."""
+    view = unboxed(data)
+    header = parse(view, NO_LIMITS)
+    ends: list[int] = []
+    _extend_slice_ends(header, view, ends)
+    if len(ends) < header.slice_count:
+        raise truncated(len(view), header, len(ends))
+    return ends
+
+
+def _chunks(source: Data | IO[bytes]) -> Iterator[Data]:
+    if not hasattr(source, "read"):
+        view = unboxed(source)
+        yield from (view[at : at + _READ_SIZE] for at in range(0, len(view), _READ_SIZE))
+        return
+    start = source.read(len(SIGNATURE_BOX))
+    if start == SIGNATURE_BOX:
+        yield unboxed(start + source.read())
+        return
+    yield start
+    read = getattr(source, "read1", source.read)  # a pipe gives what it has, without waiting for more
+    while chunk := read(_READ_SIZE):
+        yield chunk
+
+
+def split(source: Data | IO[bytes], limits: Limits = DEFAULT_LIMITS) -> Iterator[bytes]:
+    """Yield each of the codestreams that lie back to back in data or in a binary file."""
+    pending = bytearray()
+    header = None
+    ends: list[int] = []
+    for chunk in _chunks(source):
+        pending += chunk
+        while True:
+            if header is None:
+                if pending.startswith(b"\0"):  # padding after a codestream
+                    pending = pending.lstrip(b"\0")
+                if (header := parse_start(pending, limits)) is None:
+                    break
+            _extend_slice_ends(header, pending, ends)
+            if len(ends) < header.slice_count or len(pending) < (size := ends[-1] + len(END_MARKER)):
+                break
+            if pending[ends[-1] : size] != END_MARKER:
+                raise CodestreamError(ends[-1], "the end marker is missing after the last slice")
+            yield bytes(memoryview(pending)[:size])
+            del pending[:size]
+            header, ends = None, []
+    if pending:
+        raise truncated(len(pending), header, len(ends))

@@ -1,0 +1,59 @@
+// The forward transform: lines of samples in, rows of precincts' coefficients out.
+#pragma once
+
+#include "codec/native/geometry.h"
+#include "codec/native/lines.h"
+#include "codec/native/tetrix.h"
+
+namespace xs {
+
+class Analysis {
+ public:
+  // The last `kept_rows` rows stay readable, the unfinished ones included.
+  Analysis(const Header& header, const Geometry& geometry, const Kernels& kernels, int kept_rows);
+
+  // The next line pushed is `line`, taken as the top of the picture: the second row from there on is true.
+  void start(int line);
+  void push(const Planes& planes, int line);
+  // Copies the caller's lines that are still needed.
+  void detach();
+
+  int rows_done() const;
+  int16_t* row(int index) { return &rows_[index % kept_rows_ * row_stride_]; }  // laid out as whole_row
+  uint32_t bits_seen() const { return bits_seen_; }
+
+ private:
+  struct Level {
+    int width, height, first_row;
+    const void *even, *odd;  // waiting for the next even row
+    Buffer<int32_t> state;
+    ValueLines low;
+  };
+  struct Channel {
+    std::array<Level, 2> levels;
+    ValueLines input;
+    std::array<std::vector<uint8_t>, 2> held;
+    bool direct;  // the first level reads the caller's samples
+    int rows_done;
+  };
+
+  void push_through_curve(const Planes& planes, int line);
+  void load_through_curve(const uint8_t* samples, int width, int32_t* out);
+  void feed(int component, int level, int y, const void* line);
+  void finish_row(int component, int y, int32_t* line);
+  int16_t* band_row(int band, int y);
+
+  const Header& header_;
+  const Geometry& geometry_;
+  const Kernels& kernels_;
+  int kept_rows_;
+  size_t row_stride_;
+  Buffer<int16_t> rows_;
+  std::array<Channel, kMaxComponents> channels_{};
+  std::vector<int32_t> curve_;
+  std::optional<Tetrix> tetrix_;
+  int tetrix_lines_ = 0;
+  uint32_t bits_seen_ = 0;
+};
+
+}  // namespace xs

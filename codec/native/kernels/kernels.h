@@ -1,0 +1,130 @@
+// The per-sample work, as a table of functions. scalar.cpp is the reference, and vector.cpp is built once
+// for each instruction set. All tables give the same results, bit for bit.
+//
+// The codec's own buffers have kSlack elements to spare at both ends of every line, which kernels may
+// overwrite. They touch nothing outside a caller's rows.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace xs {
+
+inline constexpr int kGroupSize = 4;   // coefficients in a code group
+inline constexpr int kUnitGroups = 8;  // code groups in a significance group, which we call a unit
+inline constexpr int kUnitSize = kGroupSize * kUnitGroups;
+inline constexpr int kSlack = 64;
+
+// What a line is made of: a caller's samples, or values at the wavelet's precision.
+enum class LineType { kBytes, kWords, kValues };
+
+// Samples are `shift` bits below the wavelet's precision. The level offset is not applied here: a constant
+// passes through the wavelet unchanged, so it is handled once, in the lowest band.
+struct Scaling {
+  int shift;
+  int highest;  // 2^depth - 1
+};
+
+// One step of a two-dimensional level, forwards: rows 2k, 2k+1 and 2k+2 give row k of four bands.
+// Coefficients past a band's width stay zero.
+struct Split {
+  LineType type;
+  const void *even, *odd, *next;
+  int width;
+  bool first;      // no row is above
+  bool alone;      // `even` is the last row, so there are no LH and HH; the other two rows must equal it
+  int32_t* state;  // width + 2 * kSlack, carried from step to step
+  int32_t* ll;
+  int16_t *hl, *lh, *hh;
+  Scaling scaling;
+  int fraction_bits;
+};
+
+// The same backwards: row k of four bands gives rows 2k-1 and 2k.
+struct Merge {
+  LineType type;
+  void *odd, *even;
+  int width;
+  bool first;      // `odd` gets nothing of use
+  bool alone;      // LH and HH are ignored
+  bool flush;      // no bands are left: `odd` gets the last row, and `even` nothing of use
+  int32_t* state;  // 2 * width + 4 * kSlack
+  int32_t* ll;
+  int16_t *hl, *lh, *hh;
+  Scaling scaling;
+  int fraction_bits;
+};
+
+// One line of a band in a precinct. Its arrays are zero from its end to the end of the unit.
+struct CodedLine {
+  int16_t* coefficients;
+  uint8_t* planes;  // for each group, the bit-planes that it has above the truncation
+  const uint8_t* planes_above;
+  uint8_t* residuals;  // the encoder's unary numbers for vertical prediction
+  int groups;
+  int truncation, truncation_above;
+  bool predicted, significance;
+};
+
+struct CodedPacket {
+  const CodedLine* lines;
+  int line_count;
+  bool uniform, separate_signs, zero_runs;
+  uint8_t* scratch;  // kScratchPerUnit bytes for each unit, and 8 * kSlack
+};
+inline constexpr int kScratchPerUnit = 144;
+
+// The bits of a line's counts in each of the four coding modes.
+struct ModeBits {
+  int bits[4];
+};
+
+struct Span {
+  const uint8_t* data;
+  size_t size;
+};
+
+struct SizePair {
+  size_t first, second;
+};
+
+struct Kernels {
+  const char* name;
+
+  // Samples and the wavelet, forwards. Those that read samples return all their bits, or-ed together.
+  uint32_t (*load)(LineType type, const void* samples, int width, Scaling scaling, int32_t* out);
+  uint32_t (*load_rgb)(LineType type, const void* const* samples, int width, Scaling scaling,
+                       int32_t* const* out);
+  uint32_t (*split_2d)(const Split& job);
+  void (*split_1d)(int32_t* line, int width, int fraction_bits, int16_t* high);  // low replaces `line`
+  void (*narrow)(const int32_t* line, int width, int offset, int fraction_bits, int16_t* out);
+
+  // Backwards.
+  void (*widen)(const int16_t* line, int width, int offset, int fraction_bits, int32_t* out);
+  void (*merge_1d)(int32_t* low, int16_t* high, int width, int fraction_bits, int32_t* out);
+  void (*merge_2d)(const Merge& job);
+  void (*store)(const int32_t* line, int width, Scaling scaling, LineType type, void* samples);
+  void (*store_rgb)(const int32_t* const* lines, int width, Scaling scaling, LineType type,
+                    void* const* samples);
+
+  // The bit length of each group's largest magnitude.
+  void (*count)(const int16_t* coefficients, int units, uint8_t* counts);
+  // Adds up prices[planes] for every group, and prices[0] instead for every unit with any plane.
+  int (*price)(const uint8_t* counts, int units, int truncation, const uint8_t* prices);
+  // Fills a line's `planes` and `residuals` from its counts.
+  ModeBits (*predict)(const uint8_t* counts, const CodedLine& line);
+
+  // Sub-packets, written back to back; they may scribble kSlack bytes past their end. Return the sizes.
+  SizePair (*write_counts)(const CodedPacket& packet, uint8_t* out);  // significance, counts
+  size_t (*write_raw_counts)(const CodedPacket& packet, uint8_t* out);
+  SizePair (*write_data)(const CodedPacket& packet, uint8_t* out);  // data, signs
+
+  // Return false if the bytes run out or a count is above 15. `flags` must be long enough.
+  bool (*read_counts)(const CodedPacket& packet, Span flags, Span counts);
+  bool (*read_raw_counts)(const CodedPacket& packet, Span counts);
+  bool (*read_data)(const CodedPacket& packet, Span data, Span signs);
+};
+
+extern const Kernels kScalarKernels, kAvx2Kernels, kAvx512Kernels, kNeonKernels;
+
+}  // namespace xs

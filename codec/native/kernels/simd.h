@@ -1,0 +1,123 @@
+// Compiler vector types at the target's width, and what can be said with them alone. Each simd_TARGET.h
+// adds the operations that need intrinsics; simd_avx512.h documents them.
+#pragma once
+
+#include <cstring>
+
+#include "codec/native/kernels/kernels.h"
+
+#if defined(__aarch64__)
+#include <arm_neon.h>
+#define XS_VECTOR_BYTES 16
+#else
+#include <immintrin.h>
+#if defined(__AVX512VBMI2__)
+#define XS_VECTOR_BYTES 64
+#else
+#define XS_VECTOR_BYTES 32
+#endif
+#endif
+
+#define XS_INLINE inline __attribute__((always_inline))
+#define XS_LAMBDA __attribute__((always_inline))
+
+namespace xs {
+namespace {
+
+constexpr int kBytes = XS_VECTOR_BYTES;
+constexpr int kLanes = kBytes / 4;           // 32-bit lanes
+constexpr int kBlock = 2 * kLanes;           // samples in a Pair
+constexpr int kUnitsPerVector = kBytes / 8;  // of a byte a group
+constexpr int kVectorsPerUnit = 64 / kBytes;
+
+using U8 = uint8_t __attribute__((vector_size(kBytes)));
+using I8 = int8_t __attribute__((vector_size(kBytes)));
+using U16 = uint16_t __attribute__((vector_size(kBytes)));
+using I16 = int16_t __attribute__((vector_size(kBytes)));
+using U32 = uint32_t __attribute__((vector_size(kBytes)));
+using I32 = int32_t __attribute__((vector_size(kBytes)));
+using U64 = uint64_t __attribute__((vector_size(kBytes)));
+using F32 = float __attribute__((vector_size(kBytes)));
+
+// The even and the odd elements of 2 * kLanes.
+struct Pair {
+  I32 even, odd;
+};
+
+// The 32 coefficients of a unit, or eight bytes for each of its groups.
+struct Unit {
+  U16 part[kVectorsPerUnit];
+};
+
+template <typename T>
+XS_INLINE T read(const void* from) {
+  T value;
+  std::memcpy(&value, from, sizeof value);
+  return value;
+}
+
+template <typename T>
+XS_INLINE void write(void* to, T value) {
+  std::memcpy(to, &value, sizeof value);
+}
+
+template <typename T>
+XS_INLINE T lesser(T a, T b) {
+  return a < b ? a : b;
+}
+
+template <typename T>
+XS_INLINE T greater(T a, T b) {
+  return a > b ? a : b;
+}
+
+// A constant whose lane i is rule(i).
+template <typename Vector, typename Lane, typename Rule>
+XS_INLINE Vector pattern(Rule) {
+  struct Lanes {
+    Lane lane[kBytes / sizeof(Lane)];
+  };
+  static constexpr Lanes lanes = [] {
+    Lanes made{};
+    for (int i = 0; i < static_cast<int>(kBytes / sizeof(Lane)); ++i)
+      made.lane[i] = static_cast<Lane>(Rule{}(i));
+    return made;
+  }();
+  return read<Vector>(&lanes);
+}
+
+XS_INLINE U8 bytes_of(int value) { return U8{} + static_cast<uint8_t>(value); }
+XS_INLINE U16 words_of(int value) { return U16{} + static_cast<uint16_t>(value); }
+
+// All ones in the first `count` bytes, which may be more than there are.
+XS_INLINE U8 first_bytes(int count) {
+  return U8(pattern<I8, int8_t>([](int i) { return i; }) < I8(bytes_of(lesser(count, kBytes))));
+}
+
+XS_INLINE uint64_t sum_lanes(U64 lanes) {
+  uint64_t sum = 0;
+  for (int i = 0; i < kBytes / 8; ++i) sum += lanes[i];
+  return sum;
+}
+
+XS_INLINE uint64_t or_lanes(U64 lanes) {
+  uint64_t bits = 0;
+  for (int i = 0; i < kBytes / 8; ++i) bits |= lanes[i];
+  return bits;
+}
+
+XS_INLINE int byte_at(uint64_t bytes, int index) { return bytes >> 8 * index & 0xFF; }
+
+}  // namespace
+}  // namespace xs
+
+#if XS_VECTOR_BYTES == 64
+#include "codec/native/kernels/simd_avx512.h"
+#else
+#if XS_VECTOR_BYTES == 32
+#include "codec/native/kernels/simd_avx2.h"
+#else
+#include "codec/native/kernels/simd_neon.h"
+#endif
+#include "codec/native/kernels/simd_nibbles.h"
+#endif

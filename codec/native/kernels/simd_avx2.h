@@ -1,0 +1,135 @@
+// AVX2 with BMI2. Included by simd.h; simd_avx512.h says what each operation does.
+#pragma once
+
+namespace xs {
+namespace {
+
+constexpr const char* kTargetName = "avx2";
+constexpr bool kFastBitGather = true;
+using Native = __m256i;
+
+XS_INLINE Native straddle(I32 a, I32 b) { return _mm256_permute2x128_si256(Native(a), Native(b), 0x21); }
+// Packing works within halves; this puts the quarters of the result in order.
+XS_INLINE Native in_order(Native a) { return _mm256_permute4x64_epi64(a, 0xD8); }
+
+XS_INLINE I32 shift_down(I32 a, I32 next) { return I32(_mm256_alignr_epi8(straddle(a, next), Native(a), 4)); }
+XS_INLINE I32 shift_up(I32 before, I32 a) {
+  return I32(_mm256_alignr_epi8(Native(a), straddle(before, a), 12));
+}
+
+XS_INLINE Pair deinterleave(I32 a, I32 b) {
+  return {I32(in_order(Native(_mm256_shuffle_ps(__m256(a), __m256(b), 0x88)))),
+          I32(in_order(Native(_mm256_shuffle_ps(__m256(a), __m256(b), 0xDD))))};
+}
+
+XS_INLINE void write_interleaved(int32_t* to, Pair pair) {
+  const Native low = _mm256_unpacklo_epi32(Native(pair.even), Native(pair.odd));
+  const Native high = _mm256_unpackhi_epi32(Native(pair.even), Native(pair.odd));
+  write(to, _mm256_permute2x128_si256(low, high, 0x20));
+  write(to + kLanes, _mm256_permute2x128_si256(low, high, 0x31));
+}
+
+XS_INLINE I32 read_widened(const int16_t* from) { return I32(_mm256_cvtepi16_epi32(read<__m128i>(from))); }
+XS_INLINE U16 read_widened(const uint8_t* from) { return U16(_mm256_cvtepu8_epi16(read<__m128i>(from))); }
+
+XS_INLINE __m128i narrowed(I32 a) {
+  return _mm_packs_epi32(_mm256_castsi256_si128(Native(a)), _mm256_extracti128_si256(Native(a), 1));
+}
+XS_INLINE void write_narrowed(int16_t* to, I32 a) { write(to, narrowed(a)); }
+XS_INLINE void write_narrowed(uint8_t* to, U16 a) {
+  write(to, _mm_packus_epi16(_mm256_castsi256_si128(Native(a)), _mm256_extracti128_si256(Native(a), 1)));
+}
+XS_INLINE void write_narrowed(uint8_t* to, I32 a) {
+  write(to, _mm_cvtsi128_si64(_mm_packus_epi16(narrowed(a), __m128i{})));
+}
+
+XS_INLINE U16 magnitude(I16 a) { return U16(_mm256_abs_epi16(Native(a))); }
+XS_INLINE U16 multiply_high(U16 a, U16 b) { return U16(_mm256_mulhi_epu16(Native(a), Native(b))); }
+XS_INLINE U8 subtract_to_zero(U8 a, U8 b) { return U8(_mm256_subs_epu8(Native(a), Native(b))); }
+XS_INLINE U64 sum_eights(U8 a) { return U64(_mm256_sad_epu8(Native(a), Native{})); }
+XS_INLINE U8 read_table(const uint8_t* table) {
+  return U8(_mm256_broadcastsi128_si256(read<__m128i>(table)));
+}
+XS_INLINE U8 look_up(U8 table, U8 index) { return U8(_mm256_shuffle_epi8(Native(table), Native(index))); }
+
+XS_INLINE U16 to_words(Pair pair) {
+  const U8 order = pattern<U8, uint8_t>([](int i) { return i % 16 / 4 * 2 + i / 2 % 2 * 8 + i % 2; });
+  return U16(look_up(U8(_mm256_packus_epi32(Native(pair.even), Native(pair.odd))), order));
+}
+
+XS_INLINE uint64_t gather_bits(uint64_t bits, uint64_t mask) { return _pext_u64(bits, mask); }
+XS_INLINE uint32_t scatter_bits(uint32_t bits, uint32_t mask) { return _pdep_u32(bits, mask); }
+
+XS_INLINE U8 reverse_bits(U8 a) {
+  const U8 reversed =
+      pattern<U8, uint8_t>([](int i) { return (i & 1) << 3 | (i & 2) << 1 | (i & 4) >> 1 | (i & 8) >> 3; });
+  return look_up(U8(U16(reversed) << 4), a & 15) | look_up(reversed, U8(U16(a) >> 4) & 15);
+}
+
+XS_INLINE unsigned zero_eights(U8 a) { return _mm256_movemask_pd(__m256d(U64(a) == 0)); }
+
+XS_INLINE U8 deal_eights(const uint8_t* from, unsigned lanes, U8 rest) {
+  // For each choice of lanes, the source of each 32-bit word; negative where it is `rest`.
+  struct Deals {
+    int32_t source[16][8];
+  };
+  static constexpr Deals kDeals = [] {
+    Deals deals{};
+    for (int choice = 0; choice < 16; ++choice) {
+      for (int word = 0, next = 0; word < 8; ++word)
+        deals.source[choice][word] = choice >> word / 2 & 1 ? next++ : -1;
+    }
+    return deals;
+  }();
+  const Native source = read<Native>(kDeals.source[lanes]);
+  return U8(
+      _mm256_blendv_epi8(_mm256_permutevar8x32_epi32(read<Native>(from), source), Native(rest), source));
+}
+
+XS_INLINE uint32_t negative_lanes(const Unit& a) {
+  return _mm256_movemask_epi8(in_order(_mm256_packs_epi16(Native(a.part[0]), Native(a.part[1]))));
+}
+XS_INLINE uint32_t nonzero_lanes(const Unit& a) {
+  const Native packed = in_order(_mm256_packs_epi16(Native(a.part[0]), Native(a.part[1])));
+  return ~_mm256_movemask_epi8(Native(I8(packed) == 0));
+}
+
+// For simd_nibbles.h. Each works within 128-bit lanes, and the two that undo each other do so exactly.
+XS_INLINE U32 pack_high_bytes(U16 a, U16 b) {
+  return U32(_mm256_packus_epi16(Native(a >> 8), Native(b >> 8)));
+}
+XS_INLINE void unpack_high_bytes(U32 a, U16* out) {
+  out[0] = U16(_mm256_unpacklo_epi8(Native{}, Native(a)));
+  out[1] = U16(_mm256_unpackhi_epi8(Native{}, Native(a)));
+}
+XS_INLINE void zip(U32 a, U32 b, U16* out) {
+  out[0] = U16(_mm256_unpacklo_epi32(Native(a), Native(b)));
+  out[1] = U16(_mm256_unpackhi_epi32(Native(a), Native(b)));
+}
+XS_INLINE Pair unzip(U16 a, U16 b) {
+  return {I32(_mm256_shuffle_ps(__m256(a), __m256(b), 0x88)),
+          I32(_mm256_shuffle_ps(__m256(a), __m256(b), 0xDD))};
+}
+
+XS_INLINE void put_groups(uint8_t*& to, U16 a, const uint8_t* lengths) {
+  const __m128i halves[2] = {_mm256_castsi256_si128(Native(a)), _mm256_extracti128_si256(Native(a), 1)};
+  for (int half = 0; half < 2; ++half) {
+    _mm_storel_epi64(reinterpret_cast<__m128i*>(to), halves[half]);
+    to += lengths[2 * half];
+    _mm_storeh_pi(reinterpret_cast<__m64*>(to), __m128(halves[half]));
+    to += lengths[2 * half + 1];
+  }
+}
+XS_INLINE U16 take_groups(const uint8_t*& from, const uint8_t* lengths) {
+  // Broadcast loads and blends keep clear of the shuffle units.
+  const auto next = [&](int group) XS_LAMBDA {
+    const Native bytes = _mm256_set1_epi64x(read<int64_t>(from));
+    from += lengths[group];
+    return bytes;
+  };
+  const Native a = next(0), b = next(1), c = next(2), d = next(3);
+  return U16(_mm256_blend_epi32(_mm256_blend_epi32(a, b, 0x0C), _mm256_blend_epi32(c, d, 0xC0), 0xF0));
+}
+
+}  // namespace
+}  // namespace xs

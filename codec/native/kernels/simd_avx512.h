@@ -1,0 +1,118 @@
+// AVX-512 with VBMI2 and GFNI (Ice Lake, Zen 4 and later). Included by simd.h.
+#pragma once
+
+namespace xs {
+namespace {
+
+constexpr const char* kTargetName = "avx512";
+constexpr bool kFastBitGather = true;
+using Native = __m512i;
+
+// --- 32-bit lanes ---
+
+// Lanes 1... of `a`, then the first of `next`; the last of `before`, then all but the last of `a`.
+XS_INLINE I32 shift_down(I32 a, I32 next) { return I32(_mm512_alignr_epi32(Native(next), Native(a), 1)); }
+XS_INLINE I32 shift_up(I32 before, I32 a) { return I32(_mm512_alignr_epi32(Native(a), Native(before), 15)); }
+
+XS_INLINE Pair deinterleave(I32 a, I32 b) {
+  const auto pick = [&](I32 index) {
+    return I32(_mm512_permutex2var_epi32(Native(a), Native(index), Native(b)));
+  };
+  return {pick(pattern<I32, int32_t>([](int i) { return 2 * i; })),
+          pick(pattern<I32, int32_t>([](int i) { return 2 * i + 1; }))};
+}
+
+XS_INLINE void write_interleaved(int32_t* to, Pair pair) {
+  const auto pick = [&](I32 index) {
+    return _mm512_permutex2var_epi32(Native(pair.even), Native(index), Native(pair.odd));
+  };
+  write(to, pick(pattern<I32, int32_t>([](int i) { return i / 2 + i % 2 * 16; })));
+  write(to + kLanes, pick(pattern<I32, int32_t>([](int i) { return 8 + i / 2 + i % 2 * 16; })));
+}
+
+XS_INLINE I32 read_widened(const int16_t* from) { return I32(_mm512_cvtepi16_epi32(read<__m256i>(from))); }
+XS_INLINE U16 read_widened(const uint8_t* from) { return U16(_mm512_cvtepu8_epi16(read<__m256i>(from))); }
+
+// Saturating.
+XS_INLINE void write_narrowed(int16_t* to, I32 a) { write(to, _mm512_cvtsepi32_epi16(Native(a))); }
+// Every lane must fit a byte.
+XS_INLINE void write_narrowed(uint8_t* to, U16 a) { write(to, _mm512_cvtepi16_epi8(Native(a))); }
+XS_INLINE void write_narrowed(uint8_t* to, I32 a) { write(to, _mm512_cvtepi32_epi8(Native(a))); }
+
+// Interleaves, saturating to unsigned 16 bits.
+XS_INLINE U16 to_words(Pair pair) {
+  const U8 order = pattern<U8, uint8_t>([](int i) { return i % 16 / 4 * 2 + i / 2 % 2 * 8 + i % 2; });
+  return U16(_mm512_shuffle_epi8(_mm512_packus_epi32(Native(pair.even), Native(pair.odd)), Native(order)));
+}
+
+// --- Bytes and words ---
+
+XS_INLINE U16 magnitude(I16 a) { return U16(_mm512_abs_epi16(Native(a))); }
+XS_INLINE U16 multiply_high(U16 a, U16 b) { return U16(_mm512_mulhi_epu16(Native(a), Native(b))); }
+XS_INLINE U8 subtract_to_zero(U8 a, U8 b) { return U8(_mm512_subs_epu8(Native(a), Native(b))); }
+XS_INLINE U64 sum_eights(U8 a) { return U64(_mm512_sad_epu8(Native(a), Native{})); }
+
+// A table of 16 bytes, and its entries by index; an index with its top bit set gives zero.
+XS_INLINE U8 read_table(const uint8_t* table) { return U8(_mm512_broadcast_i32x4(read<__m128i>(table))); }
+XS_INLINE U8 look_up(U8 table, U8 index) { return U8(_mm512_shuffle_epi8(Native(table), Native(index))); }
+
+// --- Bit masks, lowest bit first ---
+
+XS_INLINE uint64_t gather_bits(uint64_t bits, uint64_t mask) { return _pext_u64(bits, mask); }
+XS_INLINE uint32_t scatter_bits(uint32_t bits, uint32_t mask) { return _pdep_u32(bits, mask); }
+
+XS_INLINE U8 reverse_bits(U8 a) {
+  return U8(_mm512_gf2p8affine_epi64_epi8(Native(a), _mm512_set1_epi64(0x8040201008040201), 0));
+}
+
+XS_INLINE unsigned zero_eights(U8 a) { return _mm512_testn_epi64_mask(Native(a), Native(a)); }
+
+// Deals runs of eight bytes out to the lanes whose bits are set; the others get `rest`.
+XS_INLINE U8 deal_eights(const uint8_t* from, unsigned lanes, U8 rest) {
+  return U8(_mm512_mask_expand_epi64(Native(rest), lanes, read<Native>(from)));
+}
+
+XS_INLINE uint32_t negative_lanes(const Unit& a) { return _mm512_movepi16_mask(Native(a.part[0])); }
+XS_INLINE uint32_t nonzero_lanes(const Unit& a) {
+  return _mm512_test_epi16_mask(Native(a.part[0]), Native(a.part[0]));
+}
+XS_INLINE U16 negate_lanes(U16 a, uint32_t lanes, int /*part*/) {
+  return U16(_mm512_mask_sub_epi16(Native(a), lanes, Native{}, Native(a)));
+}
+
+// --- Bit-planes ---
+
+// Turns the top eight bits of each group's four words into eight bytes, a plane in each, and back.
+XS_INLINE Unit to_nibbles(const Unit& words) {
+  const U8 high_bytes =
+      pattern<U8, uint8_t>([](int i) { return i % 8 < 4 ? 0x80 : (i & 8) + i % 4 * 2 + 1; });
+  const Native rows = Native(look_up(U8(words.part[0]), high_bytes));
+  return {{U16(_mm512_gf2p8affine_epi64_epi8(_mm512_set1_epi64(0x0102040810204080), rows, 0))}};
+}
+XS_INLINE Unit from_nibbles(const Unit& nibbles) {
+  const Native columns = _mm512_set1_epi64(0x0100020004000800);
+  return {{U16(_mm512_gf2p8affine_epi64_epi8(columns, Native(nibbles.part[0]), 0))}};
+}
+
+XS_INLINE uint64_t used_nibbles(const uint8_t* lengths) {
+  const U8 each =
+      look_up(U8(U64{} + read<uint64_t>(lengths)), pattern<U8, uint8_t>([](int i) { return i / 8; }));
+  return _mm512_cmplt_epu8_mask(Native(pattern<U8, uint8_t>([](int i) { return i % 8; })), Native(each));
+}
+
+// Write or read lengths[g], at most eight, of each group's bytes, and advance.
+XS_INLINE void put_nibbles(uint8_t*& to, const Unit& nibbles, const uint8_t* lengths) {
+  const uint64_t used = used_nibbles(lengths);
+  // Merging into the source avoids a false dependency that the zeroing form has on Zen 4.
+  write(to, _mm512_mask_compress_epi8(Native(nibbles.part[0]), used, Native(nibbles.part[0])));
+  to += __builtin_popcountll(used);
+}
+XS_INLINE Unit take_nibbles(const uint8_t*& from, const uint8_t* lengths) {
+  const uint64_t used = used_nibbles(lengths);
+  const Native packed = read<Native>(from);
+  from += __builtin_popcountll(used);
+  return {{U16(_mm512_mask_expand_epi8(packed, used, packed))}};
+}
+
+}  // namespace
+}  // namespace xs

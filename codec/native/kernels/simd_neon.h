@@ -1,0 +1,101 @@
+// NEON on aarch64. Included by simd.h; simd_avx512.h says what each operation does.
+#pragma once
+
+namespace xs {
+namespace {
+
+constexpr const char* kTargetName = "neon";
+constexpr bool kFastBitGather = false;
+
+XS_INLINE I32 shift_down(I32 a, I32 next) { return I32(vextq_s32(int32x4_t(a), int32x4_t(next), 1)); }
+XS_INLINE I32 shift_up(I32 before, I32 a) { return I32(vextq_s32(int32x4_t(before), int32x4_t(a), 3)); }
+
+XS_INLINE Pair deinterleave(I32 a, I32 b) {
+  return {I32(vuzp1q_s32(int32x4_t(a), int32x4_t(b))), I32(vuzp2q_s32(int32x4_t(a), int32x4_t(b)))};
+}
+XS_INLINE void write_interleaved(int32_t* to, Pair pair) {
+  write(to, vzip1q_s32(int32x4_t(pair.even), int32x4_t(pair.odd)));
+  write(to + kLanes, vzip2q_s32(int32x4_t(pair.even), int32x4_t(pair.odd)));
+}
+
+XS_INLINE I32 read_widened(const int16_t* from) { return I32(vmovl_s16(vld1_s16(from))); }
+XS_INLINE U16 read_widened(const uint8_t* from) { return U16(vmovl_u8(vld1_u8(from))); }
+XS_INLINE void write_narrowed(int16_t* to, I32 a) { write(to, vqmovn_s32(int32x4_t(a))); }
+XS_INLINE void write_narrowed(uint8_t* to, U16 a) { write(to, vmovn_u16(uint16x8_t(a))); }
+XS_INLINE void write_narrowed(uint8_t* to, I32 a) {
+  const uint16x4_t words = vmovn_u32(uint32x4_t(a));
+  write(to, vget_lane_u32(vreinterpret_u32_u8(vmovn_u16(vcombine_u16(words, words))), 0));
+}
+
+XS_INLINE U16 to_words(Pair pair) {
+  const uint16x4_t even = vqmovun_s32(int32x4_t(pair.even)), odd = vqmovun_s32(int32x4_t(pair.odd));
+  return U16(vzip1q_u16(vcombine_u16(even, even), vcombine_u16(odd, odd)));
+}
+
+XS_INLINE U16 magnitude(I16 a) { return U16(vabsq_s16(int16x8_t(a))); }
+XS_INLINE U16 multiply_high(U16 a, U16 b) {
+  const uint32x4_t low = vmull_u16(vget_low_u16(uint16x8_t(a)), vget_low_u16(uint16x8_t(b)));
+  return U16(vuzp2q_u16(uint16x8_t(low), uint16x8_t(vmull_high_u16(uint16x8_t(a), uint16x8_t(b)))));
+}
+XS_INLINE U8 subtract_to_zero(U8 a, U8 b) { return U8(vqsubq_u8(uint8x16_t(a), uint8x16_t(b))); }
+XS_INLINE U64 sum_eights(U8 a) { return U64(vpaddlq_u32(vpaddlq_u16(vpaddlq_u8(uint8x16_t(a))))); }
+XS_INLINE U8 read_table(const uint8_t* table) { return read<U8>(table); }
+XS_INLINE U8 look_up(U8 table, U8 index) { return U8(vqtbl1q_u8(uint8x16_t(table), uint8x16_t(index))); }
+
+XS_INLINE uint64_t gather_bits(uint64_t bits, uint64_t mask) {
+  uint64_t gathered = 0;
+  for (int at = 0; mask; mask &= mask - 1) gathered |= uint64_t{(bits & mask & -mask) != 0} << at++;
+  return gathered;
+}
+XS_INLINE uint32_t scatter_bits(uint32_t bits, uint32_t mask) {
+  uint32_t scattered = 0;
+  for (; mask; mask &= mask - 1, bits >>= 1) scattered |= mask & -mask & -(bits & 1);
+  return scattered;
+}
+
+XS_INLINE U8 reverse_bits(U8 a) { return U8(vrbitq_u8(uint8x16_t(a))); }
+XS_INLINE unsigned zero_eights(U8 a) { return (U64(a)[0] == 0) | (U64(a)[1] == 0) << 1; }
+
+XS_INLINE U8 deal_eights(const uint8_t* from, unsigned lanes, U8 rest) {
+  return U8(U64{lanes & 1 ? read<uint64_t>(from) : U64(rest)[0],
+                lanes & 2 ? read<uint64_t>(from + 8 * (lanes & 1)) : U64(rest)[1]});
+}
+
+XS_INLINE uint32_t negative_lanes(const Unit& a) {
+  const U16 bit = pattern<U16, uint16_t>([](int i) { return 1 << i; });
+  uint32_t lanes = 0;
+  for (int k = 0; k < kVectorsPerUnit; ++k) {
+    lanes |= uint32_t{vaddvq_u16(uint16x8_t(U16(I16(a.part[k]) >> 15) & bit))} << 8 * k;
+  }
+  return lanes;
+}
+XS_INLINE uint32_t nonzero_lanes(Unit a) {
+  for (U16& part : a.part) part = U16(part != 0);
+  return negative_lanes(a);
+}
+
+// For simd_nibbles.h.
+XS_INLINE U32 pack_high_bytes(U16 a, U16 b) { return U32(vuzp2q_u8(uint8x16_t(a), uint8x16_t(b))); }
+XS_INLINE void unpack_high_bytes(U32 a, U16* out) {
+  out[0] = U16(vzip1q_u8(uint8x16_t{}, uint8x16_t(a)));
+  out[1] = U16(vzip2q_u8(uint8x16_t{}, uint8x16_t(a)));
+}
+XS_INLINE void zip(U32 a, U32 b, U16* out) {
+  out[0] = U16(vzip1q_u32(uint32x4_t(a), uint32x4_t(b)));
+  out[1] = U16(vzip2q_u32(uint32x4_t(a), uint32x4_t(b)));
+}
+XS_INLINE Pair unzip(U16 a, U16 b) { return deinterleave(I32(a), I32(b)); }
+
+XS_INLINE void put_groups(uint8_t*& to, U16 a, const uint8_t* lengths) {
+  write(to, U64(a)[0]);
+  write(to + lengths[0], U64(a)[1]);
+  to += lengths[0] + lengths[1];
+}
+XS_INLINE U16 take_groups(const uint8_t*& from, const uint8_t* lengths) {
+  const uint8x16_t bytes = vcombine_u8(vld1_u8(from), vld1_u8(from + lengths[0]));
+  from += lengths[0] + lengths[1];
+  return U16(bytes);
+}
+
+}  // namespace
+}  // namespace xs

@@ -1,0 +1,83 @@
+#include "codec/native/precinct_reader.h"
+
+namespace xs {
+
+PrecinctReader::PrecinctReader(const Header& header, const Geometry& geometry, const Kernels& kernels,
+                               int reduction)
+    : header_(header),
+      geometry_(geometry),
+      kernels_(kernels),
+      syntax_(header),
+      reduction_(reduction),
+      truncations_(geometry.bands.size()),
+      lines_(geometry.bands.size()),
+      scratch_(geometry.precinct(0, 0).units * kScratchPerUnit + 8 * kSlack) {
+  columns_.assign(geometry.columns, {Buffer<uint8_t>(geometry.precinct(0, 0).plane_bytes), truncations_});
+}
+
+bool PrecinctReader::needed(const Packet& packet) const {
+  const Band& band = geometry_.bands[packet.lines[0].band];
+  return packet.type == 0 || band.level_x == 0 || band.level_x > reduction_;
+}
+
+void PrecinctReader::read(Bytes bytes, size_t offset, int row, int column, Synthesis& synthesis) {
+  const Precinct& precinct = geometry_.precinct(row, column);
+  Column& above = columns_[column];
+  const int quantisation = bytes[3], refinement = bytes[4];
+  if (quantisation > kMaxQuantisation) {
+    throw CodestreamError(offset + 3,
+                          "a quantisation of " + std::to_string(quantisation) + "; the most is 31");
+  }
+  const bool opens_slice = row % header_.slice_rows == 0;
+  for (size_t b = 0; b < truncations_.size(); ++b) {
+    truncations_[b] = truncation(header_.weights[b], quantisation, refinement);
+    if (opens_slice && band_mode(bytes.data(), b) & kPredicted) {
+      throw CodestreamError(offset + 5 + b / 4, "vertical prediction in the first row of a slice");
+    }
+  }
+
+  size_t at = precinct_header_size(header_);
+  for (const Packet& packet : precinct.packets) {
+    const size_t packet_offset = offset + at;
+    if (bytes.size() - at < syntax_.size())
+      throw CodestreamError(packet_offset, "the precinct ends too soon");
+    const PacketHeader sizes = syntax_.read(&bytes[at]);
+    at += syntax_.size();
+
+    int flag_count = 0, line_count = 0;
+    for (const auto [b, line] : packet.lines) {
+      const BandPart& part = precinct.parts[b];
+      const int mode = sizes.raw ? 0 : band_mode(bytes.data(), b);
+      lines_[line_count++] = {synthesis.band_line(b, row, line) + geometry_.band_start(b, column),
+                              &above.planes[part.plane(line)],
+                              &above.planes[part.plane((line ? line : geometry_.bands[b].lines) - 1)],
+                              nullptr,
+                              part.groups,
+                              truncations_[b],
+                              line ? truncations_[b] : above.truncations[b],
+                              bool(mode & kPredicted),
+                              bool(mode & kSignificance)};
+      if (mode & kSignificance) flag_count += part.units;
+    }
+    const auto take = [&](size_t size) {
+      if (bytes.size() - at < size) throw CodestreamError(packet_offset, "a packet runs past its precinct");
+      at += size;
+      return Span{bytes.data() + at - size, size};
+    };
+    const Span flags = take(divide_up(flag_count, 8)), counts = take(sizes.count_size);
+    const Span data = take(sizes.data_size), signs = take(header_.separate_signs ? sizes.sign_size : 0);
+    if (!needed(packet)) continue;
+
+    const CodedPacket coded{lines_.data(),          line_count,        header_.uniform,
+                            header_.separate_signs, header_.zero_runs, scratch_.data()};
+    if (!(sizes.raw ? kernels_.read_raw_counts(coded, counts) : kernels_.read_counts(coded, flags, counts))) {
+      throw CodestreamError(packet_offset, "a packet's bit-plane counts run out or exceed 15");
+    }
+    if (!kernels_.read_data(coded, data, signs)) {
+      throw CodestreamError(packet_offset, "a packet has less data than its counts call for");
+    }
+  }
+  above.truncations.swap(truncations_);
+}
+
+}  // namespace xs

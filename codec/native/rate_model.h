@@ -1,0 +1,37 @@
+// Estimates a precinct's size at any level from its counts alone.
+#pragma once
+
+#include "codec/native/precinct_writer.h"
+
+namespace xs {
+
+// Prices a band once for each truncation that is asked about. Prediction and the number of signs are only
+// guessed at, so the caller corrects the result by what coding has shown.
+class RateModel {
+ public:
+  RateModel(const Header& header, const Kernels& kernels);
+
+  void reset(const PrecinctData& precinct);
+  const PrecinctData& precinct() const { return precinct_; }
+
+  // In half bits, beyond those of a precinct of zeros.
+  int estimate(int level) {
+    if (by_level_[level] < 0) price_levels(Quantisation(level, bands_).q);
+    return by_level_[level];
+  }
+
+  static int coarsest_level(const Header& header);
+
+ private:
+  void price_levels(int q);
+  int band_price(int band, int dropped);
+
+  const Header* header_;
+  const Kernels* kernels_;
+  int bands_;
+  PrecinctData precinct_{};
+  std::vector<int> by_band_, by_level_;  // negative until priced
+  std::vector<int> by_priority_;
+};
+
+}  // namespace xs

@@ -1,0 +1,117 @@
+#include "codec/native/synthesis.h"
+
+#include <algorithm>
+
+namespace xs {
+
+Synthesis::Synthesis(const Header& header, const Geometry& geometry, const Kernels& kernels, int reduction,
+                     SampleWriter& writer)
+    : header_(header),
+      geometry_(geometry),
+      kernels_(kernels),
+      reduction_(reduction),
+      writer_(writer),
+      discarded_(header.width, 1) {
+  for (size_t b = 0; b < geometry.bands.size(); ++b) {
+    band_offsets_.push_back(row_stride_);
+    line_strides_.push_back(geometry.whole_row.parts[b].units * kUnitSize + kSlack);
+    row_stride_ += line_strides_[b] * geometry.bands[b].lines;
+  }
+  coefficients_.resize(2 * row_stride_);
+  for (int c = 0; c < header.component_count; ++c) {
+    const ComponentBands& bands = geometry.components[c];
+    channels_[c].horizontal = ValueLines(Header::reduced(bands.width, bands.levels_y), 2);
+    for (int d = reduction; d < bands.levels_y; ++d) {
+      Level& level = channels_[c].levels[d];
+      level.width = Header::reduced(bands.width, d);
+      level.height = Header::reduced(bands.height, d);
+      level.state.resize(2 * level.width + 4 * kSlack);
+      if (d > reduction) level.out = ValueLines(level.width, 2);
+    }
+  }
+}
+
+int16_t* Synthesis::band_row(int band, int y) {
+  const int lines = geometry_.bands[band].lines;
+  return band_line(band, y / lines, y % lines);
+}
+
+void Synthesis::clear_row(int row) { std::fill_n(band_line(0, row, 0), row_stride_, 0); }
+
+void Synthesis::push_row(int row) {
+  const int bits = header_.fraction_bits;
+  const int rounding = 1 << sample_scaling(header_).shift >> 1;
+  for (int c = 0; c < header_.component_count; ++c) {
+    const ComponentBands& bands = geometry_.components[c];
+    const Band& low = geometry_.bands[bands.low];
+    const int offset = has_level_offset(header_, c) ? (1 << (header_.precision - 1)) + rounding : 0;
+    ValueLines& lines = channels_[c].horizontal;
+    for (int y = row * low.lines; y < std::min((row + 1) * low.lines, low.height); ++y) {
+      int level = bands.levels_x;
+      kernels_.widen(band_row(bands.low, y), Header::reduced(bands.width, level), offset, bits, lines[level]);
+      for (; level > std::max(bands.levels_y, reduction_); --level) {
+        kernels_.merge_1d(lines[level], band_row(bands.hl[level], y), Header::reduced(bands.width, level - 1),
+                          bits, lines[level - 1]);
+      }
+      level > reduction_ ? merge(c, level, y, lines[level]) : decimate(c, y, lines[level]);
+    }
+  }
+  writer_.drain();
+}
+
+// Takes row k of a level's low band, and passes on the rows that this completes.
+void Synthesis::merge(int component, int level, int k, int32_t* low) {
+  const ComponentBands& bands = geometry_.components[component];
+  Level& at = channels_[component].levels[level - 1];
+  const bool last_level = level == reduction_ + 1, direct = last_level && writer_.direct(component);
+  const bool first = k == first_row_ * geometry_.bands[bands.hl[level]].lines;
+  const auto target = [&](int y) -> void* {
+    if (direct) return writer_.samples(component, y);
+    return last_level ? writer_.values(component, y) : at.out[y];
+  };
+  const auto pass_on = [&](int y) {
+    last_level ? writer_.mark_written(component, y) : merge(component, level - 1, y, at.out[y]);
+  };
+  Merge job{direct ? sample_type(header_) : LineType::kValues,
+            first ? discarded_[0] : target(2 * k - 1),
+            target(2 * k),
+            at.width,
+            first,
+            2 * k + 1 == at.height,
+            false,
+            at.state.data(),
+            low,
+            band_row(bands.hl[level], k),
+            band_row(bands.lh[level], k),
+            band_row(bands.hh[level], k),
+            sample_scaling(header_),
+            header_.fraction_bits};
+  kernels_.merge_2d(job);
+  if (!first) pass_on(2 * k - 1);
+  pass_on(2 * k);
+  if (2 * k + 2 == at.height) {
+    job.flush = true;
+    job.odd = target(2 * k + 1);
+    job.even = discarded_[0];
+    kernels_.merge_2d(job);
+    pass_on(2 * k + 1);
+  }
+}
+
+// Passes on a line that needs no vertical merge. Where the wavelet has fewer levels than the reduction,
+// samples and lines are skipped to make up the rest.
+void Synthesis::decimate(int component, int y, const int32_t* line) {
+  const ComponentBands& bands = geometry_.components[component];
+  const int skip_x = std::max(reduction_ - bands.levels_x, 0), skip_y = reduction_ - bands.levels_y;
+  if (y % (1 << skip_y)) return;
+  const int width = Header::reduced(bands.width, reduction_);
+  int32_t* out = writer_.values(component, y >> skip_y);
+  if (skip_x) {
+    for (int x = 0; x < width; ++x) out[x] = line[x << skip_x];
+  } else {
+    std::copy_n(line, width, out);
+  }
+  writer_.mark_written(component, y >> skip_y);
+}
+
+}  // namespace xs

@@ -1,0 +1,68 @@
+"""Band weights: how much finer than the rest each band is quantised."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import numpy as np
+
+from codec.picture import SAMPLINGS, Format
+from codec.weight_tables import TABLES
+
+Weights = list[tuple[int, int]]  # the gain and the priority of each band
+
+# The energy in the picture of a unit error in each coded component.
+_RGB_ENERGY = (3, 11 / 16, 11 / 16, 1)
+_BAYER_ENERGY = (4, 3 / 4, 3 / 4, 1 / 2)
+
+
+def band_weights(format: Format, levels: tuple[int, int], goal: str) -> Weights:
+    horizontal, vertical = levels
+    kind = "rgb" if format.rgb else "4:2:0" if format.sampling == "4:2:0" else "plain"
+    table = TABLES.get((goal, kind, vertical, horizontal))
+    if table is None or len(format.shapes) != 3:
+        return derived_weights(format, levels, goal)
+    return list(zip(map(int, table[0]), map(int, table[1].split()), strict=True))
+
+
+def derived_weights(format: Format, levels: tuple[int, int], goal: str) -> Weights:
+    """Weights that spread the error evenly: a band's step shrinks as its effect on the picture grows."""
+    energy: Sequence[float] = _BAYER_ENERGY if format.bayer else _RGB_ENERGY if format.rgb else (1,) * 4
+    importance = []
+    for component, level_x, level_y, high_x, high_y in _bands(format, *levels):
+        octaves = math.log2(energy[component] * _energy(level_x, high_x) * _energy(level_y, high_y)) / 2
+        if goal == "visual":
+            # The trend of the visual tables: coarse detail matters more, and so does the luma of RGB.
+            octaves += min(level_x - (high_x and high_y), 3) if high_x or high_y or not level_x else 3
+            octaves += component == 0 and (format.rgb or format.bayer is not None)
+        importance.append(round(octaves * 4096))  # whole numbers, so that every machine ranks ties alike
+    gains, fractions = zip(*(divmod(value - min(importance), 4096) for value in importance), strict=True)
+    ranking = sorted(range(len(gains)), key=lambda band: -fractions[band])
+    return [(gain, ranking.index(band)) for band, gain in enumerate(gains)]
+
+
+def _bands(format: Format, horizontal: int, vertical: int) -> Iterator[tuple[int, int, int, bool, bool]]:
+    """In band order: the component, the level in each direction, and whether each is high-pass."""
+    factors = SAMPLINGS["4:4:4" if format.bayer else format.sampling]
+    depths = list(enumerate(vertical - (sy - 1) for _, sy in factors))
+    yield from ((component, horizontal, depth, False, False) for component, depth in depths)
+    for level in range(horizontal, 0, -1):
+        yield from ((component, level, min(level, depth), True, False) for component, depth in depths)
+        for high_x in (False, True):
+            yield from (
+                (component, level, level, high_x, True) for component, depth in depths if level <= depth
+            )
+    if format.bayer:
+        yield 3, 0, 0, False, False
+
+
+@cache
+def _energy(level: int, high: bool) -> float:
+    """The energy of what one coefficient becomes, in one direction."""
+    low_pass, high_pass = np.array([1, 2, 1]) / 2, np.array([-1, -2, 6, -2, -1]) / 8
+    wave = np.ones(1)
+    for step in range(level):
+        spread = np.zeros(2 * len(wave))
+        spread[::2] = wave
+        wave = np.convolve(spread, high_pass if high and step == 0 else low_pass)
+    return float(np.square(wave).sum())

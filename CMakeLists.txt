@@ -46,8 +46,10 @@ endfunction()
 
 add_subdirectory(codec/native)
 add_subdirectory(transport/native)
+add_subdirectory(gateway/native)
 
 if(XSGATE_NATIVE_TESTS OR XSGATE_FUZZ)
   enable_testing()
   add_subdirectory(tests/codec/native)
+  add_subdirectory(tests/gateway/native)
 endif()

@@ -10,7 +10,7 @@ import typer
 from gateway.errors import UserError, describe
 
 # In the order of --help. A module holds a function `command`, or a typer.Typer `app` for a group.
-COMMANDS: list[str] = []
+COMMANDS: list[str] = ["loopback", "send", "receive", "daemon"]
 
 
 def _show_version(wanted: bool) -> None:
@@ -49,7 +49,7 @@ def _build() -> typer.Typer:
         if hasattr(module, "app"):
             app.add_typer(module.app, name=name)
         else:
-            app.command(name)(module.command)
+            app.command(getattr(module, "NAME", name))(module.command)
     return app
 
 

@@ -18,6 +18,7 @@ inline nanobind::dict counters_dict(const SequencerCounters& counters, const Dev
   all["invalid"] = counters.invalid;
   all["foreign"] = counters.foreign;
   all["parity"] = counters.parity;
+  all["parity_bytes"] = counters.parity_bytes;
   all["restarts"] = counters.restarts;
   all["bytes"] = counters.bytes;
   nanobind::list paths;

@@ -221,6 +221,7 @@ void Sequencer::push_parity(const Datagram& datagram) {
     return;
   }
   ++counters_.parity;
+  counters_.parity_bytes += datagram.data.size();
   if (parities_.size() == kMaxParities) parities_.pop_front();
   parities_.push_back(std::move(*parity));
   repair(datagram.arrival);

@@ -33,7 +33,8 @@ struct SequencerCounters {
   uint64_t late = 0;       // came after it was given up on
   uint64_t invalid = 0;    // not RTP, or not of this kind
   uint64_t foreign = 0;    // of another stream
-  uint64_t parity = 0, restarts = 0;
+  uint64_t restarts = 0;
+  uint64_t parity = 0, parity_bytes = 0;
   uint64_t bytes = 0;  // of the datagrams received and repaired
   struct Path {
     uint64_t packets = 0, lost = 0;

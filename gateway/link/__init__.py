@@ -1,0 +1,1 @@
+"""Running links. asyncio owns frames, life cycle and reporting; native threads own lines and packets."""

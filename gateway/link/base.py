@@ -1,0 +1,98 @@
+"""What senders, receivers and loopbacks have in common."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import ExitStack, asynccontextmanager
+from typing import Any
+
+from gateway.link import report
+from gateway.link.companion import Companion
+from gateway.link.events import Events
+from gateway.profile import Profile
+
+WATCH_SECONDS = 0.25
+
+
+class Link:
+    """Opens all that it needs when it is made, and runs once. A bare one stands for a link that could not."""
+
+    def __init__(self, profile: Profile, role: str, events: Events) -> None:
+        self.name = profile.name
+        self.role = role
+        self.profile = profile
+        self.events = events
+        self.state = "starting"
+        self.sdp: str | None = None
+        self._companions: list[Companion] = []
+        self._resources = ExitStack()
+        self._started: float | None = None
+        self._ended: float | None = None
+
+    async def run(self) -> None:
+        """Returns when the link has finished or was stopped, and raises what made it fail."""
+        self._started = time.monotonic()
+        try:
+            await self._run()
+            self.state = "stopped"
+        except Exception:
+            self.state = "failed"
+            raise
+        finally:
+            self._ended = time.monotonic()
+            self.close()
+
+    def stop(self) -> None:
+        """Makes run() return at the end of the frame."""
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def latest_codestream(self) -> bytes | None:
+        return None
+
+    def snapshot(self) -> report.Report:
+        result = report.merge(report.blank(self.profile, self.role), self.measurements())
+        for companion in self._companions:
+            result = report.merge(result, companion.report())
+        seconds = (self._ended or time.monotonic()) - self._started if self._started else 0.0
+        return result | {"state": self.state, "seconds": round(seconds, 3), "events": self.events.recent()}
+
+    def measurements(self) -> report.Report:
+        """The parts of the report that this end knows."""
+        return {}
+
+    async def _run(self) -> None:
+        pass
+
+    def _adopt(self, companions: list[Companion]) -> None:
+        self._companions = companions
+        for companion in companions:
+            self._resources.callback(companion.close)
+
+
+@asynccontextmanager
+async def alongside(*coroutines: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
+    """Runs background work for as long as the block lasts. If any of it failed, that is raised at the end."""
+    tasks = [asyncio.create_task(coroutine) for coroutine in coroutines]
+    try:
+        yield
+    finally:
+        for task in tasks:
+            task.cancel()
+        results = await asyncio.gather(*tasks, return_exceptions=True)
+    for result in results:
+        if isinstance(result, Exception):
+            raise result
+
+
+class Increases:
+    """Tells how much counters have risen since it was last asked."""
+
+    def __init__(self) -> None:
+        self._last: dict[object, int] = {}
+
+    def __call__(self, name: object, value: int) -> int:
+        rise = value - self._last.get(name, 0)
+        self._last[name] = value
+        return rise

@@ -1,0 +1,154 @@
+"""Which clock a sender follows, and whether a receiver's can be compared with it."""
+
+import asyncio
+import contextlib
+import secrets
+import socket
+import struct
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from gateway.link.events import Events
+from gateway.link.network import Inlet, Outlet
+from gateway.profile.rtp import Rtp
+from transport import clock, rtcp, sockets
+
+_SO_TIMESTAMPNS = 35
+_MAX_ECHOES = 64
+_BATCH = 64  # datagrams at a time, so that a flood cannot hold the event loop
+
+
+def reference_clock(rtp: Rtp) -> str:
+    """The value of ts-refclk: PTP only if the profile names it and something really steers the clock."""
+    if rtp.ptp and clock.is_disciplined():
+        return f"ptp=IEEE1588-2008:{rtp.ptp}"
+    return f"localmac={sockets.hardware_address(rtp.interface)}"
+
+
+def warn_if_free_running(rtp: Rtp, events: Events) -> None:
+    if rtp.ptp and not clock.is_disciplined():
+        events.warning("rtp.ptp is set, but no time daemon steers this host's clock. Run ptp4l and phc2sys.")
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """Why a receiver's clock can be compared with its sender's, and how far it is ahead."""
+
+    reason: str
+    offset_ns: int = 0
+
+
+def agreement(
+    source: str, rtp: Rtp, sender_clock: str | None, estimate: tuple[int, int] | None
+) -> Agreement | None:
+    shared = None
+    if sockets.is_local(source):
+        shared = Agreement("same host")
+    elif rtp.ptp and clock.is_disciplined() and (sender_clock or "ptp=").startswith("ptp="):
+        shared = Agreement("PTP")
+    if estimate is None:
+        return shared
+    offset, uncertainty = estimate
+    if shared and abs(offset) < uncertainty + 1_000_000:
+        return shared
+    return Agreement(f"RTCP, to within {uncertainty // 1000} us", offset)
+
+
+async def send_reports(outlet: Outlet, rtp: Rtp, ssrc: int, sent: Callable[[], tuple[int, int]]) -> None:
+    """Sends a report each second, with the echoes asked for. `sent` gives the packets and octets so far."""
+    asked: dict[int, tuple[int, int]] = {}
+
+    def note(report: rtcp.Report, arrival: int, _: Any) -> None:
+        if report.reference is not None and len(asked) < _MAX_ECHOES:
+            asked[report.ssrc] = (report.reference, arrival)
+
+    target = sockets.socket_address(outlet.address, outlet.port + 1)
+    sock = sockets.open_sender(
+        outlet.address, outlet.port + 1, interface=outlet.interface, ttl=rtp.ttl, dscp=rtp.dscp
+    )
+    with sock, _reading(sock, note):
+        pause = 0.1  # the first reports come sooner, so that a receiver need not wait to measure
+        while True:
+            await asyncio.sleep(pause)
+            pause = min(1.5 * pause, 1.0)
+            (packets, octets), now = sent(), clock.now()
+            echoes = [rtcp.Echo(who, reference, now - arrival) for who, (reference, arrival) in asked.items()]
+            asked.clear()
+            with contextlib.suppress(OSError):
+                sock.sendto(
+                    rtcp.sender_report(ssrc, f"xsgate@{outlet.local}", now, packets, octets, echoes), target
+                )
+
+
+class ReportListener:
+    """Answers the reports of the sender that is being received, and so learns the offset of its clock."""
+
+    def __init__(self) -> None:
+        self._ssrc = secrets.randbits(32)
+        self._comparison = rtcp.ClockComparison(self._ssrc)
+        self._sender: tuple[int, list[str]] | None = None
+
+    def follow(self, ssrc: int, sources: list[str]) -> None:
+        if self._sender and self._sender[0] != ssrc:
+            self._comparison = rtcp.ClockComparison(self._ssrc)
+        self._sender = (ssrc, sources)
+
+    def estimate(self) -> tuple[int, int] | None:
+        return self._comparison.estimate(clock.now())
+
+    async def listen(self, inlet: Inlet, events: Events) -> None:
+        try:
+            sock = sockets.open_receiver(
+                inlet.address, inlet.port + 1, interface=inlet.interface, sources=inlet.sources
+            )
+        except sockets.NetworkError as error:
+            events.warning(f"No RTCP, so no latency across hosts without PTP. {error}")
+            return
+        answered = 0
+
+        def answer(report: rtcp.Report, arrival: int, source: Any) -> None:
+            nonlocal answered
+            ssrc, hosts = self._sender or (None, [])
+            if (
+                report.ssrc != ssrc
+                or report.timestamp is None
+                or source[0].removeprefix("::ffff:") not in hosts
+            ):
+                return
+            self._comparison.add(report, arrival)
+            if abs(arrival - answered) > clock.SECOND // 10:
+                answered = arrival
+                with contextlib.suppress(OSError):
+                    sock.sendto(
+                        rtcp.receiver_report(self._ssrc, f"xsgate-{self._ssrc:08x}", clock.now()), source
+                    )
+
+        with sock, _reading(sock, answer):
+            await asyncio.Event().wait()
+
+
+@contextlib.contextmanager
+def _reading(sock: socket.socket, take: Callable[[rtcp.Report, int, Any], None]) -> Iterator[None]:
+    """Hands over each report with the kernel's time of its arrival, which a busy event loop cannot shift."""
+
+    def read() -> None:
+        with contextlib.suppress(OSError):
+            for _ in range(_BATCH):
+                data, controls, _, source = sock.recvmsg(2048, 64)
+                arrival = clock.now()
+                for _, kind, value in controls:
+                    if kind == _SO_TIMESTAMPNS:
+                        seconds, nanoseconds = struct.unpack("@ll", value)
+                        arrival = seconds * clock.SECOND + nanoseconds + clock.tai_minus_utc()
+                if report := rtcp.parse(data):
+                    take(report, arrival, source)
+
+    with contextlib.suppress(OSError):
+        sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+    loop = asyncio.get_running_loop()
+    loop.add_reader(sock, read)
+    try:
+        yield
+    finally:
+        loop.remove_reader(sock)

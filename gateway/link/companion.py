@@ -1,0 +1,43 @@
+"""Streams that travel beside a link's video."""
+
+from typing import Any
+
+from gateway.media import Frame, Sink, Source
+from gateway.media.base import Notify
+from gateway.profile import Profile
+from transport import sdp
+
+
+class Companion:
+    """Does nothing; each kind overrides what it needs."""
+
+    def streams(self) -> list[sdp.Stream]:
+        """Of a sender: its media sections."""
+        return []
+
+    def sending(self, frame: Frame, due_ns: int) -> None:
+        """A source's frame has been queued, to begin at that time."""
+
+    def receiving(self, frame: Frame) -> Frame:
+        """Called on the sink's thread, just before the frame is written."""
+        return frame
+
+    def bound(self, profile: Profile) -> Profile:
+        """Of a receiver: the profile with the ports that it really has, for a loopback's sender."""
+        return profile
+
+    def report(self) -> dict[str, Any]:
+        return {}
+
+    def close(self) -> None:
+        """Finishes what is queued."""
+
+
+def for_sender(profile: Profile, source: Source, notify: Notify) -> list[Companion]:
+    return []
+
+
+def for_receiver(
+    profile: Profile, session: sdp.Session | None, sink: Sink, notify: Notify
+) -> list[Companion]:
+    return []

@@ -1,0 +1,105 @@
+"""What a link has to tell: kept for the dashboard, and logged at a rate that a log can bear."""
+
+import contextlib
+import json
+import logging
+import logging.handlers
+import math
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+from gateway.errors import printable
+
+log = logging.getLogger("xsgate")
+
+_QUIET_SECONDS = 10.0
+_KEPT = 100
+
+
+class Events:
+    """Any thread may add to these. Of one kind, one event in ten seconds is told and the rest are counted."""
+
+    def __init__(self, link: str) -> None:
+        self._link = link
+        self._lock = threading.Lock()
+        self._recent: deque[dict[str, Any]] = deque(maxlen=_KEPT)
+        self._kinds: dict[str, tuple[float, int]] = {}  # when last told, and how many were held back since
+
+    def info(self, text: str, kind: str | None = None) -> None:
+        self._add(logging.INFO, text, kind)
+
+    def warning(self, text: str, kind: str | None = None) -> None:
+        self._add(logging.WARNING, text, kind)
+
+    def error(self, text: str, kind: str | None = None) -> None:
+        self._add(logging.ERROR, text, kind)
+
+    def recent(self) -> list[dict[str, Any]]:
+        with self._lock:
+            return list(self._recent)
+
+    def _add(self, level: int, text: str, kind: str | None) -> None:
+        kind, now = kind or text, time.monotonic()
+        with self._lock:
+            told, held_back = self._kinds.pop(kind, (-math.inf, 0))
+            quiet = now < told + _QUIET_SECONDS
+            self._kinds[kind] = (told, held_back + 1) if quiet else (now, 0)
+            if len(self._kinds) > _KEPT:
+                del self._kinds[next(iter(self._kinds))]
+            if quiet:
+                return
+            text = printable(text) + (f" ({held_back} more like this were not shown.)" if held_back else "")
+            self._recent.append(
+                {"time": time.time(), "level": logging.getLevelName(level).lower(), "text": text}
+            )
+        log.log(level, text, extra={"link": self._link})
+
+
+class _Handler(logging.Handler):
+    def __init__(self, as_json: bool) -> None:
+        super().__init__()
+        self._as_json = as_json
+
+    def emit(self, record: logging.LogRecord) -> None:
+        when = datetime.fromtimestamp(record.created, UTC)
+        link, level, text = (
+            getattr(record, "link", None),
+            record.levelname.lower(),
+            printable(record.getMessage()),
+        )
+        if self._as_json:
+            line = json.dumps(
+                {"time": when.isoformat(timespec="milliseconds"), "level": level, "link": link, "text": text}
+            )
+        else:
+            wipe_status = "\r\x1b[K" if sys.stderr.isatty() else ""
+            text = text if level == "info" else f"{level}: {text}"
+            line = f"{wipe_status}{when.astimezone():%H:%M:%S} {link or 'xsgate'}: {text}"
+        try:
+            print(line, file=sys.stderr, flush=True)
+        except OSError:
+            return  # a log that cannot be written must not stop a link
+
+
+@contextlib.contextmanager
+def held_back() -> Iterator[None]:
+    """Logs nothing until the block has ended well, so that a refusal is the only line."""
+    held = logging.handlers.BufferingHandler(sys.maxsize)
+    handlers, log.handlers = log.handlers, [held]
+    try:
+        yield
+    finally:
+        log.handlers = handlers
+    for record in held.buffer:
+        log.handle(record)
+
+
+def log_to_stderr(as_json: bool) -> None:
+    log.handlers = [_Handler(as_json)]
+    log.setLevel(logging.INFO)
+    log.propagate = False

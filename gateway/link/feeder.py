@@ -1,0 +1,130 @@
+"""Reads a sender's source into its player, and keeps the stream alive while a live source is away."""
+
+import functools
+import threading
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+import codec
+from gateway import _native
+from gateway.errors import UserError, describe
+from gateway.link import signalling
+from gateway.link.events import Events
+from gateway.media import Frame, Source, open_source
+from gateway.profile import Profile, Video
+
+RETRY_SECONDS = 1.0
+STALL_SECONDS = 2.0  # for which the last frame is repeated before the slate replaces it
+
+
+class Feeder:
+    """Owns the source. `source` is None if it has yet to be reached."""
+
+    def __init__(
+        self,
+        source: Source | None,
+        reopen: Callable[[], Source],
+        profile: Profile,
+        player: _native.Player,
+        queued: Callable[[Frame, int], None],
+        events: Events,
+    ) -> None:
+        self._source, self._reopen = source, reopen
+        self._live = source is None or source.live
+        self._coded = source is not None and source.coded
+        self._profile, self._player, self._queued, self._events = profile, player, queued, events
+        self._stopped = threading.Event()
+        self._last_frame = time.monotonic()
+        self._count = 0
+        self.on_slate = False
+
+    def run(self, first: Frame | None, limit: int | None) -> None:
+        """Blocks until the source ends, `limit` frames are queued, or stop() is called."""
+        try:
+            if first:
+                self._queue(first)
+            while not self._stopped.is_set() and (limit is None or self._live or self._count < limit):
+                if frame := self._read_live() if self._live else self._read():
+                    self._queue(frame)
+                elif not self._live:
+                    return
+        finally:
+            self._player.close()
+            self._close_source()
+
+    def stop(self) -> None:
+        self._stopped.set()
+        self._player.close()
+
+    def stalled(self) -> bool:
+        return self._live and not self.on_slate and time.monotonic() - self._last_frame > STALL_SECONDS
+
+    def show_slate(self, cause: str) -> None:
+        """Ready-made codestreams have no slate: their last frame is repeated."""
+        if self.on_slate:
+            return
+        self.on_slate = True
+        if not self._coded:
+            self._player.push(self._slate.planes, hold=True)
+        self._events.error(
+            f"{cause} Sending {'its last frame' if self._coded else 'a slate'} until it is back.", "source"
+        )
+
+    @functools.cached_property
+    def _slate(self) -> Frame:
+        with open_source("pattern", self._profile) as pattern:
+            frame = next(iter(pattern))
+            return Frame(frame.video, [plane.copy() for plane in frame.planes])
+
+    def _read(self) -> Frame | None:
+        self._source = self._source or self._reopen()
+        return self._source.read()
+
+    def _read_live(self) -> Frame | None:
+        try:
+            if frame := self._read():
+                return frame
+            cause = "The source has ended."
+        except (UserError, OSError, ValueError) as error:
+            cause = f"The source is lost: {describe(error).rstrip('.')}."
+        self._close_source()
+        self.show_slate(cause)
+        self._stopped.wait(RETRY_SECONDS)
+        return None
+
+    def _close_source(self) -> None:
+        source, self._source = self._source, None
+        if source:
+            source.close()
+
+    def _queue(self, frame: Frame) -> None:
+        video = self._profile.video
+        if self._coded and (frame.video.rate, frame.video.scan) == (video.rate, video.scan):
+            first = frame.codestreams[0]
+            try:
+                accepted = self._player.push_coded(_boxes(frame.video, first), frame.codestreams)
+            except ValueError as error:
+                raise UserError(f"Frame {self._count} of the input is damaged: {error}.") from None
+        elif frame.planes and str(frame.video) == str(video):
+            rows = [
+                plane if plane.strides[1] == plane.itemsize else np.ascontiguousarray(plane)
+                for plane in frame.planes
+            ]
+            accepted = self._player.push(rows)
+        else:
+            raise UserError(
+                f"The input changed from {video} to {frame.video}. Start the sender again, with a profile."
+            )
+        if accepted:
+            self._queued(frame, self._player.counters()["queued_due_ns"])
+        self._count += 1
+        self._last_frame = time.monotonic()
+        if self.on_slate:
+            self.on_slate = False
+            self._events.info("The source is back.")
+
+
+def _boxes(video: Video, codestream: bytes) -> bytes:
+    return signalling.boxes_for(video, codec.info(codestream), len(codestream))

@@ -1,0 +1,63 @@
+"""A sender and a receiver in one process, joined by real UDP sockets."""
+
+import asyncio
+import dataclasses
+
+from gateway.link import report, signalling
+from gateway.link.base import Link
+from gateway.link.events import Events
+from gateway.link.job import Job
+from gateway.link.output import Output
+from gateway.link.receiver import Receiver
+from gateway.link.sender import Input, Sender
+
+
+class Loopback(Link):
+    def __init__(self, job: Job, events: Events, opened: Input, output: Output) -> None:
+        super().__init__(opened.profile, "loopback", events)
+        declared = signalling.describe_video(opened.profile.video)
+        self._receiver = Receiver(
+            dataclasses.replace(job, profile=opened.profile, declared=declared, frames=None), events, output
+        )
+        try:
+            self._sender = Sender(
+                job, events, dataclasses.replace(opened, profile=self._receiver.bound(opened.profile))
+            )
+        except BaseException:
+            self._receiver.close()
+            raise
+        self.sdp = self._sender.sdp
+
+    async def _run(self) -> None:
+        self.state = "running"
+        receiving = asyncio.create_task(self._receiver.run())
+        receiving.add_done_callback(lambda _: self._sender.stop())
+        await asyncio.sleep(0)  # the receiver's thread starts first
+        try:
+            await self._sender.run()
+        finally:
+            self._receiver.stop()
+            await receiving
+
+    def stop(self) -> None:
+        self._sender.stop()
+
+    def close(self) -> None:
+        self._sender.close()
+        self._receiver.close()
+
+    def latest_codestream(self) -> bytes | None:
+        return self._receiver.latest_codestream()
+
+    def snapshot(self) -> report.Report:
+        sent, received = self._sender.snapshot(), self._receiver.snapshot()
+        both = report.merge(sent, received)
+        dropped = sent["frames"]["dropped"] + received["frames"]["dropped"]
+        both["frames"]["dropped"] = dropped
+        state = sent["state"] if sent["state"] in ("slate", "failed") else received["state"]
+        return both | {
+            "role": self.role,
+            "state": state,
+            "bandwidth": sent["bandwidth"],
+            "budget": sent["budget"],
+        }

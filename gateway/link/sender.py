@@ -1,0 +1,285 @@
+"""A sending link: source -> encode -> packetize -> pace."""
+
+import asyncio
+import dataclasses
+import math
+import os
+import secrets
+from contextlib import ExitStack
+
+import codec
+from gateway import _native
+from gateway.budget import check_budget
+from gateway.errors import UserError
+from gateway.files import write_text
+from gateway.link import clocks, companion, report, signalling
+from gateway.link.base import WATCH_SECONDS, Increases, Link, alongside
+from gateway.link.events import Events
+from gateway.link.feeder import Feeder
+from gateway.link.job import DEFAULT_INPUT, Job
+from gateway.link.network import open_outlets
+from gateway.link.threads import favour, in_thread
+from gateway.media import Frame, Source, open_source
+from gateway.media.demux import is_live
+from gateway.profile import Profile
+from gateway.profile.coding import Coding
+from transport import clock, sdp, sockets
+
+# How often the coding thread wakes: more often costs CPU, and less often costs latency.
+_STEP_SECONDS = 120e-6
+
+
+@dataclasses.dataclass
+class Input:
+    """A sender's source, and what follows from it, before anything is sent."""
+
+    profile: Profile
+    source: Source | None
+    first: Frame | None  # of a source of codestreams, which only they can describe
+    plan: codec.Plan | None  # of any other source
+    info: codec.Info
+    picture_bytes: int
+
+
+def open_input(job: Job, events: Events) -> Input:
+    profile, source = job.profile, None
+    with ExitStack() as unless_ready:
+        try:
+            source = unless_ready.enter_context(
+                job.opened.pop() if job.opened else _open_source(profile, events)
+            )
+        except (UserError, OSError):
+            if not (job.patient and is_live(profile.input or "")):
+                raise
+        if source and source.coded:
+            opened = _coded_input(profile, source)
+        else:
+            plan = profile.plan()
+            raw_bytes = profile.video.width * profile.video.height * profile.video.format.bits_per_pixel / 8
+            opened = Input(
+                profile,
+                source,
+                None,
+                plan,
+                plan.info,
+                plan.size or math.ceil(raw_bytes / profile.video.fields),
+            )
+            for warning in check_budget(profile, allow_over=job.over_budget):
+                events.warning(warning)
+        unless_ready.pop_all()
+    return opened
+
+
+def _open_source(profile: Profile, events: Events) -> Source:
+    return open_source(profile.input or DEFAULT_INPUT, profile, loop=profile.daemon.loop, notify=events.info)
+
+
+def _coded_input(profile: Profile, source: Source) -> Input:
+    first = source.read()
+    if not first:
+        raise UserError(f"{profile.input} holds no picture. Is it the right file?")
+    size = max(map(len, first.codestreams))
+    coding = Coding(bitrate=float(size * 8 * first.video.fields * first.video.rate))
+    return Input(
+        profile.replace(video=first.video, codec=coding),
+        source,
+        first,
+        None,
+        codec.info(first.codestreams[0]),
+        size,
+    )
+
+
+class Sender(Link):
+    def __init__(self, job: Job, events: Events, opened: Input) -> None:
+        super().__init__(opened.profile, "send", events)
+        self._input, self._limit = opened, job.frames
+        self._ssrc = secrets.randbits(32)
+        self._rise = Increases()
+        self._player: _native.Player | None = None
+        self._feeder: Feeder | None = None
+        try:
+            self._open()
+        except BaseException:
+            if opened.source:
+                opened.source.close()
+            self.close()
+            raise
+
+    def _open(self) -> None:
+        profile, source, plan = self.profile, self._input.source, self._input.plan
+        video, rtp = profile.video, profile.rtp
+        self._outlets = open_outlets(rtp, self.events, self._resources)
+        clocks.warn_if_free_running(rtp, self.events)
+        if source:
+            self._adopt(companion.for_sender(profile, source, self.events.warning))
+
+        # Coding that comes in one lump would hold up the packets, so then they get a thread of their own.
+        in_lumps = plan is not None and (profile.codec.threads > 1 or plan.design_lines > 64)
+        self._native = _native.Sender(
+            self._line_source(),
+            header=plan.header if plan else b"",
+            boxes=signalling.boxes_for(video, self._input.info, self._input.picture_bytes),
+            encoder=(plan.thorough, plan.lookahead_rows, plan.buffer_lines, profile.codec.threads)
+            if plan
+            else (False, 0, 0, 1),
+            destinations=[(out.socket.fileno(), out.address, out.port) for out in self._outlets],
+            payload_type=rtp.payload_type or signalling.DEFAULT_PAYLOAD_TYPE,
+            ssrc=self._ssrc,
+            first_sequence=secrets.randbits(16),
+            payload_size=rtp.payload_size,
+            slice_mode=rtp.packet_mode == "slice",
+            fec=rtp.matrix or (0, 0, False),
+            picture_period_ns=round(clock.SECOND / video.rate / video.fields),
+            pacing_thread=in_lumps,
+            max_frames=self._limit or 0,
+        )
+        self._format = report.of_format(profile)
+        if plan:
+            design = {"design_lines": plan.design_lines, "design_stages": dict(plan.stages)}
+            self._format = report.merge(self._format, {"latency": design})
+        self._describe()
+
+    def _line_source(self) -> _native.LineSource:
+        source, plan, video = self._input.source, self._input.plan, self.profile.video
+        if isinstance(lines := getattr(source, "line_source", None), _native.LineSource):
+            assert source
+            self._resources.callback(source.close)
+            return lines
+        step = 4 * max(1, round(_STEP_SECONDS / video.line_period / 4))
+        self._player = _native.Player(
+            header=plan.header if plan else b"",
+            rate=video.rate.as_integer_ratio(),
+            fields=video.fields,
+            bottom_first=video.scan == "interlaced-bff",
+            segmented=video.scan == "psf",
+            step=video.height if plan and self.profile.codec.threads > 1 else step,
+            live=source is None or source.live,
+        )
+        self._feeder = Feeder(
+            source,
+            lambda: _open_source(self.profile, self.events),
+            self.profile,
+            self._player,
+            self._queued,
+            self.events,
+        )
+        return self._player.line_source
+
+    def _describe(self) -> None:
+        extra = dict(getattr(self._input.source, "sdp_parameters", {}))
+        session = signalling.describe_sender(
+            self.profile, self._input.info, self._input.picture_bytes, self._outlets, extra
+        )
+        others = [stream for companion in self._companions for stream in companion.streams()]
+        self.sdp = sdp.write(dataclasses.replace(session, streams=(*session.streams, *others)))
+        if self.profile.daemon.sdp:
+            write_text(self.profile.daemon.sdp, self.sdp)
+
+    def _queued(self, frame: Frame, due_ns: int) -> None:
+        for other in self._companions:
+            other.sending(frame, due_ns)
+
+    async def _run(self) -> None:
+        targets = " and ".join(sockets.show(out.address, out.port) for out in self._outlets)
+        self.events.info(f"Sending {self.profile.video} to {targets}.")
+        favour(self._native.start(), self.profile.daemon, self.events)
+        feeder = self._feeder
+        feeding = feeder and in_thread(lambda: feeder.run(self._input.first, self._limit), "source")
+        rtp = self.profile.rtp
+        reports = [
+            clocks.send_reports(out, rtp, self._ssrc, self._sent)
+            for out in self._outlets
+            if rtp.rtcp and out.port < 65535
+        ]
+        try:
+            async with alongside(self._watch(), *reports):
+                await in_thread(self._native.join, "send")
+        finally:
+            self.stop()
+        self._check()
+        # A live source may be stuck in a read, and is then left to it.
+        if feeding and (await asyncio.wait([feeding], timeout=1.0))[0]:
+            feeding.result()
+
+    def stop(self) -> None:
+        self._native.stop()
+        if self._feeder:
+            self._feeder.stop()
+
+    def latest_codestream(self) -> bytes | None:
+        return self._native.latest_codestream()
+
+    def _sent(self) -> tuple[int, int]:
+        counters = self._native.counters()
+        return counters["packets"], counters["bytes"] - 12 * counters["packets"]
+
+    async def _watch(self) -> None:
+        while True:
+            feeder = self._feeder
+            if feeder and feeder.stalled():
+                await in_thread(lambda: feeder.show_slate("The source has stalled."), "slate")  # noqa: B023
+            self.state = (
+                "slate" if feeder and feeder.on_slate else "running" if self._sent()[0] else "waiting"
+            )
+            self._check()
+            await asyncio.sleep(WATCH_SECONDS)
+
+    def _check(self) -> None:
+        counters = self._native.counters()
+        for out, (_, failed, error, segments) in zip(self._outlets, counters["paths"], strict=True):
+            where = sockets.show(out.address, out.port)
+            if count := self._rise(out, failed):
+                self.events.error(
+                    f"{count} packets could not be sent to {where}: {os.strerror(error)}.", where
+                )
+            if self._rise(("no batches", out), not segments):
+                self.events.warning(
+                    f"Packets to {where} go one at a time, which takes more CPU. "
+                    "Batches need Linux 4.18 and checksum offload (ethtool -K INTERFACE tx on)."
+                )
+        if self._player and (count := self._rise("dropped", self._player.counters()["dropped"])):
+            self.events.warning(
+                f"{count} frames dropped: the source or the encoder is out of step with the clock. "
+                "Try codec.preset=fast or daemon.priority.",
+                "dropped",
+            )
+        if self._rise("excess", counters["with_excess_bits"] > 0):
+            self.events.warning(
+                f"The input has samples above {self.profile.video.depth} bits. Check video.depth."
+            )
+
+    def measurements(self) -> report.Report:
+        counters = self._native.counters()
+        played = self._player.counters() if self._player else {"dropped": 0, "repeated": 0}
+        seconds = float(counters["frames"] / self.profile.video.rate)
+        stages = {
+            name: both[name]
+            for name, both in (("wake", played), ("encode", counters), ("pacing", counters))
+            if name in both
+        }
+        paths = [
+            {
+                "address": sockets.show(out.address, out.port),
+                "interface": out.interface,
+                "packets": sent,
+                "lost": failed,
+            }
+            for out, (sent, failed, *_) in zip(self._outlets, counters["paths"], strict=True)
+        ]
+        measured = report.of_traffic(
+            counters, counters["packets"], seconds, ":" in self._outlets[0].address
+        ) | {
+            "frames": {
+                "sent": counters["frames"],
+                "dropped": played["dropped"],
+                "repeated": played["repeated"],
+            },
+            "packets": {"sent": max(path["packets"] for path in paths)},
+            "paths": paths,
+            "latency": {"stages": stages},
+            "pacing": {"cmax": counters["cmax"], "peak": counters["peak"]},
+        }
+        return report.merge(
+            report.merge(self._format, measured), getattr(self._input.source, "report", dict)()
+        )

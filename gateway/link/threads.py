@@ -1,0 +1,49 @@
+"""Threads for blocking work, and what the time-critical ones get of the host."""
+
+import asyncio
+import concurrent.futures
+import os
+import threading
+from collections.abc import Callable
+from typing import TypeVar
+
+from gateway.link.events import Events
+from gateway.profile.daemon import Daemon
+
+Result = TypeVar("Result")
+
+
+def in_thread(work: Callable[[], Result], name: str) -> "asyncio.Future[Result]":
+    """Not asyncio.to_thread: its pool is small, and a stuck read would keep the process alive."""
+    future: concurrent.futures.Future[Result] = concurrent.futures.Future()
+    future.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, name=f"xsgate-{name}", daemon=True).start()
+    return asyncio.wrap_future(future)
+
+
+def favour(thread_ids: list[int], daemon: Daemon, events: Events) -> None:
+    for thread in thread_ids:
+        try:
+            if daemon.cpus:
+                os.sched_setaffinity(thread, daemon.cpu_set)
+        except ProcessLookupError:
+            continue  # it has finished already
+        except OSError:
+            usable = ",".join(map(str, sorted(os.sched_getaffinity(0))))
+            events.warning(f"Cannot pin to CPU {daemon.cpus}. Choose daemon.cpus from {usable}.")
+        try:
+            if daemon.priority:
+                os.sched_setscheduler(thread, os.SCHED_FIFO, os.sched_param(daemon.priority))
+        except ProcessLookupError:
+            continue
+        except OSError:
+            events.warning(
+                f"Real-time priority was refused. Allow it with LimitRTPRIO={daemon.priority} or 'ulimit -r'."
+            )

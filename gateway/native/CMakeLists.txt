@@ -1,0 +1,18 @@
+add_library(xs_gateway STATIC
+  frame.cpp
+  frame_assembler.cpp
+  frame_player.cpp
+  paced_output.cpp
+  picture_decoder.cpp
+  receiver.cpp
+  sender.cpp
+)
+target_link_libraries(xs_gateway PUBLIC xs_codec xs_transport)
+
+xsgate_python_module(gateway
+  SOURCES
+    bind_receiving.cpp
+    bind_sending.cpp
+    module.cpp
+  LIBRARIES xs_gateway
+)

@@ -1,0 +1,148 @@
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/array.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+
+#include "gateway/native/bindings.h"
+#include "gateway/native/receiver.h"
+#include "transport/native/counters_dict.h"
+
+namespace gateway {
+namespace {
+
+using namespace nb::literals;
+
+// Keeps a frame out of its pool for as long as Python has it, or one of its planes.
+struct HeldFrame {
+  std::shared_ptr<const Frame> frame;
+};
+
+std::optional<HeldFrame> hold(std::shared_ptr<const Frame> frame) {
+  return frame ? std::optional(HeldFrame{std::move(frame)}) : std::nullopt;
+}
+
+nb::list planes_of(nb::pointer_and_handle<HeldFrame> held) {
+  const Frame& frame = *held.p->frame;
+  const xs::Header& header = frame.header;
+  nb::list planes;
+  for (int i = 0; frame.size() > 0 && i < header.plane_count(); ++i) {
+    const size_t shape[] = {static_cast<size_t>(header.plane_height(i) * frame.fields),
+                            static_cast<size_t>(header.plane_width(i))};
+    const auto type = header.sample_size() == 1 ? nb::dtype<uint8_t>() : nb::dtype<uint16_t>();
+    planes.append(nb::ndarray<nb::numpy, nb::ro>(frame.planes[i].data, 2, shape, held.h, nullptr, type));
+  }
+  return planes;
+}
+
+nb::list codestreams_of(const HeldFrame& held) {
+  nb::list codestreams;
+  for (int i = 0; i < held.frame->fields; ++i)
+    codestreams.append(bytes_or_none(held.frame->pictures[i].codestream));
+  return codestreams;
+}
+
+nb::dict latency_dict(const LatencyMeter& meter) {
+  nb::list buckets;
+  for (int i = 0; i < static_cast<int>(meter.counts.size()); ++i) {
+    if (meter.counts[i] > 0)
+      buckets.append(nb::make_tuple(meter.lower_bound(i), meter.lower_bound(i + 1), meter.counts[i]));
+  }
+  nb::dict result;
+  result["buckets"] = buckets;
+  result["band_sums"] = meter.band_sums;
+  result["band_counts"] = meter.band_counts;
+  result["max_us"] = static_cast<double>(meter.longest) / transport::kMicrosecond;
+  result["unrelated"] = meter.unrelated;
+  return result;
+}
+
+nb::dict receiver_counters(const Receiver& receiver) {
+  const ReceiverCounters counters = [&] {
+    nb::gil_scoped_release released;
+    return receiver.counters();
+  }();
+  nb::dict result, frames, pacing;
+  frames["received"] = counters.frames.received;
+  frames["damaged"] = counters.frames.damaged;
+  frames["lost"] = counters.frames.lost;
+  frames["dropped"] = counters.frames.dropped;
+  pacing["cmax"] = counters.pacing.cmax;
+  pacing["peak"] = counters.pacing.peak;
+  pacing["violations"] = counters.pacing.violations;
+  nb::list sources;
+  for (const auto& source : counters.sources)
+    sources.append(source ? std::optional(source->host()) : std::nullopt);
+
+  result["packets"] = transport::counters_dict(counters.packets, counters.deviations);
+  result["frames"] = frames;
+  result["pacing"] = pacing;
+  result["concealed_slices"] = counters.frames.concealed_slices;
+  result["uneven_frames"] = counters.frames.uneven;
+  result["errors"] = counters.decode.errors;
+  result["last_error"] = counters.decode.last_error;
+  result["reorder"] = stage_dict(counters.decode.waiting);
+  result["decode"] = stage_dict(counters.decode.decoding);
+  result["latency"] = latency_dict(counters.decode.latency);
+  result["sources"] = sources;
+  result["ssrc"] = counters.ssrc;
+  result["overflows"] = counters.overflows;
+  result["first_arrival_ns"] = counters.first_arrival;
+  result["last_arrival_ns"] = counters.last_arrival;
+  result["latest"] = hold(counters.latest);
+  result["latest_intact"] = hold(counters.latest_intact);
+  return result;
+}
+
+template <auto member>
+auto frame_member(const HeldFrame& held) {
+  return *held.frame.*member;
+}
+
+}  // namespace
+
+void bind_receiving(nb::module_& module) {
+  nb::class_<HeldFrame>(module, "ReceivedFrame")
+      .def_prop_ro("planes", &planes_of)
+      .def_prop_ro("codestreams", &codestreams_of)
+      .def_prop_ro("header", [](const HeldFrame& held) { return bytes_or_none(held.frame->header_bytes); })
+      .def_prop_ro("boxes", [](const HeldFrame& held) { return bytes_or_none(held.frame->boxes); })
+      .def_prop_ro("fields", &frame_member<&Frame::fields>)
+      .def_prop_ro("bottom_first", &frame_member<&Frame::bottom_first>)
+      .def_prop_ro("segmented", &frame_member<&Frame::segmented>)
+      .def_prop_ro("slice_mode", &frame_member<&Frame::slice_mode>)
+      .def_prop_ro("timestamp", &frame_member<&Frame::timestamp>)
+      .def_prop_ro("index", &frame_member<&Frame::index>)
+      .def_prop_ro("period_ns", &frame_member<&Frame::period>)
+      .def_prop_ro("damaged", &frame_member<&Frame::damaged>);
+
+  nb::class_<Receiver>(module, "Receiver")
+      .def(
+          "__init__",
+          [](Receiver* self, LineSink* sink, std::vector<int> media_sockets, std::vector<int> parity_sockets,
+             std::optional<int> payload_type, Nanos wait, bool decode, bool deliver, bool bottom_first,
+             Nanos period, uint64_t max_frames, int threads) {
+            const transport::SequencerOptions sequencer{payload_type.value_or(-1), wait,
+                                                        !parity_sockets.empty()};
+            new (self) Receiver({std::move(media_sockets),
+                                 std::move(parity_sockets),
+                                 sequencer,
+                                 {decode, deliver, bottom_first, period, max_frames},
+                                 threads},
+                                sink);
+          },
+          "sink"_a.none(), nb::kw_only(), "media_sockets"_a, "parity_sockets"_a, "payload_type"_a.none(),
+          "wait_ns"_a, "decode"_a, "deliver"_a, "bottom_first"_a, "period_ns"_a, "max_frames"_a, "threads"_a,
+          nb::keep_alive<1, 2>())
+      .def("start", &Receiver::start, WithoutGil())
+      .def("stop", &Receiver::stop)
+      .def("join", &Receiver::join, WithoutGil())
+      .def(
+          "next_frame",
+          [](Receiver& self, std::optional<Nanos> timeout) { return hold(self.next_frame(timeout)); },
+          "timeout_ns"_a = nb::none(), WithoutGil())
+      .def("set_clock_offset", &Receiver::set_clock_offset, "offset_ns"_a, "afresh"_a, WithoutGil())
+      .def("counters", &receiver_counters);
+}
+
+}  // namespace gateway

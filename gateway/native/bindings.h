@@ -1,0 +1,34 @@
+// The parts of gateway._native.
+#pragma once
+
+#include <nanobind/nanobind.h>
+
+#include "gateway/native/lines.h"
+#include "gateway/native/worker.h"
+
+namespace gateway {
+
+namespace nb = nanobind;
+
+using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
+
+void bind_sending(nb::module_& module);
+void bind_receiving(nb::module_& module);
+
+inline Buffer to_buffer(const nb::bytes& data) {
+  const auto* begin = static_cast<const uint8_t*>(data.data());
+  return {begin, begin + data.size()};
+}
+
+inline nb::object bytes_or_none(Bytes data) {
+  return data.empty() ? nb::none() : nb::object(nb::bytes(data.data(), data.size()));
+}
+
+inline nb::dict stage_dict(const StageTime& stage) {
+  nb::dict result;
+  result["sum_us"] = stage.sum / transport::kMicrosecond;
+  result["count"] = stage.count;
+  return result;
+}
+
+}  // namespace gateway

@@ -1,0 +1,81 @@
+#include "gateway/native/frame.h"
+
+#include <algorithm>
+#include <cstring>
+
+namespace gateway {
+namespace {
+
+constexpr size_t kMaxSpare = 4;
+
+size_t row_bytes(const xs::Header& header, int plane) {
+  return static_cast<size_t>(header.plane_width(plane)) * header.sample_size();
+}
+
+}  // namespace
+
+void Frame::allocate() {
+  const auto plane_bytes = [&](int plane) {
+    return row_bytes(header, plane) * header.plane_height(plane) * fields;
+  };
+  size_t size = 0;
+  for (int plane = 0; plane < header.plane_count(); ++plane) size += plane_bytes(plane);
+  if (size != size_) samples_ = std::make_unique_for_overwrite<uint8_t[]>(size);
+  size_ = size;
+  planes = {};
+  uint8_t* data = samples_.get();
+  for (int plane = 0; plane < header.plane_count(); ++plane) {
+    planes[plane] = {data, static_cast<ptrdiff_t>(row_bytes(header, plane))};
+    data += plane_bytes(plane);
+  }
+}
+
+bool Frame::same_format(const xs::Header& other, int other_fields) const {
+  return fields == other_fields && header.width == other.width && header.height == other.height &&
+         header.depth == other.depth && header.component_count == other.component_count &&
+         header.components == other.components && header.colour_transform == other.colour_transform;
+}
+
+xs::Planes Frame::picture_planes(int field) const {
+  xs::Planes picture = planes;
+  for (xs::Plane& plane : picture) {
+    if (fields == 2) plane = {plane.row(field ^ bottom_first), 2 * plane.stride};
+  }
+  return picture;
+}
+
+void Frame::conceal(int field, int begin, int end, const Frame* earlier) {
+  if (earlier && !earlier->same_format(header, fields)) earlier = nullptr;
+  const xs::Planes to = picture_planes(field), from = earlier ? earlier->picture_planes(field) : xs::Planes{};
+  const int grey = 1 << (header.depth - 1);
+  for (int plane = 0; plane < header.plane_count(); ++plane) {
+    const int lines_per_row = header.components[plane].sy;
+    const int last = std::min((end + lines_per_row - 1) / lines_per_row, header.plane_height(plane));
+    for (int y = begin / lines_per_row; y < last; ++y) {
+      uint8_t* row = to[plane].row(y);
+      if (earlier) {
+        std::memcpy(row, from[plane].row(y), row_bytes(header, plane));
+      } else if (header.sample_size() == 1) {
+        std::fill_n(row, header.plane_width(plane), grey);
+      } else {
+        std::fill_n(reinterpret_cast<uint16_t*>(row), header.plane_width(plane), grey);
+      }
+    }
+  }
+}
+
+std::shared_ptr<Frame> FramePool::take() {
+  std::unique_ptr<Frame> frame;
+  if (std::lock_guard lock(mutex_); !spare_.empty()) {
+    frame = std::move(spare_.back());
+    spare_.pop_back();
+  }
+  if (!frame) frame = std::make_unique<Frame>();
+  return {frame.release(), [pool = shared_from_this()](Frame* used) {
+            std::unique_ptr<Frame> owned(used);
+            std::lock_guard lock(pool->mutex_);
+            if (pool->spare_.size() < kMaxSpare) pool->spare_.push_back(std::move(owned));
+          }};
+}
+
+}  // namespace gateway

@@ -1,0 +1,58 @@
+// How lines reach a sender and leave a receiver without passing through Python.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "codec/native/header.h"
+#include "transport/native/clock.h"
+#include "transport/native/rtp.h"
+
+namespace gateway {
+
+using transport::Buffer;
+using transport::Bytes;
+using transport::Field;
+using transport::Nanos;
+
+// A picture that is coded already, and is sent as it is.
+struct CodedPicture {
+  Buffer boxes, codestream;
+  xs::Header header;
+  std::vector<size_t> slice_ends;
+};
+
+// Consecutive lines of one picture: a frame, or one field of it.
+struct Lines {
+  xs::Planes planes;  // hold at least these lines, at their row numbers within the picture
+  int first = 0, count = 0;
+  uint32_t timestamp = 0;  // RTP
+  Field field = Field::kProgressive;
+  const CodedPicture* coded = nullptr;  // instead of planes
+};
+
+// Called on the sender's thread only.
+class LineSource {
+ public:
+  virtual ~LineSource() = default;
+
+  // Waits for lines until `deadline` at the latest. They stay valid until the next call. Line 0 starts a
+  // picture and abandons one in progress; other lines must follow on from the last.
+  virtual std::optional<Lines> next(Nanos deadline) = 0;
+
+  virtual bool ended() const { return false; }
+};
+
+// Called on the receiver's thread only, which must not be kept waiting.
+class LineSink {
+ public:
+  virtual ~LineSink() = default;
+
+  // Gets every line of each picture once, in order, as soon as it is decoded or concealed.
+  virtual void take(const xs::Header& header, const Lines& lines) = 0;
+
+  // Does what is due, such as sending paced packets, and returns when to be called again.
+  virtual Nanos service(Nanos /*time*/) { return transport::kNever; }
+};
+
+}  // namespace gateway

@@ -1,0 +1,19 @@
+// gateway._native: the threads that join the codec to the transport.
+#include "gateway/native/bindings.h"
+
+NB_MODULE(_native, module) {
+  namespace nb = nanobind;
+  // A thread that is stuck in a source or sink may still hold an object at exit.
+  nb::set_leak_warnings(false);
+  nb::register_exception_translator([](const std::exception_ptr& thrown, void*) {
+    try {
+      std::rethrow_exception(thrown);
+    } catch (const xs::CodestreamError& error) {
+      PyErr_SetString(PyExc_ValueError, error.what());
+    }
+  });
+  nb::class_<gateway::LineSource>(module, "LineSource");
+  nb::class_<gateway::LineSink>(module, "LineSink");
+  gateway::bind_sending(module);
+  gateway::bind_receiving(module);
+}

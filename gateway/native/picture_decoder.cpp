@@ -1,0 +1,193 @@
+#include "gateway/native/picture_decoder.h"
+
+#include "codec/native/framing.h"
+
+namespace gateway {
+namespace {
+
+using transport::now;
+
+constexpr size_t kMaxHeaderSegment = 256 << 10;
+
+// No coded slice is larger than its samples, stored raw, several times over.
+size_t slice_bound(const xs::Header& header) {
+  return 4096 +
+         size_t{4} * header.width * std::min(header.slice_lines(), header.height) * header.component_count;
+}
+
+}  // namespace
+
+PictureDecoder::PictureDecoder(FrameAssembler& frames, LineSink* sink, int threads, const xs::Limits& limits)
+    : frames_(frames),
+      sink_(sink),
+      streaming_(threads == 1),
+      limits_(limits),
+      decoder_({.threads = threads}) {}
+
+void PictureDecoder::on_begin(const transport::SegmentInfo& info) {
+  info_ = info;
+  info_.after_loss |= missed_loss_;
+  phase_ = Phase::kHeader;
+  segment_.clear();
+  start_ = used_ = 0;
+  damaged_ = false;
+}
+
+void PictureDecoder::on_data(Bytes data, Nanos arrival) {
+  if (phase_ == Phase::kIgnoring || phase_ == Phase::kFinished) return;
+  transport::append(segment_, data);
+  if (phase_ == Phase::kHeader) read_header();
+  if (!frame_ || !streaming_ || !frames_.decodes()) return;
+  const Nanos started = now();
+  const int lines_before = lines_;
+  decode();
+  if (lines_ == lines_before) return;
+  counters_.waiting.add(std::max<Nanos>(started - arrival, 0));
+  counters_.decoding.add(now() - started);
+}
+
+void PictureDecoder::read_header() {
+  try {
+    const auto start = transport::codestream_offset(segment_);
+    if (start == transport::kNoCodestream) throw xs::CodestreamError(0, "no codestream follows the boxes");
+    auto parsed = start ? xs::parse_header(Bytes(segment_).subspan(*start), limits_) : std::nullopt;
+    if (!parsed) {
+      if (segment_.size() > kMaxHeaderSegment) throw xs::CodestreamError(0, "the header has no end");
+      return;
+    }
+    interlaced_ = info_.field != Field::kProgressive;
+    start_ = *start;
+    used_ = start_ + parsed->header_size;
+    const uint8_t* data = segment_.data();
+    last_ = {std::move(*parsed), {data, data + start_}, {data + start_, data + used_}};
+    begin_picture();
+  } catch (const xs::CodestreamError& error) {
+    note(error);
+    phase_ = Phase::kIgnoring;
+  }
+}
+
+void PictureDecoder::begin_picture() {
+  phase_ = Phase::kIgnoring;
+  Frame* frame = frames_.begin_picture(info_, *last_);
+  if (!frame) return;
+  frame_ = frame;
+  lines_ = 0;
+  if (frames_.decodes()) decoder_.begin(header(), frame_->picture_planes(info_.field == Field::kSecondField));
+  phase_ = Phase::kSlices;
+}
+
+void PictureDecoder::on_gap() {
+  if (phase_ == Phase::kHeader) {
+    phase_ = Phase::kIgnoring;
+    if (last_ && interlaced_ == (info_.field != Field::kProgressive)) begin_picture();
+  } else if (frame_ && frames_.decodes()) {
+    decode();
+  }
+  if (phase_ != Phase::kSlices && phase_ != Phase::kSearching) return;
+  damaged_ = true;
+  if (phase_ == Phase::kSlices && frames_.decodes()) first_slice_ = decoder_.next_slice();
+  phase_ = Phase::kSearching;
+  segment_.clear();
+  used_ = 0;
+}
+
+void PictureDecoder::decode() {
+  while (phase_ == Phase::kSlices || (phase_ == Phase::kSearching && find_slice())) {
+    try {
+      used_ += decoder_.feed(Bytes(segment_).subspan(used_));
+      if (decoder_.finished()) phase_ = Phase::kFinished;
+      break;
+    } catch (const xs::CodestreamError& error) {
+      if (!damaged_) note(error);
+      damaged_ = true;
+      first_slice_ = decoder_.next_slice() + 1;
+      phase_ = Phase::kSearching;
+    }
+  }
+  hand_over_lines();
+}
+
+bool PictureDecoder::find_slice() {
+  if (first_slice_ >= header().slice_count()) return false;
+  const auto found = xs::find_slice(header(), Bytes(segment_).subspan(used_), first_slice_);
+  if (!found) {
+    // A slice that began further back than this would have been recognised by now.
+    used_ = std::max(used_, segment_.size() - std::min(segment_.size(), slice_bound(header())));
+    return false;
+  }
+  used_ += found->offset;
+  decoder_.skip_to_slice(found->slice);
+  phase_ = Phase::kSlices;
+  return true;
+}
+
+void PictureDecoder::hand_over_lines() {
+  const int begin = lines_, end = decoder_.lines_ready(), field = info_.field == Field::kSecondField;
+  if (end <= begin) return;
+  lines_ = end;
+  for (const xs::LineRange& spoilt : decoder_.damaged_lines()) {
+    const int from = std::max(spoilt.begin, begin), to = std::min(spoilt.end, end);
+    if (from < to) frame_->conceal(field, from, to, frames_.latest().get());
+  }
+  if (const Nanos period = frames_.period() / frame_->fields) {
+    const Nanos time = now() - clock_offset_;
+    // The second segment of a PsF frame has the first one's timestamp, but is scanned after it.
+    const Nanos began =
+        transport::time_of_timestamp(info_.timestamp, time) + (field && frame_->segmented ? period : 0);
+    counters_.latency.add(begin, end, header().plane_height(0), period, time - began);
+  }
+  if (sink_)
+    sink_->take(header(), {frame_->picture_planes(field), begin, end - begin, info_.timestamp, info_.field});
+}
+
+void PictureDecoder::on_end() {
+  missed_loss_ = !frame_;
+  if (!frame_) return;
+  size_t concealed = 0;
+  if (frames_.decodes()) {
+    decode();
+    if (phase_ != Phase::kFinished) {
+      if (!damaged_) note({segment_.size() - start_, "the picture ends before its last slice"});
+      damaged_ = true;
+      decoder_.skip_to_slice(header().slice_count());
+      hand_over_lines();
+    }
+    concealed = decoder_.damaged_slices().size();
+  }
+  Frame::Picture& picture = frame_->pictures[info_.field == Field::kSecondField];
+  if (!damaged_) picture.codestream = whole_codestream();
+  picture.segment.swap(segment_);
+  frame_ = nullptr;
+  phase_ = Phase::kIgnoring;
+  frames_.end_picture(picture.codestream.empty(), concealed);
+}
+
+// Bytes may follow EOC.
+Bytes PictureDecoder::whole_codestream() {
+  const Bytes data = Bytes(segment_).subspan(start_);
+  if (frames_.decodes()) return data.first(used_ - start_);
+  try {
+    return data.first(xs::codestream_size(header(), data).value_or(0));
+  } catch (const xs::CodestreamError& error) {
+    note(error);
+    return {};
+  }
+}
+
+void PictureDecoder::on_restart() {
+  last_.reset();
+  frames_.restart();
+}
+
+void PictureDecoder::set_clock_offset(Nanos offset, bool afresh) {
+  clock_offset_ = offset;
+  if (afresh) counters_.latency = {};
+}
+
+void PictureDecoder::note(const xs::CodestreamError& error) {
+  ++counters_.errors;
+  counters_.last_error = error.what();
+}
+
+}  // namespace gateway

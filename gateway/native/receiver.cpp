@@ -1,0 +1,168 @@
+#include "gateway/native/receiver.h"
+
+#include <sys/eventfd.h>
+
+#include <system_error>
+#include <utility>
+
+namespace gateway {
+namespace {
+
+using transport::kMillisecond;
+using transport::kNever;
+using transport::now;
+
+constexpr Nanos kPictureTimeout = 500 * kMillisecond;  // of silence, after which a picture is taken as it is
+constexpr Nanos kLongestStop = 5000 * kMillisecond;
+
+}  // namespace
+
+Receiver::Receiver(const ReceiverOptions& options, LineSink* sink)
+    : sink_(sink),
+      frames_(options.frames),
+      decoder_(frames_, sink, options.threads),
+      depacketizer_(decoder_),
+      sequencer_(options.sequencer, depacketizer_) {
+  if (options.media_sockets.size() > transport::kMaxPaths)
+    throw std::invalid_argument("there are at most two paths");
+  for (int socket : options.media_sockets)
+    inputs_.push_back({transport::DatagramReceiver(socket), static_cast<int>(inputs_.size())});
+  for (int socket : options.parity_sockets) inputs_.push_back({transport::DatagramReceiver(socket), -1});
+  wake_ = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+  if (wake_ < 0) throw std::system_error(errno, std::generic_category());
+}
+
+Receiver::~Receiver() {
+  stop();
+  worker_.wait();
+  close(wake_);
+}
+
+std::vector<int> Receiver::start() {
+  return {worker_.start("xsgate-receive", [this] {
+    try {
+      run();
+    } catch (...) {
+      frames_.close();
+      throw;
+    }
+    frames_.close();
+  })};
+}
+
+void Receiver::stop() {
+  Nanos running = kNever;
+  stopped_at_.compare_exchange_strong(running, now());
+  eventfd_write(wake_, 1);
+}
+
+void Receiver::join() { worker_.join(); }
+
+void Receiver::run() {
+  std::vector<int> descriptors{wake_};
+  for (const Input& input : inputs_) descriptors.push_back(input.socket.socket());
+  std::optional<uint64_t> frames_at_stop;
+
+  for (Nanos deadline = 0;;) {
+    transport::wait_readable(descriptors, deadline);
+    const Nanos stopped_at = stopped_at_, time = now();
+    std::lock_guard lock(mutex_);
+    const Nanos reached = read_sockets(time);
+    deadline = expire(reached);
+    if (horizon_ != kNever) deadline = 0;
+    if (sink_) deadline = std::min(deadline, sink_->service(now()));
+    if (frames_.satisfied()) break;
+    if (stopped_at == kNever) continue;
+
+    eventfd_t ignored;
+    eventfd_read(wake_, &ignored);
+    deadline = std::min(deadline, time + kMillisecond);
+    if (time > stopped_at + kLongestStop) break;
+    if (reached < stopped_at) continue;
+    if (!frames_at_stop) frames_at_stop = frames_.counters().received;
+    // While packets keep coming, leave at a frame's end; otherwise make the best of what has come.
+    if (frames_.counters().received > *frames_at_stop) break;
+    if (reached > last_arrival_ + 50 * kMillisecond) {
+      end_stream();
+      break;
+    }
+  }
+  for (Nanos wake = 0; sink_ && (wake = sink_->service(now())) < now() + kPictureTimeout;)
+    transport::sleep_until(wake);
+}
+
+// Returns the time up to which every socket has been read.
+Nanos Receiver::read_sockets(Nanos time) {
+  for (Input& input : inputs_) {
+    // After a stall the sockets are read in step, as their packets came.
+    if (input.reached > horizon_) continue;
+    const bool more = input.socket.receive([&](const transport::Datagram& datagram) {
+      input.reached = datagram.arrival;
+      take(datagram, input.path);
+    });
+    if (!more) input.reached = 0;
+  }
+  horizon_ = kNever;
+  for (const Input& input : inputs_) {
+    if (input.reached > 0) horizon_ = std::min(horizon_, input.reached);
+  }
+  return std::min(horizon_, time);
+}
+
+void Receiver::take(const transport::Datagram& datagram, int path) {
+  if (frames_.satisfied()) return;
+  if (path < 0) return sequencer_.push_parity(datagram);
+  if (!sequencer_.push(datagram, path)) return;
+  if (first_arrival_ == 0) first_arrival_ = datagram.arrival;
+  last_arrival_ = datagram.arrival;
+
+  const FrameCounters& frames = frames_.counters();
+  if (path != 0 || frames.packets == 0 || frames_.period() == 0) return;
+  if (std::exchange(paced_frame_, frames.received) != frames.received)
+    bucket_.set_stream(frames.packets, frames_.period());
+  const int level = bucket_.add(1, datagram.arrival);
+  pacing_.cmax = bucket_.cmax();
+  pacing_.peak = std::max(pacing_.peak, level);
+  if (level > pacing_.cmax && std::exchange(violating_frame_, frames.received) != frames.received)
+    ++pacing_.violations;
+}
+
+Nanos Receiver::expire(Nanos time) {
+  const Nanos deadline = sequencer_.expire(time);
+  if (deadline != kNever || (!depacketizer_.in_picture() && !frames_.in_frame())) return deadline;
+  if (time < last_arrival_ + kPictureTimeout) return last_arrival_ + kPictureTimeout;
+  end_stream();
+  return kNever;
+}
+
+void Receiver::end_stream() {
+  sequencer_.finish();
+  depacketizer_.finish();
+  frames_.flush();
+}
+
+void Receiver::set_clock_offset(Nanos offset, bool afresh) {
+  std::lock_guard lock(mutex_);
+  decoder_.set_clock_offset(offset, afresh);
+}
+
+ReceiverCounters Receiver::counters() const {
+  std::lock_guard lock(mutex_);
+  uint64_t overflows = 0;
+  for (const Input& input : inputs_) overflows += input.socket.overflows();
+  const transport::SenderLock& sender = sequencer_.sender();
+  return {sequencer_.counters(),
+          depacketizer_.deviations(),
+          frames_.counters(),
+          decoder_.counters(),
+          pacing_,
+          {sender.source(0), sender.source(1)},
+          sender.ssrc(),
+          overflows,
+          first_arrival_,
+          last_arrival_,
+          frames_.latest(),
+          frames_.latest_intact()};
+}
+
+}  // namespace gateway

@@ -1,0 +1,83 @@
+// The receiving thread: packets in, lines and frames out.
+#pragma once
+
+#include <atomic>
+
+#include "gateway/native/picture_decoder.h"
+#include "transport/native/pacer.h"
+
+namespace gateway {
+
+struct ReceiverOptions {
+  std::vector<int> media_sockets;  // one for each path
+  std::vector<int> parity_sockets;
+  transport::SequencerOptions sequencer;
+  AssemblerOptions frames;
+  int threads = 1;
+};
+
+// How the first path's packets arrived, by the ST 2110-21 model.
+struct PacingCounters {
+  int cmax = 0, peak = 0;
+  uint64_t violations = 0;  // frames in which the bucket overflowed
+};
+
+struct ReceiverCounters {
+  transport::SequencerCounters packets;
+  transport::Deviations deviations;
+  FrameCounters frames;
+  DecodeCounters decode;
+  PacingCounters pacing;
+  std::array<std::optional<transport::Endpoint>, transport::kMaxPaths> sources;
+  uint32_t ssrc = 0;
+  uint64_t overflows = 0;
+  Nanos first_arrival = 0, last_arrival = 0;
+  std::shared_ptr<Frame> latest, latest_intact;
+};
+
+class Receiver {
+ public:
+  Receiver(const ReceiverOptions& options, LineSink* sink);
+  ~Receiver();
+
+  std::vector<int> start();  // returns the ids of its threads
+  void stop();               // after what has arrived, and the rest of that frame
+  void join();
+
+  std::shared_ptr<Frame> next_frame(std::optional<Nanos> timeout) { return frames_.next_frame(timeout); }
+  void set_clock_offset(Nanos offset, bool afresh);
+  ReceiverCounters counters() const;
+
+ private:
+  struct Input {
+    transport::DatagramReceiver socket;
+    int path;           // negative for parity
+    Nanos reached = 0;  // the arrival of the last datagram read, or 0 if none is left
+  };
+
+  void run();
+  Nanos read_sockets(Nanos time);
+  void take(const transport::Datagram& datagram, int path);
+  Nanos expire(Nanos time);
+  void end_stream();
+
+  std::vector<Input> inputs_;
+  LineSink* sink_;
+  int wake_;  // an eventfd, for stop()
+  std::atomic<Nanos> stopped_at_ = transport::kNever;
+
+  mutable std::mutex mutex_;  // guards all below
+  FrameAssembler frames_;
+  PictureDecoder decoder_;
+  transport::Depacketizer depacketizer_;
+  transport::Sequencer sequencer_;
+  transport::Bucket bucket_;
+  PacingCounters pacing_;
+  uint64_t paced_frame_ = 0, violating_frame_ = 0;
+  Nanos first_arrival_ = 0, last_arrival_ = 0;
+  Nanos horizon_ = transport::kNever;  // how far the socket that is furthest behind has been read
+
+  Worker worker_;
+};
+
+}  // namespace gateway

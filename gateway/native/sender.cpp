@@ -1,0 +1,147 @@
+#include "gateway/native/sender.h"
+
+namespace gateway {
+namespace {
+
+using transport::Boundary;
+using transport::kMillisecond;
+using transport::kNever;
+using transport::now;
+
+constexpr Nanos kLongestSleep = 100 * kMillisecond;  // how soon an idle sender sees stop()
+
+}  // namespace
+
+Sender::Sender(SenderOptions options, LineSource& source)
+    : options_(std::move(options)),
+      source_(source),
+      packetizer_(options_.packets),
+      output_(options_.destinations, options_.fec) {
+  if (options_.header.empty()) return;
+  encoder_.emplace(options_.header, options_.encoder);
+  // A push may ask for more room than the rest of the picture will take.
+  codestream_.resize(encoder_->capacity() + encoder_->max_output(encoder_->header().plane_height(0)));
+  latest_.resize(codestream_.size());
+}
+
+Sender::~Sender() {
+  stop();
+  coder_.wait();
+}
+
+std::vector<int> Sender::start() {
+  std::vector<int> ids;
+  if (options_.pacing_thread) ids.push_back(pacer_.start("xsgate-pace", [this] { output_.run(); }));
+  ids.push_back(coder_.start("xsgate-send", [this] { run(); }));
+  return ids;
+}
+
+void Sender::stop() { stop_by_ = now() + 2 * options_.picture_period + transport::kSecond; }
+
+void Sender::join() { coder_.join(); }
+
+void Sender::run() {
+  std::exception_ptr failure;
+  try {
+    send_frames();
+  } catch (...) {
+    failure = std::current_exception();
+  }
+  output_.close();
+  pacer_.wait();
+  output_.drain();
+  if (failure) std::rethrow_exception(failure);
+}
+
+void Sender::send_frames() {
+  while (options_.max_frames == 0 || counters_.frames < options_.max_frames) {
+    const Nanos wake = options_.pacing_thread ? kNever : output_.flush();
+    const Nanos time = now(), stop_by = stop_by_;
+    if (source_.ended() || (stop_by != kNever && (!in_frame_ || time > stop_by))) return;
+    if (output_.backlog() > 2 * picture_packets_) {
+      transport::sleep_until(std::min(wake, time + kMillisecond));
+    } else if (const auto lines = source_.next(std::min(wake, time + kLongestSleep))) {
+      take(*lines);
+    }
+  }
+}
+
+void Sender::begin_picture(const Lines& lines) {
+  const xs::Header& header = lines.coded ? lines.coded->header : encoder_->header();
+  const Buffer& boxes = lines.coded ? lines.coded->boxes : options_.boxes;
+  size_t size = lines.coded ? lines.coded->codestream.size() : header.codestream_size;
+  if (size == 0) size = encoder_->capacity();  // lossless: the lines set the pace
+  // Pictures of varying size are paced as the largest so far.
+  picture_packets_ =
+      std::max(picture_packets_, packetizer_.packet_count(boxes.size() + size, header.slice_count()));
+  output_.set_stream(picture_packets_, options_.picture_period);
+
+  if (encoder_ && encoder_->lines_taken() > 0) encoder_->reset();
+  coded_ = packetized_ = units_ = 0;
+  line_ = 0;
+  in_frame_ = true;
+  packetizer_.begin(lines.timestamp, lines.field);
+  packetizer_.write(boxes, Boundary::kNone, packets_);
+}
+
+void Sender::take(const Lines& lines) {
+  if (!lines.coded && !encoder_)
+    throw std::invalid_argument("a sender of ready-made codestreams was given lines");
+  const xs::Header& header = lines.coded ? lines.coded->header : encoder_->header();
+  const int height = header.plane_height(0);
+  const Nanos started = now();
+  if (lines.first == 0) begin_picture(lines);
+  if (lines.first != line_ || lines.count <= 0 || line_ + lines.count > height) return;
+  line_ += lines.count;
+  const bool whole = line_ == height;
+
+  if (const CodedPicture* coded = lines.coded) {
+    const auto ends =
+        std::span(coded->slice_ends)
+            .first(whole ? header.slice_count() : (line_ >> header.bayer()) / header.slice_lines());
+    coded_ = whole ? coded->codestream.size() : ends.empty() ? 0 : ends.back();
+    packetize(Bytes(coded->codestream).first(coded_), header.header_size, ends, whole);
+    if (whole) codestream_ = coded->codestream;
+  } else {
+    coded_ += encoder_->push(lines.planes, lines.count, codestream_.data() + coded_);
+    packetize({codestream_.data(), coded_}, header.header_size, encoder_->slice_ends(), whole);
+  }
+  output_.add(packets_);
+
+  std::lock_guard lock(mutex_);
+  counters_.coding.add(now() - started);
+  if (!whole) return;
+  line_ = 0;
+  latest_.swap(codestream_);
+  latest_size_ = coded_;
+  counters_.with_excess_bits += !lines.coded && encoder_->saw_excess_bits();
+  in_frame_ = lines.field == Field::kFirstField;
+  counters_.frames += !in_frame_;
+}
+
+// `codestream` is all of the picture's bytes so far.
+void Sender::packetize(Bytes codestream, size_t header_size, std::span<const size_t> slice_ends, bool whole) {
+  const auto write = [&](size_t end, Boundary boundary) {
+    packetizer_.write(codestream.subspan(packetized_, end - packetized_), boundary, packets_);
+    packetized_ = end;
+  };
+  constexpr size_t kEocSize = 2;  // goes with the last slice
+  for (; units_ <= slice_ends.size(); ++units_) {
+    const size_t end = units_ == 0 ? header_size : slice_ends[units_ - 1];
+    if (end > codestream.size() || (whole && end + kEocSize >= codestream.size())) break;
+    write(end, Boundary::kUnit);
+  }
+  write(codestream.size(), whole ? Boundary::kPicture : Boundary::kNone);
+}
+
+SenderCounters Sender::counters() const {
+  std::lock_guard lock(mutex_);
+  return counters_;
+}
+
+Buffer Sender::latest_codestream() const {
+  std::lock_guard lock(mutex_);
+  return {latest_.begin(), latest_.begin() + static_cast<ptrdiff_t>(latest_size_)};
+}
+
+}  // namespace gateway

@@ -1,0 +1,154 @@
+"""Signals, reloads, failing links and lost sources."""
+
+import asyncio
+import json
+import os
+import signal
+import socket
+
+import numpy as np
+import pytest
+
+import codec
+from gateway.errors import UserError
+from gateway.link import feeder, sender
+from gateway.link.events import Events
+from gateway.link.job import Request
+from gateway.link.keeper import Keeper
+from gateway.media import Frame, Source
+from tests.gateway.link import rig
+from tests.gateway.link.rig import Daemon, drain, rebuild, until
+from tests.gateway.run import refusal
+from transport import sockets
+
+VIDEO = "video: {size: 256x128, rate: 100}\n"
+
+
+@pytest.fixture
+def wire():
+    with sockets.open_receiver("127.0.0.1", 0) as sock:
+        yield sock
+
+
+def sending_to(sock, more=""):
+    address = sockets.show(*sock.getsockname())
+    return f"{VIDEO}input: pattern\nrtp: {{destination: '{address}', rtcp: false}}\n{more}"
+
+
+def test_a_daemon_from_ready_to_sigterm(tmp_path, wire):
+    """One process, as starting one is slow: a broken link beside a good one, two reloads and the end."""
+    good, broken = tmp_path / "good.yaml", tmp_path / "broken.yaml"
+    good.write_text(sending_to(wire))
+    broken.write_text(f"{VIDEO}input: {tmp_path}/missing.mp4\n")
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(f"\0xsgate-test-{os.getpid()}")
+        manager.settimeout(60)
+        environment = os.environ | {"NOTIFY_SOCKET": f"@xsgate-test-{os.getpid()}"}
+        with Daemon("run", good, broken, "--report", tmp_path / "report.json", env=environment) as daemon:
+            assert daemon.expect("missing.mp4") | {"link": "broken", "level": "error"} == daemon.log[-1]
+            assert manager.recv(99) == b"READY=1"
+            daemon.expect("Sending 256x128p100")
+
+            good.write_text(sending_to(wire, "codec: {bpp: fast}"))
+            daemon.process.send_signal(signal.SIGHUP)
+            assert "codec.bpp" in daemon.expect("the old one stays")["text"]
+
+            good.write_text(sending_to(wire).replace("256x128", "128x64"))
+            daemon.process.send_signal(signal.SIGHUP)
+            daemon.expect("Sending 128x64p100")
+            datagrams = drain(wire)
+            wire.settimeout(60)
+            while not rebuild(datagrams) or codec.info(rebuild(datagrams)[-1][2]).format.width != 128:
+                datagrams.append(wire.recv(2000))
+            assert daemon.finish() == 1
+    wire.setblocking(False)
+    datagrams += drain(wire)
+    assert datagrams[-1][1] & 0x80  # the marker: it finished the frame
+    assert {codec.decode(data).format.width for *_, data in rebuild(datagrams)} <= {256, 128}
+    links = json.loads((tmp_path / "report.json").read_text())["links"]
+    assert [(link["name"], link["state"]) for link in links] == [("good", "stopped"), ("broken", "failed")]
+
+
+async def test_a_recording_carries_on_through_reloads_good_and_bad(tmp_path, wire):
+    path, recording = tmp_path / "record.yaml", tmp_path / "out.jxs"
+    profile = f"{VIDEO}output: {recording}\nrtp: {{rtcp: false, destination: '127.0.0.1:%d'%s}}"
+    path.write_text(profile % (0, ""))
+    keeper = Keeper(Request(None, str(path)), persistent=True)
+    await keeper.open()
+    running = asyncio.create_task(keeper.run())
+    codestreams = [codec.encode(planes) for planes in rig.pictures(3)]
+
+    for data, change in zip(codestreams, [(0, ", ttl: 9"), (wire.getsockname()[1], ""), None], strict=True):
+        link = keeper.link
+        for datagram in rig.packets_of([data])[0]:
+            wire.sendto(datagram, link.bound(link.profile).rtp.destination)
+        await until(lambda link=link: link.snapshot()["frames"]["received"] == 1)
+        if change:
+            path.write_text(profile % change)
+            await keeper.reload()
+            await until(lambda link=link: keeper.link is not link)
+    keeper.stop()
+    await running
+    assert recording.read_bytes() == b"".join(codestreams)
+    assert keeper.link.profile.rtp.ttl == 9
+    assert any("port is in use" in event["text"] for event in keeper.link.events.recent())
+
+
+async def test_a_slate_stands_in_for_a_lost_source_until_it_is_back(tmp_path, wire, monkeypatch):
+    plugged = asyncio.Event()
+
+    class Camera(Source):
+        live = True
+
+        def __init__(self, profile, events):
+            self.video = profile.video
+
+        def read(self):
+            if not plugged.is_set():
+                raise UserError("The cable is out.")
+            feeder.time.sleep(0.01)
+            return Frame(self.video, [np.full(shape, 100, np.uint16) for shape in self.video.format.shapes])
+
+        def close(self):
+            pass
+
+    monkeypatch.setattr(sender, "_open_source", Camera)
+    monkeypatch.setattr(feeder, "RETRY_SECONDS", 0.01)
+    (tmp_path / "camera.yaml").write_text(sending_to(wire))
+    job, events = Request("send", str(tmp_path / "camera.yaml")).load(), Events("test")
+    link = sender.Sender(job, events, sender.open_input(job, events))
+    running = asyncio.create_task(link.run())
+
+    def shows_camera():
+        return (data := link.latest_codestream()) and codec.decode(data).planes[0].max() < 110
+
+    plugged.set()
+    await until(shows_camera)
+    plugged.clear()
+    await until(lambda: link.state == "slate" and not shows_camera())
+    repeated = link.snapshot()["frames"]["repeated"]
+    await until(lambda: link.snapshot()["frames"]["repeated"] > repeated + 3)
+    plugged.set()
+    await until(shows_camera)
+    link.stop()
+    await running
+    assert {"error", "info"} <= {event["level"] for event in events.recent() if "source" in event["text"]}
+
+
+def test_a_flood_of_events_is_told_once_and_counted(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("gateway.link.events.time.monotonic", lambda: now[0])
+    events = Events("test")
+    for count in range(1000):
+        events.warning(f"{count} packets lost.\x1b", "loss")
+    now[0] = 11
+    events.warning("More.", "loss")
+    assert [event["text"] for event in events.recent()] == [
+        "0 packets lost.?",
+        "More. (999 more like this were not shown.)",
+    ]
+
+
+def test_links_need_names_of_their_own(tmp_path, wire):
+    (tmp_path / "link.yaml").write_text(sending_to(wire))
+    assert "Two links are called" in refusal("run", tmp_path / "link.yaml", tmp_path / "link.yaml")

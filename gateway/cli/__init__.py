@@ -10,7 +10,7 @@ import typer
 from gateway.errors import UserError, describe
 
 # In the order of --help. A module holds a function `command`, or a typer.Typer `app` for a group.
-COMMANDS: list[str] = ["loopback", "send", "receive", "daemon"]
+COMMANDS: list[str] = ["loopback", "send", "receive", "run"]
 
 
 def _show_version(wanted: bool) -> None:
@@ -49,11 +49,11 @@ def _build() -> typer.Typer:
         if hasattr(module, "app"):
             app.add_typer(module.app, name=name)
         else:
-            app.command(getattr(module, "NAME", name))(module.command)
+            app.command(name)(module.command)
     return app
 
 
-def run(arguments: Sequence[str]) -> int:
+def execute(arguments: Sequence[str]) -> int:
     """Runs a command line and returns its exit code."""
     command = typer.main.get_command(_build())
     try:
@@ -83,4 +83,4 @@ def _fail(error: Exception) -> int:
 
 
 def main() -> NoReturn:
-    sys.exit(run(sys.argv[1:]))
+    sys.exit(execute(sys.argv[1:]))

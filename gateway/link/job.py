@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from gateway import signals
 from gateway.errors import UserError
 from gateway.files import check_output, read_text
 from gateway.link import signalling
@@ -51,7 +52,7 @@ class Request:
                 raise UserError(
                     f"{self.path} describes a stream to receive. Give a profile, or use 'xsgate receive'."
                 )
-            session = _read_session(self.path)
+            session = signals.read_session(self.path)
             profile = with_settings(signalling.profile_of(session, self.path), self.sets)
         elif self.path:
             profile = load_profile(self.path, self.sets)
@@ -67,7 +68,7 @@ class Request:
         declared = None
         if role == "receive" and self.path:
             stream = session and session.find("jxsv")
-            declared = stream.video if stream else signalling.describe_video(profile.video)
+            declared = stream.video if stream else signals.to_sdp(profile.video)
         job = Job(
             role,
             profile,
@@ -139,13 +140,6 @@ def _is_sdp(path: str) -> bool:
     if Path(path).suffix.lower() == ".sdp":
         return True
     return Path(path).is_file() and read_text(path).lstrip().startswith("v=0")
-
-
-def _read_session(path: str) -> sdp.Session:
-    try:
-        return sdp.parse(read_text(path))
-    except sdp.SdpError as error:
-        raise UserError(f"{path}, {error}") from None
 
 
 def _role_of(profile: Profile) -> str:

@@ -3,7 +3,8 @@
 import asyncio
 import dataclasses
 
-from gateway.link import report, signalling
+from gateway import signals
+from gateway.link import report
 from gateway.link.base import Link
 from gateway.link.events import Events
 from gateway.link.job import Job
@@ -15,7 +16,7 @@ from gateway.link.sender import Input, Sender
 class Loopback(Link):
     def __init__(self, job: Job, events: Events, opened: Input, output: Output) -> None:
         super().__init__(opened.profile, "loopback", events)
-        declared = signalling.describe_video(opened.profile.video)
+        declared = signals.to_sdp(opened.profile.video)
         self._receiver = Receiver(
             dataclasses.replace(job, profile=opened.profile, declared=declared, frames=None), events, output
         )

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import codec
+from gateway import signals
 from gateway.errors import UserError, printable
 from gateway.link.clocks import reference_clock
 from gateway.link.network import Outlet
@@ -16,44 +17,9 @@ from transport import boxes, pacing, sdp, sockets
 DEFAULT_PAYLOAD_TYPE = 112
 ANY_VIDEO = {"size": "1920x1080", "rate": "50"}  # stands in until a receiver sees the stream
 
-_SDP_SAMPLINGS = {"4:2:2": "YCbCr-4:2:2", "4:4:4": "YCbCr-4:4:4", "4:2:0": "YCbCr-4:2:0", "RGB": "RGB"}
-_COLORIMETRIES = {
-    "BT601": "BT601",
-    "BT601-5": "BT601",
-    "BT709": "BT709",
-    "BT709-2": "BT709",
-    "BT2020": "BT2020",
-    "BT2100": "BT2100",
-}
-
 
 def boxes_for(video: Video, info: codec.Info, picture_bytes: int) -> bytes:
-    colour = boxes.Colour.named(
-        video.colorimetry,
-        video.transfer,
-        video.range == "full",
-        rgb=video.rgb,
-        depth=video.depth,
-        height=video.height,
-    )
-    bit_rate = boxes.brat((picture_bytes + boxes.SIZE) * video.fields, video.rate)
-    rate, samples = boxes.frat(video.rate, video.scan), boxes.schar(video.sampling, video.depth)
-    return boxes.write(boxes.Boxes(bit_rate, rate, samples, 0, info.ppih, info.plev, colour))
-
-
-def describe_video(video: Video, **more: Any) -> sdp.Video:
-    return sdp.Video(
-        width=video.width,
-        height=video.height,
-        rate=video.rate,
-        scan="interlaced" if video.scan == "interlaced-bff" else video.scan,
-        sampling=_SDP_SAMPLINGS.get(video.sampling, "UNSPECIFIED"),
-        depth=video.depth,
-        colorimetry=video.colorimetry,
-        tcs=video.transfer,
-        range=video.range.upper(),
-        **more,
-    )
+    return boxes.write(signals.to_boxes(video, info, picture_bytes))
 
 
 def describe_sender(
@@ -81,7 +47,7 @@ def describe_sender(
         encoding="jxsv",
         payload_type=rtp.payload_type or DEFAULT_PAYLOAD_TYPE,
         paths=paths,
-        video=describe_video(
+        video=signals.to_sdp(
             video,
             sender_type="2110TPW",
             packet_mode=int(rtp.packet_mode == "slice"),
@@ -99,33 +65,13 @@ def describe_sender(
     return sdp.Session((stream,), profile.name, origin, now, now)
 
 
-def colour_keys(video: sdp.Video) -> dict[str, str]:
-    """The keys of a profile's video section for the colour that an SDP states."""
-    keys = {
-        "colorimetry": _COLORIMETRIES.get(video.colorimetry or ""),
-        "transfer": video.tcs if video.tcs in ("SDR", "PQ", "HLG") else None,
-        "range": video.range and ("narrow" if video.range == "NARROW" else "full"),
-    }
-    return {key: value for key, value in keys.items() if value}
-
-
 def profile_of(session: sdp.Session, path: str) -> Profile:
     """The profile of a receiver for the session's JPEG XS stream."""
     stream = session.find("jxsv")
     if not stream:
         found = ", ".join(printable(other.encoding) for other in session.streams) or "nothing"
         raise UserError(f"{path} describes {found}, and no JPEG XS (jxsv) stream. Is it the right file?")
-    told = stream.video or sdp.Video()
-    video: dict[str, Any] = ANY_VIDEO | colour_keys(told) | {"scan": told.scan}
-    if told.width and told.height:
-        video["size"] = f"{told.width}x{told.height}"
-    if told.rate:
-        video["rate"] = str(told.rate)
-    if told.depth:
-        video["depth"] = told.depth
-    if sampling := re.search(r"4:\d:\d|RGB", told.sampling or ""):
-        video["sampling"] = sampling[0]
-
+    video = ANY_VIDEO | signals.sdp_keys(stream.video or sdp.Video())
     routes = [
         {"destination": str(Address(way.address, way.port)), "source": next(iter(way.sources), None)}
         for way in stream.paths

@@ -16,7 +16,7 @@ class Result(NamedTuple):
 def xsgate(*arguments):
     out, err = io.StringIO(), io.StringIO()
     with redirect_stdout(out), redirect_stderr(err):
-        code = cli.run([str(argument) for argument in arguments])
+        code = cli.execute([str(argument) for argument in arguments])
     return Result(code, out.getvalue(), err.getvalue())
 
 

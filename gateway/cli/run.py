@@ -7,8 +7,6 @@ import typer
 from gateway.cli.link_options import Log, LogFormat, OverBudget, Report
 from gateway.cli.options import Dashboard, Frames, Overwrite, Set
 
-NAME = "run"  # as the module's name, that would hide this package's function
-
 
 def command(
     profiles: Annotated[list[str], typer.Argument(metavar="PROFILE|SDP...", help="One for each link.")],

@@ -19,6 +19,6 @@ def test_bad_usage_is_one_line():
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys, gateway.cli; gateway.cli.run(['--help']); print(*sys.modules)"
+    script = "import sys, gateway.cli; gateway.cli.execute(['--help']); print(*sys.modules)"
     words = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert not {"numpy", "av", "aiohttp", "scipy", "gateway.profile"} & set(words.split())

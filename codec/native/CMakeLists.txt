@@ -1,5 +1,5 @@
 add_library(xs_codec STATIC
-  analysis.cpp curve.cpp decoder.cpp encoder.cpp framing.cpp geometry.cpp header.cpp
+  analysis.cpp curve.cpp decoder.cpp encoder.cpp framing.cpp generation.cpp geometry.cpp header.cpp
   precinct_reader.cpp precinct_writer.cpp rate_control.cpp rate_model.cpp row_encoder.cpp
   sample_writer.cpp schedule.cpp synthesis.cpp tetrix.cpp workers.cpp
   kernels/dispatch.cpp kernels/scalar.cpp)

@@ -1,16 +1,23 @@
 #include "codec/native/rate_control.h"
 
+#include "codec/native/generation.h"
+
 namespace xs {
 namespace {
 
 constexpr int kUnity = 4096;
-constexpr int kHorizon = 8, kMemory = 8, kCal = 3, kUp = 8;
+constexpr int kHorizon = 3;            // precincts beyond those seen, in which a debt should be repaid
+constexpr int kMemory = 32;            // precincts that make up the usual level
+constexpr int kCalibrationMemory = 3;  // precincts that make up the correction of the estimates
 
 }  // namespace
 
-RateControl::RateControl(const Header& header, const Kernels& kernels, const Schedule& schedule, int kept)
+RateControl::RateControl(const Header& header, const Kernels& kernels, const Schedule& schedule,
+                         bool thorough, int kept)
     : header_(header),
+      kernels_(kernels),
       schedule_(schedule),
+      counts_(thorough ? Counts::kThrifty : Counts::kPlain),
       bands_(header.weights.size()),
       coarsest_(RateModel::coarsest_level(header)),
       models_(kept, RateModel(header, kernels)) {}
@@ -65,9 +72,8 @@ int RateControl::plan(int index, int seen, int64_t offset) {
     const int64_t owed = per_q * (int64_t{trial} * kUnity - usual_level_) / (bands_ * kUnity);
     return end_at(trial) <= std::max(bounds.ideal + owed, bounds.earliest);
   });
-  usual_level_ = usual_level_ < 0 ? int64_t{level} * kUnity
-                                  : usual_level_ + (level * kUnity - usual_level_) /
-                                                       (level * kUnity > usual_level_ ? kUp : kMemory);
+  if (usual_level_ < 0) usual_level_ = level * kUnity;
+  usual_level_ += (level * kUnity - usual_level_) / kMemory;
   last_level_ = level;
   // Bytes that would be padding further on cannot be saved up, so the precincts before that may spend them.
   for (end_at(level); last_padded >= 0; end_at(level)) {
@@ -83,7 +89,7 @@ void RateControl::calibrate(int index, int level, size_t size) {
   // A nearly empty precinct says little, so each counts by its size against an ordinary one.
   const int64_t ordinary = 16 * (schedule_[index].ideal - (index ? schedule_[index - 1].ideal : 0));
   int& factor = correction(index);
-  factor += (actual - estimate * factor) / (estimate + kCal * ordinary);
+  factor += (actual - estimate * factor) / (estimate + kCalibrationMemory * ordinary);
   factor = std::clamp(factor, kUnity / 4, 2 * kUnity);
 }
 
@@ -93,10 +99,19 @@ size_t RateControl::code(int index, int seen, int64_t offset, PrecinctWriter& wr
                 most = bounds.latest - offset - bounds.prefix;
   const int64_t smallest = precinct(index).layout->smallest;
   int level = plan(index, seen, offset);
+  // Quantising a decoded picture at any level but the one it had adds error, even at a finer one.
+  if (const std::optional<int> earlier = earlier_level(header_, kernels_, precinct(index), level)) {
+    for (const Counts counts : {Counts::kFaithful, Counts::kThrifty}) {
+      const int64_t size = writer.attempt(precinct(index), *earlier, counts);
+      if (size > most) continue;
+      calibrate(index, *earlier, size);
+      return std::max(size, least);
+    }
+  }
   // The estimate is trusted unless the true size breaks a bound. Then the error is known, and we aim again.
   int too_fine = -1, fitting = coarsest_ + 1;
   for (;;) {
-    const int64_t size = writer.attempt(precinct(index), level);
+    const int64_t size = writer.attempt(precinct(index), level, counts_);
     (size > most || size == PrecinctWriter::kUnfit ? too_fine : fitting) = level;
     int next = level + std::max(bands_ / 4, 1);
     if (size != PrecinctWriter::kUnfit) {

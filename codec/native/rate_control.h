@@ -11,7 +11,8 @@ namespace xs {
 class RateControl {
  public:
   // The last `kept` precincts added stay in view.
-  RateControl(const Header& header, const Kernels& kernels, const Schedule& schedule, int kept);
+  RateControl(const Header& header, const Kernels& kernels, const Schedule& schedule, bool thorough,
+              int kept);
 
   void add(int index, const PrecinctData& precinct) { model(index).reset(precinct); }
   const PrecinctData& precinct(int index) { return model(index).precinct(); }
@@ -33,7 +34,9 @@ class RateControl {
   void calibrate(int index, int level, size_t size);
 
   const Header& header_;
+  const Kernels& kernels_;
   const Schedule& schedule_;
+  const Counts counts_;
   const int bands_, coarsest_;
   std::vector<RateModel> models_;
   std::vector<int> factors_;

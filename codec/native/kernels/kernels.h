@@ -79,6 +79,29 @@ struct ModeBits {
   int bits[4];
 };
 
+// Errors are measured against the quantiser's step, whose square is this; they stop just short of two steps.
+inline constexpr int kStepSquared = 64 * 64;
+
+// The counts of a band, chosen for the least squared error plus `bit_price` for each bit. A group may take
+// one plane more than it needs, to reach values that round up, or one fewer, which clips or clears it.
+struct TradeOff {
+  const int16_t* coefficients;
+  int units;
+  int truncation;  // 1 to 14
+  int bit_price;   // 64 to 2048
+  bool uniform, separate_signs;
+  uint8_t* counts;
+  uint8_t* scratch;  // as large as `counts`
+};
+inline constexpr int kPlaneBits = 5;  // of data and count
+inline constexpr int kUnitBits = 6;   // saved in the counts when a whole unit is cleared
+
+// How near the coefficients of at least half a step lie to values that the quantiser gives back.
+inline constexpr int kMostFitUnits = 8;
+struct Fit {
+  int coefficients, squared_error;
+};
+
 struct Span {
   const uint8_t* data;
   size_t size;
@@ -111,6 +134,8 @@ struct Kernels {
   void (*count)(const int16_t* coefficients, int units, uint8_t* counts);
   // Adds up prices[planes] for every group, and prices[0] instead for every unit with any plane.
   int (*price)(const uint8_t* counts, int units, int truncation, const uint8_t* prices);
+  void (*trade_off)(const TradeOff& job);
+  Fit (*fit)(const int16_t* coefficients, int units, int truncation, bool uniform);
   // Fills a line's `planes` and `residuals` from its counts.
   ModeBits (*predict)(const uint8_t* counts, const CodedLine& line);
 

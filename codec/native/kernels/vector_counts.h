@@ -8,15 +8,20 @@ namespace {
 
 constexpr uint64_t kEachByte = 0x0101010101010101;
 
+// The bit lengths of kLanes groups, given their magnitudes.
+XS_INLINE I32 bit_lengths(U16 first, U16 second) {
+  const Pair halves = deinterleave(I32(first), I32(second));
+  const U32 pairs = U32(halves.even | halves.odd);
+  // The exponent of a float is a bit length; the added half makes it so for zero too.
+  const F32 bits = __builtin_convertvector(I32((pairs | pairs << 16) >> 16), F32) + 0.5f;
+  return (I32(bits) >> 23) - 126;
+}
+
 void count(const int16_t* coefficients, int units, uint8_t* counts) {
   for (int group = 0; group < units * kUnitGroups; group += kLanes) {
     const int16_t* from = coefficients + group * kGroupSize;
-    const Pair halves =
-        deinterleave(I32(magnitude(read<I16>(from))), I32(magnitude(read<I16>(from + kBlock))));
-    const U32 pairs = U32(halves.even | halves.odd);
-    // The exponent of a float is a bit length; the added half makes it so for zero too.
-    const F32 bits = __builtin_convertvector(I32((pairs | pairs << 16) >> 16), F32) + 0.5f;
-    write_narrowed(counts + group, (I32(bits) >> 23) - 126);
+    write_narrowed(counts + group,
+                   bit_lengths(magnitude(read<I16>(from)), magnitude(read<I16>(from + kBlock))));
   }
 }
 

@@ -1,40 +1,14 @@
-// Quantisation and the data and sign sub-packets, a unit at a time with no branch for a group.
+// The data and sign sub-packets, a unit at a time with no branch for a group.
 //
 // A group's values are moved to the top of their 16-bit lanes, behind the sign where that is coded with
 // them. Its nibbles are then the first rows of a bit-matrix transpose, however many it has.
 #pragma once
 
 #include "codec/native/kernels/vector_bits.h"
+#include "codec/native/kernels/vector_quantiser.h"
 
 namespace xs {
 namespace {
-
-// Functions of n, the number of planes of each lane's group. Multiplying by them stands in for the
-// per-lane 16-bit shifts that AVX2 lacks.
-class PlaneCounts {
- public:
-  XS_INLINE PlaneCounts(const uint8_t* planes, int part)
-      : n_(look_up(U8(U64{} + read<uint64_t>(planes)),
-                   pattern<U8, uint8_t>([](int i) { return i / 8; }) + bytes_of(part * kBytes / 8))) {}
-
-  XS_INLINE U16 two_to_n() const { return power(n_ - high_byte_eight()); }
-  XS_INLINE U16 two_to_15_minus_n() const { return power(bytes_of(15) - high_byte_eight() - n_); }
-
-  // 2^16 / (2^(n+1) - 1): repeats a value's bits downwards, as the uniform quantiser wants.
-  XS_INLINE U16 repeater() const {
-    const U8 low = pattern<U8, uint8_t>([](int i) { return 65536 / ((2 << i % 16) - 1); });
-    const U8 high = pattern<U8, uint8_t>([](int i) { return 65536 / ((2 << i % 16) - 1) >> 8; });
-    return (U16(look_up(low, n_)) & 0x00FF) | (U16(look_up(high, n_)) & 0xFF00);
-  }
-
- private:
-  static XS_INLINE U8 high_byte_eight() { return U8(words_of(0x0800)); }
-  static XS_INLINE U16 power(U8 exponents) {
-    return U16(look_up(pattern<U8, uint8_t>([](int i) { return 1 << i % 16; }), exponents));
-  }
-
-  U8 n_;  // in both bytes of a lane
-};
 
 // The nibbles that each group of a line has: its planes, and one for its signs if they are among them.
 template <bool kSeparateSigns>
@@ -87,16 +61,14 @@ SizePair write_data_as(const CodedPacket& packet, uint8_t* out) {
   for (int i = 0; i < packet.line_count; ++i) {
     const CodedLine line = packet.lines[i];
     const uint8_t* const lengths = nibble_counts<kSeparateSigns>(line, spare);
-    const U16 rounding = words_of(line.truncation ? (1 << (line.truncation - 1)) - 1 : 0);
+    const Quantiser<kUniform> quantiser(line.truncation);
     for (int group = 0; group < line.groups; group += kUnitGroups) {
       Unit coefficients, words;
       for (int k = 0; k < kVectorsPerUnit; ++k) {
         coefficients.part[k] = read<U16>(line.coefficients + group * kGroupSize + k * kBlock);
-        const PlaneCounts planes(line.planes + group, k);
-        const U16 to_top = planes.two_to_15_minus_n();
-        U16 value = magnitude(I16(coefficients.part[k]));
-        if (kUniform) value += rounding - multiply_high(value, to_top);
-        value = lesser(value >> line.truncation, planes.two_to_n() - 1) * to_top;
+        const PlaneCounts planes(read<uint64_t>(line.planes + group), k);
+        const U16 value =
+            quantiser.value(magnitude(I16(coefficients.part[k])), planes) * planes.two_to_15_minus_n();
         words.part[k] = kSeparateSigns ? value + value : value | (coefficients.part[k] & 0x8000);
       }
       if (kSeparateSigns) {
@@ -132,18 +104,16 @@ bool read_data_as(const CodedPacket& packet, Span data, Span signs) {
   for (int i = 0; i < packet.line_count; ++i) {
     const CodedLine line = packet.lines[i];
     const uint8_t* const lengths = nibble_counts<kSeparateSigns>(line, spare);
-    const U16 step = words_of(1 << line.truncation), half_step = step >> 1;
+    const Quantiser<kUniform> quantiser(line.truncation);
     for (int group = 0; group < line.groups; group += kUnitGroups) {
       const Unit words = any_above_eight(lengths + group)
                              ? take_deep_nibbles(nibbles, lengths + group)
                              : from_nibbles(take_nibbles(nibbles, lengths + group));
       Unit values;
       for (int k = 0; k < kVectorsPerUnit; ++k) {
-        const PlaneCounts planes(line.planes + group, k);
+        const PlaneCounts planes(read<uint64_t>(line.planes + group), k);
         const U16 top = kSeparateSigns ? words.part[k] : words.part[k] + words.part[k];
-        const U16 value = multiply_high(top, planes.two_to_n()) * step;
-        values.part[k] =
-            value + (kUniform ? multiply_high(value, planes.repeater()) : lesser(value, half_step));
+        values.part[k] = quantiser.restore(multiply_high(top, planes.two_to_n()), planes);
       }
       uint32_t negative = 0;
       if (kSeparateSigns) {

@@ -44,6 +44,8 @@ function(xsgate_python_module package)
   install(TARGETS ${package}_native LIBRARY DESTINATION ${package})
 endfunction()
 
+install(DIRECTORY configs/ DESTINATION gateway/configs)
+
 add_subdirectory(codec/native)
 add_subdirectory(transport/native)
 add_subdirectory(gateway/native)

@@ -1,7 +1,5 @@
 """Whether a stream fits its link, in bits and in time, and what to change if it does not."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_left
 from dataclasses import asdict, dataclass
@@ -69,7 +67,8 @@ def _load(profile: Profile, size: int) -> _Load:
     pictures = float(video.rate * video.fields)
     ipv6 = ":" in profile.rtp.destination.host
     wire = profile.rtp.traffic(size, math.ceil(video.height / video.fields / _SLICE_LINES)).wire_bytes(ipv6)
-    packets, audio = profile.audio.traffic() if getattr(profile, "audio", None) else (0, 0)
+    sound = getattr(profile, "audio", None)
+    packets, audio = sound.traffic() if sound else (0, 0)
     return _Load(
         8 * size * pictures, 8 * audio, 8 * (wire * pictures + audio + packets * packet_overhead(ipv6))
     )

@@ -10,7 +10,7 @@ import typer
 from gateway.errors import UserError, describe
 
 # In the order of --help. A module holds a function `command`, or a typer.Typer `app` for a group.
-COMMANDS: list[str] = ["loopback", "send", "receive", "run"]
+COMMANDS = ["loopback", "send", "receive", "run", "encode", "decode", "info", "budget"]
 
 
 def _show_version(wanted: bool) -> None:
@@ -65,6 +65,7 @@ def execute(arguments: Sequence[str]) -> int:
         if message.startswith("Usage:"):  # a group that was given no command shows its help
             print(message)
             return 2
+        message += "" if message.endswith((".", "?", ")")) else "."
         context = getattr(error, "ctx", None)
         return _fail(UserError(f"{message} See '{context.command_path if context else 'xsgate'} --help'."))
     except (UserError, OSError) as error:

@@ -1,6 +1,7 @@
 """xsgate budget"""
 
 import json
+import math
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -93,7 +94,7 @@ def _text(budget: "Budget") -> str:
         (
             "Headroom",
             budget.headroom_mbps,
-            f"room for {budget.max_streams} such in all, or {budget.max_bpp:.3g} bpp",
+            f"most streams: {budget.max_streams}; most bpp: {math.floor(budget.max_bpp * 100) / 100:g}",
         ),
     ]
     limit = f"budget {latency['budget_lines']:.3g} lines" if latency["budget_lines"] else ""

@@ -45,4 +45,4 @@ def command(
     job = jobs.Job(
         input, output, options.as_sets(flags, sets), frames, overwrite, options.note, progress.with_bar
     )
-    progress.summarise(output, jobs.decode(job, scale))
+    progress.summarise(output, jobs.decode(job, scale), scale)

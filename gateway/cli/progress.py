@@ -32,8 +32,8 @@ def with_bar(frames: Iterable[Item], total: int | None) -> Iterable[Item]:
         yield from bar.track(frames, total)
 
 
-def summarise(output: str, outcome: "Outcome") -> None:
+def summarise(output: str, outcome: "Outcome", scale: int = 1) -> None:
     video, frames, size = outcome
-    bpp = 8 * size / (frames * video.width * video.height)
+    bpp = 8 * size / (frames * video.width * video.height * scale**2)
     what = f"{frames} frames of {video}" if frames > 1 else f"{video.size} {video.sampling} {video.depth}-bit"
     note(f"{output}: {what}; {size} bytes coded, {bpp:.3g} bpp, {video.format.bits_per_pixel / bpp:.1f}:1.")

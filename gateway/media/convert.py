@@ -91,6 +91,10 @@ class Converter:
         planes: Planes = codec.from_video_frame(
             self.reformat(frame, source, inner, pixel_format(target))
         ).planes
+        # FFmpeg rounds half an odd size up, and JPEG XS down.
+        planes = [
+            plane[:rows, :columns] for plane, (rows, columns) in zip(planes, inner.format.shapes, strict=True)
+        ]
         if _needs_table(target):
             planes = _change_range(planes, target.depth, narrow=True)
         return planes if inner is target else _letterbox(planes, inner, target)

@@ -52,6 +52,8 @@ def encode(job: Job, raw: RawLayout | None) -> Outcome:
             raise UserError(f"{job.output} cannot hold JPEG XS. Write a .jxs, .ts, .mp4 or .mov file.")
         if colour.differs(source.video, profile.video):
             job.notify(f"Converting {colour.name(source.video)} to {colour.name(profile.video)}.")
+        if profile.codec.lossless and (profile.codec.bpp or profile.codec.bitrate or profile.codec.ratio):
+            job.notify(f"{profile.codec.profile} is lossless, so the rate that was given has no effect.")
         if isinstance(sink, JxsSink) and (keys := _unrecorded(profile.video)):
             job.notify(f"A codestream does not record scan or colour. Decode it with {keys}.")
 

@@ -1,7 +1,5 @@
 """Files of concatenated JPEG XS codestreams, passed through without coding them again."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import chain, islice
 

@@ -137,6 +137,9 @@ def _zone_plate(width: int, height: int) -> NDArray[Any]:
 def _samples(rgb: NDArray[Any], video: Video) -> list[NDArray[Any]]:
     """The planes of an RGB picture (0 to 1) in a video's sampling, depth and range."""
     planes = matrix.apply(matrix.from_rgb(video)[:3], list(np.moveaxis(rgb, 2, 0)), video)
-    chroma = np.s_[:: 2 if video.sampling == "4:2:0" else 1, :: 2 if video.sampling[:3] == "4:2" else 1]
+    chroma = np.s_[
+        :: 2 if video.sampling == "4:2:0" else 1,
+        slice(0, -1, 2) if video.sampling[:3] == "4:2" else slice(None),
+    ]
     opaque = np.full_like(planes[0], (1 << video.depth) - 1)
     return [planes[0], planes[1][chroma], planes[2][chroma], opaque][: len(video.format.shapes)]

@@ -58,7 +58,8 @@ def _described_video(raw: RawLayout, rest: Video) -> tuple[Video, bool]:
             "or rgb8, rgb10 or rgb12 for planes of red, green and blue."
         ) from None
     video = rest.replace(size=size, **colour.layout(format))
-    return video, not video.rgb and format.name == pixel_format(video)
+    even = size.width % 2 == size.height % 2 == 0  # FFmpeg rounds half an odd size up
+    return video, even and not video.rgb and format.name == pixel_format(video)
 
 
 class RawSource(Source):

@@ -1,6 +1,7 @@
 """Codes and decodes whole frames, for files. Links work slice by slice instead."""
 
 from dataclasses import replace
+from typing import Any
 
 import codec
 from gateway.errors import UserError
@@ -15,7 +16,7 @@ class FrameEncoder:
 
     def __init__(self, profile: Profile) -> None:
         self._video = profile.video
-        self._settings = profile.settings() | {"threads": profile.codec.threads}
+        self._settings: dict[str, Any] = profile.settings() | {"threads": profile.codec.threads}
         self._converter = Converter()
         profile.plan()
 

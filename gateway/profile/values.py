@@ -12,10 +12,17 @@ from pydantic_core import core_schema
 from gateway.errors import suggest
 
 
+def _defaults_as_typed(schema: dict[str, Any], section: type[BaseModel]) -> None:
+    for key, default in section.model_construct().model_dump(mode="json", exclude_none=True).items():
+        schema["properties"][key]["default"] = default
+
+
 class Section(BaseModel):
     """A group of keys."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, json_schema_extra=_defaults_as_typed
+    )
 
     def replace(self, **keys: Any) -> Self:
         """A copy with some keys changed, validated again."""

@@ -1,7 +1,5 @@
 """The format of a link's pictures."""
 
-from __future__ import annotations
-
 import re
 from fractions import Fraction
 from typing import Annotated, Any, Self

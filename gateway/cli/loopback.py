@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli.link_options import Input, Log, LogFormat, Loop, Output, OverBudget, Report
-from gateway.cli.options import Dashboard, Frames, Overwrite, Set
+from gateway.cli.options import Dashboard, Frames, Overwrite, Peers, Set
 
 
 def command(
@@ -19,6 +19,7 @@ def command(
     sets: Set = None,
     report: Report = None,
     dashboard: Dashboard = None,
+    peers: Peers = None,
     overwrite: Overwrite = False,
     over_budget: OverBudget = False,
     log: Log = LogFormat.plain,
@@ -45,4 +46,4 @@ def command(
         overwrite=overwrite,
         over_budget=over_budget,
     )
-    return Host(report, dashboard, log == LogFormat.json).run([request])
+    return Host(report, dashboard, peers, log == LogFormat.json).run([request])

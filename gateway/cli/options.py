@@ -31,6 +31,10 @@ Dashboard = Annotated[
     str | None,
     typer.Option("--dashboard", metavar="HOST:PORT", help="Serve the dashboard and /metrics here."),
 ]
+Peers = Annotated[
+    list[str] | None,
+    typer.Option("--peer", metavar="HOST:PORT", help="Another dashboard, to list on this one. Repeatable."),
+]
 
 
 def note(text: str) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli.link_options import Log, LogFormat, Output, Report
-from gateway.cli.options import Dashboard, Frames, Overwrite, Set
+from gateway.cli.options import Dashboard, Frames, Overwrite, Peers, Set
 
 
 def command(
@@ -23,6 +23,7 @@ def command(
     sets: Set = None,
     report: Report = None,
     dashboard: Dashboard = None,
+    peers: Peers = None,
     overwrite: Overwrite = False,
     log: Log = LogFormat.plain,
 ) -> int:
@@ -40,4 +41,4 @@ def command(
     request = Request(
         "receive", profile, sets, output=output, addresses=listen, frames=frames, overwrite=overwrite
     )
-    return Host(report, dashboard, log == LogFormat.json).run([request])
+    return Host(report, dashboard, peers, log == LogFormat.json).run([request])

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli.link_options import Log, LogFormat, OverBudget, Report
-from gateway.cli.options import Dashboard, Frames, Overwrite, Set
+from gateway.cli.options import Dashboard, Frames, Overwrite, Peers, Set
 
 
 def command(
@@ -14,6 +14,7 @@ def command(
     sets: Set = None,
     report: Report = None,
     dashboard: Dashboard = None,
+    peers: Peers = None,
     overwrite: Overwrite = False,
     over_budget: OverBudget = False,
     log: Log = LogFormat.plain,
@@ -34,4 +35,4 @@ def command(
         Request(None, path, sets, frames=frames, overwrite=overwrite, over_budget=over_budget)
         for path in profiles
     ]
-    return Host(report, dashboard, log == LogFormat.json, daemon=True).run(requests)
+    return Host(report, dashboard, peers, log == LogFormat.json, daemon=True).run(requests)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli.link_options import Input, Log, LogFormat, Loop, OverBudget, Report
-from gateway.cli.options import Dashboard, Frames, Set
+from gateway.cli.options import Dashboard, Frames, Peers, Set
 
 
 def command(
@@ -25,6 +25,7 @@ def command(
     sets: Set = None,
     report: Report = None,
     dashboard: Dashboard = None,
+    peers: Peers = None,
     over_budget: OverBudget = False,
     log: Log = LogFormat.plain,
 ) -> int:
@@ -42,4 +43,4 @@ def command(
     request = Request(
         "send", profile, sets, input, addresses=to, sdp=sdp, loop=loop, frames=frames, over_budget=over_budget
     )
-    return Host(report, dashboard, log == LogFormat.json).run([request])
+    return Host(report, dashboard, peers, log == LogFormat.json).run([request])

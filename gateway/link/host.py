@@ -26,6 +26,7 @@ _OPEN_SECONDS = 2.0
 class Host:
     report: Path | None = None
     dashboard: str | None = None
+    peers: list[str] | None = None
     json_logs: bool = False
     daemon: bool = False  # links that fail are tried again, and the report lists them all
 
@@ -33,6 +34,8 @@ class Host:
         """Returns the exit code."""
         if self.report:
             check_output(self.report)
+        if self.peers and not self.dashboard:
+            raise UserError("--peer lists another daemon on this one's dashboard. Add --dashboard.")
         log_to_stderr(self.json_logs)
         return asyncio.run(self._serve(requests))
 
@@ -46,6 +49,11 @@ class Host:
             for keeper in keepers:
                 stack.push_async_callback(keeper.close)
             with held_back():
+                if self.dashboard:  # first, so that a port in use is refused before any file is opened
+                    from gateway.dashboard import serve
+
+                    url = await stack.enter_async_context(serve(self.dashboard, links, self.peers or ()))
+                    log.info(f"The dashboard is at {url}")
                 await self._open(keepers)
             stack.enter_context(_signals(keepers))
             background = [systemd.feed_watchdog()]

@@ -35,7 +35,8 @@ def _rows(section: dict[str, Any], sections: dict[str, Any], prefix: str) -> Ite
         key = key.get("anyOf", [{}])[0] | key
         if "$ref" in key:
             inner = sections[key["$ref"].rpartition("/")[2]]
-            yield f"| **{prefix}{name}** | | {key.get('description') or inner['description'].splitlines()[0]} |"
+            meaning = key.get("description") or inner["description"].splitlines()[0]
+            yield f"| **{prefix}{name}** | | {meaning} |"
             yield from _rows(inner, sections, f"{prefix}{name}.")
             continue
         default = "" if key.get("default") is None else f"`{json.dumps(key['default']).strip(chr(34))}`"

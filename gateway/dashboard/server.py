@@ -1,0 +1,166 @@
+"""The HTTP routes. Those under /page/ serve the page alone, and may change in any release."""
+
+import asyncio
+import errno
+import importlib
+import logging
+import socket
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from aiohttp import web
+from prometheus_client import generate_latest
+
+from gateway.dashboard import access, metrics
+from gateway.dashboard.peers import Peers
+from gateway.dashboard.preview import Previews
+from gateway.dashboard.watch import Link, Links, Watch
+from gateway.errors import UserError
+from gateway.profile.values import Address, parse_address
+
+if TYPE_CHECKING:
+    from gateway.dashboard.webrtc import Viewers
+
+_STATIC = Path(__file__).with_name("static")
+_MAX_BODY = 32 << 10
+_MAX_CONNECTIONS = 128
+_IDLE_SECONDS = 30
+
+# A stranger's malformed request is answered with 400; it does not belong in the link's log.
+_log = logging.getLogger(__name__)
+_log.addFilter(lambda record: not (record.exc_info and hasattr(record.exc_info[1], "code")))
+
+
+class _Routes:
+    def __init__(self, watch: Watch, peers: Peers) -> None:
+        self._watch, self._peers = watch, peers
+        self._registry = metrics.registry(watch.reports)
+        self._previews = Previews(watch)
+        self._viewers: Viewers | None = None
+
+    def table(self) -> list[web.AbstractRouteDef]:
+        return [
+            web.get("/", self._page),
+            web.get("/metrics", self._metrics),
+            web.get("/healthz", self._health),
+            web.get("/api/links", self._links),
+            web.get("/sdp/{name:.+}.sdp", self._sdp),
+            web.get("/page/history", self._history),
+            web.get("/page/peers", self._other_daemons),
+            web.get("/page/still", self._still),
+            web.post("/page/offer", self._offer),
+            web.static("/page/static", _STATIC),
+        ]
+
+    def _link(self, request: web.Request) -> Link:
+        link = self._watch.find(request.match_info.get("name") or request.query.get("link", ""))
+        if link is None:
+            raise web.HTTPNotFound(text="There is no such link. /api/links lists them.\n")
+        return link
+
+    async def _page(self, request: web.Request) -> web.StreamResponse:
+        return web.FileResponse(_STATIC / "index.html")
+
+    async def _metrics(self, request: web.Request) -> web.Response:
+        content_type = "text/plain; version=0.0.4; charset=utf-8"
+        return web.Response(body=generate_latest(self._registry), headers={"Content-Type": content_type})
+
+    async def _health(self, request: web.Request) -> web.Response:
+        links = {report["name"]: report["health"] for report in self._watch.reports()}
+        statuses = {health["status"] for health in links.values()}
+        worst = next((status for status in ("down", "degraded") if status in statuses), "healthy")
+        return web.json_response({"status": worst, "links": links}, status=503 if worst == "down" else 200)
+
+    async def _links(self, request: web.Request) -> web.Response:
+        head = {"version": 1, "host": socket.gethostname(), "time": time.time()}
+        return web.json_response(head | {"links": self._watch.reports()})
+
+    async def _sdp(self, request: web.Request) -> web.Response:
+        if (text := self._link(request).sdp) is None:
+            raise web.HTTPNotFound(text="This link has no SDP.\n")
+        return web.Response(text=text, content_type="application/sdp")
+
+    async def _history(self, request: web.Request) -> web.Response:
+        history = self._watch.histories.get(self._link(request).name)
+        try:
+            since = float(request.query.get("since", 0))
+            points = history.series[request.query.get("series", "seconds")].points if history else ()
+        except (KeyError, ValueError):
+            raise web.HTTPBadRequest(text="series is seconds or minutes, and since is a time.\n") from None
+        # In pieces, so that a day of history does not hold up the links' own tasks.
+        return web.json_response([point for point in points if point["time"] > since][:300])
+
+    async def _other_daemons(self, request: web.Request) -> web.Response:
+        return web.json_response(await self._peers.summaries())
+
+    async def _still(self, request: web.Request) -> web.Response:
+        picture = await self._previews.still(self._link(request).name)
+        return web.Response(body=picture, content_type="image/jpeg") if picture else web.Response(status=204)
+
+    async def _offer(self, request: web.Request) -> web.Response:
+        link, address = self._link(request), request.get_extra_info("sockname")[0]
+        if request.content_type != "application/sdp":
+            raise web.HTTPUnsupportedMediaType(text="Send an offer as application/sdp.\n")
+        offer = (await request.read()).decode(errors="replace")
+        if self._viewers is None:
+            webrtc = await asyncio.to_thread(importlib.import_module, "gateway.dashboard.webrtc")
+            self._viewers = self._viewers or webrtc.Viewers(self._previews)
+        if self._viewers.full:
+            raise web.HTTPServiceUnavailable(text="Too many are watching.\n")
+        try:
+            answer = await self._viewers.answer(offer, link.name, address)
+        except ValueError as error:
+            raise web.HTTPBadRequest(text=f"Refused: {error}.\n") from None
+        return web.Response(text=answer, content_type="application/sdp")
+
+    async def close(self) -> None:
+        if self._viewers:
+            await self._viewers.close()
+        self._previews.close()
+
+
+def _limited(server: web.Server) -> asyncio.Protocol:
+    """A handler for a new connection. Past the limit the oldest goes, so idle ones lock nobody out."""
+    for oldest in server.connections[:-_MAX_CONNECTIONS]:
+        oldest.force_close()
+    return server()
+
+
+@asynccontextmanager
+async def serve(address: str, links: Links, peers: Sequence[str] = ()) -> AsyncIterator[str]:
+    """Serves the dashboard while the block runs, and gives its URL."""
+    try:
+        host, port = parse_address(address)
+    except ValueError as error:
+        raise UserError(f"--dashboard: {error}") from None
+    token = access.token_for(host)
+    watch = Watch(links)
+    routes = _Routes(watch, Peers(peers, token))
+    app = web.Application(middlewares=[access.guard(token)], client_max_size=_MAX_BODY)
+    app.add_routes(routes.table())
+    app.on_response_prepare.append(access.add_headers)
+    runner = web.AppRunner(
+        app, access_log=None, logger=_log, keepalive_timeout=_IDLE_SECONDS, shutdown_timeout=0.5
+    )
+    await runner.setup()
+    server = runner.server
+    assert server is not None
+    try:
+        listener = await asyncio.get_running_loop().create_server(lambda: _limited(server), host, port)
+    except OSError as error:
+        await runner.cleanup()
+        cause = "the port is in use" if error.errno == errno.EADDRINUSE else "it is no address of this host"
+        cause = "permission denied" if error.errno == errno.EACCES else cause
+        raise UserError(f"Cannot serve the dashboard on {address}: {cause}. Choose another.") from None
+    sampling = asyncio.create_task(watch.run())
+    try:
+        shown = socket.gethostname() if host in ("0.0.0.0", "::") else host
+        yield f"http://{Address(shown, listener.sockets[0].getsockname()[1])}/"
+    finally:
+        sampling.cancel()
+        listener.close()
+        await runner.cleanup()
+        await routes.close()

@@ -1,0 +1,106 @@
+// The parts of the page that are text.
+
+import { byId, clock, element, fill, number, show } from "./dom.js";
+
+const row = (cell, ...texts) => element("tr", "", ...texts.map((text) => element(cell, "", text)));
+
+function card(link, href, place) {
+  const { status, reasons } = link.health;
+  const node = element(
+    "a",
+    `card ${status}`,
+    element("h2", "", link.name, element("span", "", status)),
+    element("small", "", [place, link.role, link.video].filter(Boolean).join(" · ")),
+    ...reasons.slice(0, 3).map((reason) => element("p", "", reason)),
+  );
+  node.href = `${href}#${encodeURIComponent(link.name)}`;
+  return node;
+}
+
+export function showLinks(links, selected) {
+  const cards = links.map((link) => card(link, ""));
+  cards[links.indexOf(selected)]?.setAttribute("aria-current", "true");
+  fill("links", ...cards);
+}
+
+export function peerLinks(peer) {
+  const name = new URL(peer.url).host;
+  return peer.error ? [{ name, health: { status: "down", reasons: [peer.error] } }] : peer.links;
+}
+
+export function showPeers(peers) {
+  fill("peers", ...peers.flatMap((peer) => peerLinks(peer).map((link) => card(link, peer.url, `on ${new URL(peer.url).host}`))));
+}
+
+export function showDetail(link) {
+  showFigures(link);
+  showStages(link);
+  showFormat(link);
+  showPaths(link);
+  show("clock", link.latency.clock ? `Clock: ${link.latency.clock}` : "Latency is measured at the receiver.");
+  const events = link.events.slice(-50).reverse().map(({ time, level, text }) => {
+    const node = row("td", clock(time), text);
+    node.className = level;
+    return node;
+  });
+  fill("events", ...(events.length ? events : [row("td", "None.")]));
+}
+
+function showFigures({ recent, latency, frames, packets, budget }) {
+  const figure = (label, value, remark) =>
+    element("div", "figure", element("small", "", label), element("b", "", value), element("small", "", remark));
+  const lines = (label, value) =>
+    figure(label, value == null ? "–" : `${number(value)} lines`, value == null ? "not measured" : `${number(value * latency.line_us)} µs`);
+  const spoilt = (frames.damaged ?? 0) + (frames.lost ?? 0) + (frames.dropped ?? 0);
+  fill(
+    "figures",
+    figure("Frames a second", number(recent.frames_per_second, 0), `${number(frames.received ?? frames.sent)} in all`),
+    lines("Latency, median", recent.p50_lines),
+    lines("Latency, p99", recent.p99_lines),
+    figure("On the wire", `${number(recent.wire_mbps)} Mb/s`, `${number(budget.available_mbps)} available`),
+    figure("Packets lost", number(packets.lost), `of ${number(packets.received ?? packets.sent)}`),
+    figure("Frames spoilt", number(spoilt), "damaged, lost, dropped"),
+  );
+}
+
+function showStages({ latency, recent }) {
+  const design = Object.entries(latency.design_stages).map(([name, lines]) => [name, lines * latency.line_us]);
+  const measured = Object.entries(recent.stages_us);
+  const longest = Math.max(1, ...[...design, ...measured].map(([, micros]) => micros));
+  const group = (title, kind, stages) =>
+    stages.flatMap(([name, micros], index) => {
+      const bar = element("i", "");
+      bar.style.width = `${(100 * micros) / longest}%`;
+      const lines = micros == null ? "" : `${number(micros / latency.line_us, 1)} lines`;
+      const cells = [element("span", "", name), bar, element("span", "", lines), element("span", "", `${number(micros)} µs`)];
+      return [...(index ? [] : [element("h3", "", title)]), element("div", `stage ${kind}`, ...cells)];
+    });
+  fill("stages", ...group("By design, on any computer", "design", design), ...group("Measured here, on average", "", measured));
+}
+
+function showFormat({ name, video, state, seconds, budget, latency, deviations, sdp }) {
+  const fit = budget.link && `${budget.link}: ${budget.fits ? "fits" : "does not fit"}`;
+  const facts = [
+    ["Video", video],
+    ["State", `${state}, ${Math.floor(seconds / 3600)} h ${Math.floor(seconds / 60) % 60} min`],
+    ["Link", fit],
+    ["Design latency", latency.design_lines && `${number(latency.design_lines, 1)} lines; budget ${number(latency.budget_lines)}`],
+    ...Object.entries(deviations).map(([text, count]) => ["Deviation", `${text} (${number(count)})`]),
+  ];
+  fill("format", ...facts.filter(([, text]) => text).map((texts) => row("td", ...texts)));
+  fill("sdp", sdp ?? "");
+  byId("sdp-box").hidden = byId("sdp-link").hidden = !sdp;
+  byId("sdp-link").href = `sdp/${encodeURIComponent(name)}.sdp`;
+}
+
+function showPaths({ paths, packets, slices }) {
+  const place = (path, index) => `${index + 1}: ${path.address}${path.interface ? ` on ${path.interface}` : ""}`;
+  fill(
+    "paths",
+    row("th", "Path", "Packets", "Missing"),
+    ...paths.map((path, index) => row("td", place(path, index), number(path.packets), number(path.lost))),
+  );
+  const keys = ["repaired", "lost", "reordered", "duplicate", "late", "invalid", "foreign"];
+  const counts = [...keys.map((key) => [packets[key], key]), [slices.concealed, "slices concealed"]];
+  fill("packets", counts.filter(([count]) => count != null).map(([count, fate]) => `${number(count)} ${fate}`).join(", "));
+}

@@ -1,0 +1,93 @@
+"""Samples the links' counters, and keeps a bounded history of what changed."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+from gateway.dashboard import health
+from gateway.dashboard.changes import Report, Sample, point
+from gateway.profile import Profile
+
+
+class Link(Protocol):
+    """What the dashboard needs of a sender, a receiver or a loopback."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def profile(self) -> Profile: ...
+    @property
+    def sdp(self) -> str | None: ...
+    def snapshot(self) -> Report: ...
+    def latest_codestream(self) -> bytes | None: ...
+
+
+Links = Callable[[], Sequence[Link]]
+
+INTERVAL = 1.0
+
+
+class Series:
+    """One point for every so many samples."""
+
+    def __init__(self, samples: int, length: int, start: Sample) -> None:
+        self.points: deque[dict[str, Any]] = deque(maxlen=length)
+        self._samples, self._count, self._start = samples, 0, start
+
+    def add(self, sample: Sample) -> None:
+        self._count += 1
+        if self._count == self._samples:
+            self.points.append(point(self._start, sample))
+            self._count, self._start = 0, sample
+
+
+class History:
+    def __init__(self, first: Sample) -> None:
+        self.recent = deque([first], maxlen=health.WINDOW_SECONDS + 1)
+        self.series = {"seconds": Series(1, 600, first), "minutes": Series(60, 24 * 60, first)}
+
+    def add(self, sample: Sample) -> None:
+        self.recent.append(sample)
+        for series in self.series.values():
+            series.add(sample)
+
+
+class Watch:
+    def __init__(self, links: Links) -> None:
+        self.links = links
+        self.histories: dict[str, History] = {}
+
+    def find(self, name: str) -> Link | None:
+        return next((link for link in self.links() if link.name == name), None)
+
+    def sample(self) -> None:
+        histories = {}
+        for link in self.links():
+            sample = _sample(link)
+            if history := self.histories.get(link.name):
+                history.add(sample)
+            histories[link.name] = history or History(sample)
+        self.histories = histories
+
+    async def run(self) -> None:
+        while True:
+            self.sample()
+            await asyncio.sleep(INTERVAL)
+
+    def reports(self) -> list[Report]:
+        """Each link's report as of now, with its health and its last ten seconds."""
+        reports = []
+        for link in self.links():
+            now = _sample(link)
+            history = self.histories.get(link.name)
+            before = history.recent[0] if history else now
+            recent = point(before, now)
+            verdict = health.judge(before.report, now.report, recent)
+            reports.append(now.report | {"health": verdict, "recent": recent, "sdp": link.sdp})
+        return reports
+
+
+def _sample(link: Link) -> Sample:
+    return Sample(time.time(), time.monotonic(), link.snapshot())

@@ -1,0 +1,57 @@
+import pytest
+
+from gateway.dashboard.changes import Sample, point
+from gateway.dashboard.watch import Watch
+from tests.gateway.dashboard.fakes import FakeLink
+
+
+@pytest.fixture
+def link():
+    return FakeLink()
+
+
+@pytest.fixture
+def watch(link):
+    watch = Watch(lambda: [link])
+    watch.sample()
+    return watch
+
+
+def test_a_point_holds_only_what_happened_since_the_last(link):
+    link.report["latency"]["histogram"]["counts"] = [9000, 0, 0]
+    link.report["bytes"]["wire"] = 1_000_000
+    before = Sample(0, 0, link.snapshot())
+    link.report["latency"]["histogram"]["counts"] = [9000, 100, 0]
+    link.report["bytes"]["wire"] = 2_000_000
+    result = point(before, Sample(2, 2, link.snapshot()))
+    assert (result["p50_lines"], result["wire_mbps"]) == (1500 / 200, 4)
+
+
+def test_a_fault_is_named_and_then_forgotten(link, watch):
+    assert watch.reports()[0]["health"] == {"status": "healthy", "reasons": []}
+    link.report["frames"]["damaged"] = 2
+    assert watch.reports()[0]["health"] == {
+        "status": "degraded",
+        "reasons": ["2 frames damaged in the last 10 s."],
+    }
+    for _ in range(11):
+        watch.sample()
+    assert watch.reports()[0]["health"]["status"] == "healthy"
+
+
+def test_a_dead_path_shows_though_the_picture_is_whole(link, watch):
+    link.report["paths"][0]["packets"] = 100
+    assert watch.reports()[0]["health"]["reasons"] == ["Path 2 (127.0.0.1:5104) carries nothing."]
+
+
+def test_a_link_that_starts_again_counts_from_zero(link):
+    link.report["frames"] |= {"received": 1000, "damaged": 50}
+    before = Sample(0, 0, link.snapshot())
+    link.report["frames"] |= {"received": 20, "damaged": 0}
+    assert point(before, Sample(1, 1, link.snapshot()))["frames_per_second"] == 20
+
+
+def test_history_is_bounded(watch):
+    for _ in range(720):
+        watch.sample()
+    assert [len(series.points) for series in watch.histories["studio"].series.values()] == [600, 12]

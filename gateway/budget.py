@@ -67,8 +67,7 @@ def _load(profile: Profile, size: int) -> _Load:
     pictures = float(video.rate * video.fields)
     ipv6 = ":" in profile.rtp.destination.host
     wire = profile.rtp.traffic(size, math.ceil(video.height / video.fields / _SLICE_LINES)).wire_bytes(ipv6)
-    sound = getattr(profile, "audio", None)
-    packets, audio = sound.traffic() if sound else (0, 0)
+    packets, audio = profile.audio.traffic() if profile.audio else (0, 0)
     return _Load(
         8 * size * pictures, 8 * audio, 8 * (wire * pictures + audio + packets * packet_overhead(ipv6))
     )

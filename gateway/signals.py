@@ -10,8 +10,8 @@ import codec
 from gateway.errors import UserError
 from gateway.files import read_text
 from gateway.profile import Video
-from transport import boxes, sdp
-from transport.clock import VIDEO_RATE
+from gateway.profile.rtp import Rtp
+from transport import boxes, clock, sdp, sockets
 
 _SDP_SAMPLINGS = {"4:2:2": "YCbCr-4:2:2", "4:4:4": "YCbCr-4:4:4", "4:2:0": "YCbCr-4:2:0", "RGB": "RGB"}
 _USUAL_RATES = [Fraction(rate) for rate in (24, 25, 30, 48, 50, 60, 100, 120)] + [
@@ -24,6 +24,13 @@ def read_session(path: str | Path) -> sdp.Session:
         return sdp.parse(read_text(path))
     except sdp.SdpError as error:
         raise UserError(f"{path}, {error}.") from None
+
+
+def reference_clock(rtp: Rtp) -> str:
+    """The value of ts-refclk: PTP only if the profile names it and something really steers the clock."""
+    if rtp.ptp and clock.is_disciplined():
+        return f"ptp=IEEE1588-2008:{rtp.ptp}"
+    return f"localmac={sockets.hardware_address(rtp.interface)}"
 
 
 def to_boxes(video: Video, info: codec.Info, picture_bytes: int) -> boxes.Boxes:
@@ -87,10 +94,10 @@ def rate_of(period: float, told: Iterable[Fraction] = (), error: float = 1.0) ->
     """The frame rate for a period in 90 kHz ticks: one that was told or is usual, if within `error` ticks."""
 
     def distance(rate: Fraction) -> float:
-        return abs(VIDEO_RATE / float(rate) - period)
+        return abs(clock.VIDEO_RATE / float(rate) - period)
 
     fitting = (rate for rate in (*told, min(_USUAL_RATES, key=distance)) if distance(rate) < error)
-    return next(fitting, None) or Fraction(VIDEO_RATE / period).limit_denominator(200)
+    return next(fitting, None) or Fraction(clock.VIDEO_RATE / period).limit_denominator(200)
 
 
 class Untruth(NamedTuple):

@@ -65,11 +65,6 @@ class Link:
     async def _run(self) -> None:
         pass
 
-    def _adopt(self, companions: list[Companion]) -> None:
-        self._companions = companions
-        for companion in companions:
-            self._resources.callback(companion.close)
-
 
 @asynccontextmanager
 async def alongside(*coroutines: Coroutine[Any, Any, None]) -> AsyncIterator[None]:

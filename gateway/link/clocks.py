@@ -19,13 +19,6 @@ _MAX_ECHOES = 64
 _BATCH = 64  # datagrams at a time, so that a flood cannot hold the event loop
 
 
-def reference_clock(rtp: Rtp) -> str:
-    """The value of ts-refclk: PTP only if the profile names it and something really steers the clock."""
-    if rtp.ptp and clock.is_disciplined():
-        return f"ptp=IEEE1588-2008:{rtp.ptp}"
-    return f"localmac={sockets.hardware_address(rtp.interface)}"
-
-
 def warn_if_free_running(rtp: Rtp, events: Events) -> None:
     if rtp.ptp and not clock.is_disciplined():
         events.warning("rtp.ptp is set, but no time daemon steers this host's clock. Run ptp4l and phc2sys.")

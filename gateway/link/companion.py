@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from gateway.media import Frame, Sink, Source
-from gateway.media.base import Notify
+from gateway.media import Frame
 from gateway.profile import Profile
 from transport import sdp
 
@@ -31,13 +30,3 @@ class Companion:
 
     def close(self) -> None:
         """Finishes what is queued."""
-
-
-def for_sender(profile: Profile, source: Source, notify: Notify) -> list[Companion]:
-    return []
-
-
-def for_receiver(
-    profile: Profile, session: sdp.Session | None, sink: Sink, notify: Notify
-) -> list[Companion]:
-    return []

@@ -6,7 +6,7 @@ from pathlib import Path
 from gateway import signals
 from gateway.errors import UserError
 from gateway.files import check_output, read_text
-from gateway.link import signalling
+from gateway.link import companions, signalling
 from gateway.media import Source, open_source
 from gateway.profile import Profile, load_profile, make_profile, with_settings
 from gateway.profile.values import Address, parse_address
@@ -92,6 +92,7 @@ class Request:
         except UserError:
             source.close()
             raise
+        profile = companions.with_sound_of(source, profile)
         if profile.video == source.video and name != DEFAULT_INPUT and not Path(name).is_file():
             return profile, [source]
         source.close()
@@ -111,7 +112,7 @@ class Request:
             raise UserError(f"{flag} is given more than twice. A stream has one path or two.")
         try:
             if role == "loopback":
-                here = Address("127.0.0.1", 0)
+                profile, here = companions.for_loopback(profile), Address("127.0.0.1", 0)
                 rtp = rtp.replace(
                     destination=here,
                     source=None,

@@ -6,7 +6,7 @@ from collections import Counter
 from typing import Any
 
 from gateway import _native
-from gateway.link import clocks, companion, report
+from gateway.link import clocks, companions, report
 from gateway.link.base import WATCH_SECONDS, Increases, Link, alongside
 from gateway.link.events import Events
 from gateway.link.job import Job
@@ -65,7 +65,7 @@ class Receiver(Link):
         job, rtp, sink = self._job, self.profile.rtp, self._output.sink
         self._inlets = open_inlets(rtp, self.events, self._resources)
         clocks.warn_if_free_running(rtp, self.events)
-        self._adopt(companion.for_receiver(self.profile, job.session, sink, self.events.warning))
+        self._companions = companions.for_receiver(self.profile, sink, self.events.warning, self._resources)
         if job.session:
             self.sdp = sdp.write(job.session)
             for note in job.session.notes:

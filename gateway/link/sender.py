@@ -6,13 +6,14 @@ import math
 import os
 import secrets
 from contextlib import ExitStack
+from pathlib import Path
 
 import codec
 from gateway import _native
 from gateway.budget import check_budget
 from gateway.errors import UserError
 from gateway.files import write_text
-from gateway.link import clocks, companion, report, signalling
+from gateway.link import clocks, companions, report, signalling
 from gateway.link.base import WATCH_SECONDS, Increases, Link, alongside
 from gateway.link.events import Events
 from gateway.link.feeder import Feeder
@@ -111,8 +112,7 @@ class Sender(Link):
         video, rtp = profile.video, profile.rtp
         self._outlets = open_outlets(rtp, self.events, self._resources)
         clocks.warn_if_free_running(rtp, self.events)
-        if source:
-            self._adopt(companion.for_sender(profile, source, self.events.warning))
+        self._companions = companions.for_sender(profile, source, self.events.warning, self._resources)
 
         # Coding that comes in one lump would hold up the packets, so then they get a thread of their own.
         in_lumps = plan is not None and (profile.codec.threads > 1 or plan.design_lines > 64)
@@ -172,9 +172,11 @@ class Sender(Link):
             self.profile, self._input.info, self._input.picture_bytes, self._outlets, extra
         )
         others = [stream for companion in self._companions for stream in companion.streams()]
-        self.sdp = sdp.write(dataclasses.replace(session, streams=(*session.streams, *others)))
+        session = dataclasses.replace(session, streams=(*session.streams, *others))
+        self.sdp = sdp.write(session)
         if self.profile.daemon.sdp:
             write_text(self.profile.daemon.sdp, self.sdp)
+            companions.write_each_stream(session, Path(self.profile.daemon.sdp))
 
     def _queued(self, frame: Frame, due_ns: int) -> None:
         for other in self._companions:

@@ -8,7 +8,7 @@ from typing import Any
 import codec
 from gateway import signals
 from gateway.errors import UserError, printable
-from gateway.link.clocks import reference_clock
+from gateway.link import companions
 from gateway.link.network import Outlet
 from gateway.profile import Profile, Video, make_profile
 from gateway.profile.values import Address
@@ -58,7 +58,7 @@ def describe_sender(
         kbps=sdp.bandwidth_kbps(
             sent.udp_bytes * video.fields, sent.packets * video.fields, video.rate, ":" in outlets[0].address
         ),
-        reference_clock=reference_clock(rtp),
+        reference_clock=signals.reference_clock(rtp),
         extra=extra,
     )
     origin, now = next(out.local for out in outlets if out.local), int(time.time())
@@ -83,6 +83,9 @@ def profile_of(session: sdp.Session, path: str) -> Profile:
     if matrix := re.fullmatch(r"(\d+)x(\d+)", stream.parameter("x-fec") or ""):
         rtp["fec"] = {"columns": matrix[1], "rows": matrix[2]}
     try:
-        return make_profile({"name": printable(Path(path).stem)[:100], "video": video, "rtp": rtp})
+        return make_profile(
+            {"name": printable(Path(path).stem)[:100], "video": video, "rtp": rtp}
+            | companions.keys_of(session, stream)
+        )
     except UserError as error:
         raise UserError(f"{path}: {error}") from None

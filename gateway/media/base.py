@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
 from gateway.profile import Profile, Video
 
 Notify = Callable[[str], None]
 Planes = Sequence[NDArray[Any]]
+Samples = NDArray[np.int32]  # of sound: a row for each instant and a column for each channel
 
 # A source may use a frame's memory again after this many further reads.
 FRAMES_KEPT = 7
@@ -32,6 +34,7 @@ class Frame:
     codestreams: Sequence[bytes] = ()  # one, or the two fields in the order of time
     index: int = 0  # counts frames; a gap means that some were lost
     timestamp: int | None = None  # RTP, of a frame that was received
+    sound: Samples | None = None  # ends with the frame; after lost frames it covers their time too
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,10 @@ class Source(_Closing):
     coded = False  # gives codestreams instead of planes
     live = False  # sets the pace itself: read() waits for the next frame
     frames: int | None = None  # how many there are, where that is known
+    channels = 0  # of its sound
+
+    def carry_sound(self, channels: int) -> None:
+        """Asks for frames with this many channels of sound, if the source has any."""
 
     @abstractmethod
     def read(self) -> Frame | None:
@@ -81,6 +88,7 @@ class Source(_Closing):
 class Sink(_Closing):
     coded = False  # wants each frame's codestreams
     pictures = True  # wants each frame's planes
+    takes_sound = False
 
     @abstractmethod
     def write(self, frame: Frame) -> None:

@@ -9,7 +9,7 @@ from av.container import OutputContainer
 
 from gateway.errors import UserError, suggest
 from gateway.files import check_output
-from gateway.media import colour
+from gateway.media import colour, sound
 from gateway.media.base import Frame, Options, Sink
 from gateway.media.convert import Converter, fitted_size, pixel_format, to_av
 from gateway.media.demux import is_sequence
@@ -34,6 +34,7 @@ _STILL_CODECS = {
     ".jpg": "mjpeg",
     ".jpeg": "mjpeg",
 }
+_WITH_PCM = (".nut", ".mkv", ".avi", ".mov")
 _LOSSY_SETTINGS = {
     "prores_ks": {},
     "libx264": {"preset": "veryfast", "crf": "16"},
@@ -58,10 +59,12 @@ class ContainerSink(Sink):
         if self._codec not in av.codecs_available:
             raise UserError(f"Cannot write {name}: this PyAV has no {self._codec}. Use .y4m or .mkv.")
         self._still = self._suffix in _STILL_CODECS
+        self.takes_sound = self._suffix in _WITH_PCM
         self._count = 0
         if not self._piped:
             check_output(self._path(), options.overwrite)
         self._container: OutputContainer | None = None
+        self._sound: av.AudioStream | None = None
         self._converter = Converter()
         self._last: Video | None = None
         self._pts = -1
@@ -98,7 +101,12 @@ class ContainerSink(Sink):
             else:
                 # Lost frames leave a gap, so that the rest keep their time.
                 self._pts = picture.pts = max(self._pts + 1, frame.index - self._first_index)
-                container = self._container or self._open()
+                container = self._container or self._open(frame)
+                if self._sound and frame.sound is not None and len(frame.sound):
+                    samples = sound.with_channels(frame.sound, self._sound.layout.nb_channels)
+                    container.mux(
+                        self._sound.encode(sound.to_av(samples, sound.first_sample(frame, self._pts)))
+                    )
                 container.mux(self._stream.encode(picture))
         self._count += 1
 
@@ -152,7 +160,7 @@ class ContainerSink(Sink):
         context.options = dict(_LOSSY_SETTINGS.get(self._codec, {}))
         colour.tag(context, self._video)
 
-    def _open(self) -> OutputContainer:
+    def _open(self, first: Frame) -> OutputContainer:
         # Y4M above 8 bits is an extension that FFmpeg writes only when told that it may.
         settings = {"strict": "-1", "flush_packets": "1"}
         url, format = ("pipe:1", "yuv4mpegpipe") if self._piped else (f"file:{self._name}", None)
@@ -162,6 +170,9 @@ class ContainerSink(Sink):
         self._container, self._stream = container, stream
         self._configure(stream.codec_context)
         stream.codec_context.field_order = _FIELD_ORDERS.get(self._video.scan, 1)
+        if self.takes_sound and first.sound is not None:
+            layout = sound.layout(first.sound.shape[1])
+            self._sound = container.add_stream("pcm_s24le", rate=sound.SAMPLE_RATE, layout=layout)
         return container
 
     def _write_still(self, picture: av.VideoFrame) -> None:

@@ -12,6 +12,7 @@ from gateway.errors import UserError
 from gateway.media import colour, demux, fields
 from gateway.media.base import DEFAULT_VIDEO, Frame, Options, Planes, Source
 from gateway.media.convert import Converter, fitted_size
+from gateway.media.soundtrack import Packet, Soundtrack, channels_of
 from gateway.profile import Video
 
 # FFmpeg's field orders. Its names speak of coding and display, but its decoders take TB as top first.
@@ -25,6 +26,8 @@ class ContainerSource(Source):
         self._shown = demux.without_password(name)
         self.live = demux.is_live(name)
         self._container = demux.open_container(name, options)
+        self._soundtrack: Soundtrack[Packet] = Soundtrack(self._shown, self.live, options.notify)
+        self.channels = channels_of(self._container)
         try:
             self._start()
         except BaseException:
@@ -72,10 +75,18 @@ class ContainerSource(Source):
         return (frame.height, self._rate, self._scan) == (wanted.height, wanted.rate, wanted.scan)
 
     def _decode(self) -> Iterator[av.VideoFrame]:
+        played = Fraction(0)
         while True:
             count, frame = 0, None
-            for frame in demux.decode(self._container, self._name, self._options):
+            stream = demux.video_stream(self._container)
+            assert stream is not None
+            rate, tick = _frame_rate(stream), stream.time_base
+            for frame in demux.decode(self._container, self._name, self._options, self._soundtrack):
                 count += 1
+                if rate and tick:
+                    if frame.pts is not None or count == 1:
+                        self._soundtrack.align((frame.pts or 0) * tick, played)
+                    played += 1 / rate
                 yield frame
             if frame is None or not self._options.loop or self.live or self._name == "-":
                 return
@@ -137,17 +148,22 @@ class ContainerSource(Source):
             self._picture, self._position = picture, self._position + 1
         return True
 
+    def carry_sound(self, channels: int) -> None:
+        if self.channels:
+            self._soundtrack.carry(channels)
+
     def read(self) -> Frame | None:
         if not self._advance(Fraction(self._index)):
             return None
         planes = self._planes()
+        sound = self._soundtrack.take(self._index, self.video.rate)
         if self._weaves():
             self._advance(self._index + Fraction(1, 2))
             if (later := self._planes()) is not planes:
                 pictures = fields.split(planes, self.video)[0], fields.split(later, self.video)[1]
                 planes = fields.weave(pictures, self.video)
         self._index += 1
-        return Frame(self.video, planes, index=self._index - 1)
+        return Frame(self.video, planes, index=self._index - 1, sound=sound)
 
     def close(self) -> None:
         self._container.close()

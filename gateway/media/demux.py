@@ -12,6 +12,7 @@ from av.container import InputContainer
 from gateway.errors import UserError
 from gateway.media import streams
 from gateway.media.base import DEFAULT_VIDEO, Options
+from gateway.media.soundtrack import Packet, Soundtrack, interleaved
 from gateway.media.table import is_url
 from gateway.profile.values import MAX_PIXELS, parse_size
 
@@ -105,7 +106,9 @@ def video_stream(container: InputContainer) -> av.VideoStream | None:
     return max(candidates, key=lambda stream: stream.width * stream.height, default=None)
 
 
-def decode(container: InputContainer, name: str, options: Options) -> Iterator[av.VideoFrame]:
+def decode(
+    container: InputContainer, name: str, options: Options, sound: Soundtrack[Packet]
+) -> Iterator[av.VideoFrame]:
     """The frames of an input's video. Damaged packets are passed over, as a player does."""
     stream = video_stream(container)
     assert stream is not None
@@ -113,7 +116,7 @@ def decode(container: InputContainer, name: str, options: Options) -> Iterator[a
     shown = without_password(name)
     warned = False
     try:
-        for packet in container.demux(stream):
+        for packet in sound.pictures(interleaved(container, stream)):
             try:
                 frames = stream.codec_context.decode(packet)
             except av.InvalidDataError:

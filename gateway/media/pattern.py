@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.errors import UserError, suggest
-from gateway.media import fields, matrix
+from gateway.media import fields, matrix, sound
 from gateway.media.base import DEFAULT_VIDEO, FRAMES_KEPT, Frame, Options, Planes, Source
 from gateway.media.convert import black_levels
 from gateway.profile import Video
@@ -40,7 +40,8 @@ class _Black(Source):
 
     def read(self) -> Frame:
         self._index += 1
-        return Frame(self.video, self._draw(), index=self._index)
+        tone = sound.tone(self._index, self.video.rate, self.channels) if self.channels else None
+        return Frame(self.video, self._draw(), index=self._index, sound=tone)
 
     def close(self) -> None:
         pass
@@ -85,6 +86,9 @@ class _Bars(_Black):
         self._ink = [
             plane[0, ::2] for plane in _samples(np.array([[[0] * 3] * 2 + [[1] * 3] * 2]), self.video)
         ]
+
+    def carry_sound(self, channels: int) -> None:
+        self.channels = channels
 
     def _draw(self) -> Planes:
         planes = self._ring[self._index % len(self._ring)]

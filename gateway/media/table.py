@@ -31,6 +31,10 @@ class Kind:
 SOURCES = [
     Kind("pattern:open_pattern", schemes=("pattern",)),
     Kind("jxs:JxsSource", suffixes=(".jxs", ".jxc"), coded=True),
+    Kind("ts:TsFileSource", suffixes=(".ts", ".m2t", ".trp"), accepts="ts:holds_jpeg_xs", coded=True),
+    Kind("mp4:Mp4Source", suffixes=(".mp4", ".mov"), accepts="mp4:holds_jpeg_xs", coded=True),
+    Kind("ts:open_network", schemes=("udp", "rtp")),
+    Kind("st2110:UncompressedSource", suffixes=(".sdp",), schemes=("st2110",)),
     Kind("raw:open_raw", suffixes=(".raw", ".yuv")),
     Kind("jxs:JxsSource", accepts="jxs:holds_codestreams"),
     Kind("raw:open_raw", accepts="raw:is_described"),
@@ -40,6 +44,10 @@ SOURCES = [
 SINKS = [
     Kind("base:NoSink", schemes=("none", "/dev/null")),
     Kind("jxs:JxsSink", suffixes=(".jxs", ".jxc"), schemes=("jxs",)),
+    Kind("ts:TsFileSink", suffixes=(".ts", ".m2t", ".trp"), coded=True),
+    Kind("mp4:Mp4Sink", suffixes=(".mp4", ".mov"), coded=True),
+    Kind("ts:TsNetworkSink", schemes=("udp", "rtp"), coded=True),
+    Kind("st2110:UncompressedSink", schemes=("st2110",)),
     Kind("raw:RawSink", suffixes=(".raw", ".yuv"), schemes=("-",)),
     Kind("container_sink:ContainerSink"),
 ]
@@ -68,6 +76,8 @@ def open_source(
 ) -> Source:
     """Opens a source. Pictures come in the profile's format, or with no profile in their own."""
     source: Source = _open(SOURCES, str(name), Options(profile, raw, loop=loop, notify=notify))
+    if profile and profile.audio and not profile.audio.input:
+        source.carry_sound(profile.audio.channels)
     return source
 
 

@@ -1,4 +1,5 @@
 add_library(xs_gateway STATIC
+  datagrams.cpp
   frame.cpp
   frame_assembler.cpp
   frame_player.cpp
@@ -6,11 +7,14 @@ add_library(xs_gateway STATIC
   picture_decoder.cpp
   receiver.cpp
   sender.cpp
+  stream_input.cpp
+  uncompressed.cpp
 )
 target_link_libraries(xs_gateway PUBLIC xs_codec xs_transport)
 
 xsgate_python_module(gateway
   SOURCES
+    bind_bridging.cpp
     bind_receiving.cpp
     bind_sending.cpp
     module.cpp

@@ -14,6 +14,7 @@ using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
 
 void bind_sending(nb::module_& module);
 void bind_receiving(nb::module_& module);
+void bind_bridging(nb::module_& module);
 
 inline Buffer to_buffer(const nb::bytes& data) {
   const auto* begin = static_cast<const uint8_t*>(data.data());

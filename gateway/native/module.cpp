@@ -16,4 +16,5 @@ NB_MODULE(_native, module) {
   nb::class_<gateway::LineSink>(module, "LineSink");
   gateway::bind_sending(module);
   gateway::bind_receiving(module);
+  gateway::bind_bridging(module);
 }

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from pydantic import Field, field_validator
 
 from gateway.profile.coding import Coding
+from gateway.profile.companions import Ancillary, Audio
 from gateway.profile.daemon import Daemon
 from gateway.profile.link import Link
 from gateway.profile.rtp import Rtp
@@ -35,6 +36,8 @@ class Profile(Section):
     codec: Coding = Coding()
     link: Link = Link()
     rtp: Rtp = Rtp()
+    audio: Audio | None = Field(default=None, description="Sound beside the video. Left out: none.")
+    ancillary: Ancillary | None = Field(default=None, description="Captions and time code. Left out: none.")
     daemon: Daemon = Daemon()
 
     @field_validator("version")

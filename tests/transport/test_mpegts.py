@@ -18,8 +18,8 @@ def payload(size, seed=0):
 
 
 def mux(payloads, rate=RATE):
-    muxer = mpegts.Muxer(rate)
-    return [muxer.frame(index, (1920, 1080), BOXES, [data]) for index, data in enumerate(payloads)]
+    muxer = mpegts.Muxer()
+    return [muxer.frame(index, rate, (1920, 1080), BOXES, [data]) for index, data in enumerate(payloads)]
 
 
 def demux(stream, step=1 << 20):

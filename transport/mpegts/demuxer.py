@@ -25,6 +25,10 @@ class Unit:
     data: bytes
     boxes: Boxes | None = None  # from the frame's own header, or else from the program's table
 
+    @property
+    def size(self) -> int:
+        return len(self.data)
+
 
 @dataclass
 class _Stream:

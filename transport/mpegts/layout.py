@@ -17,12 +17,16 @@ _DESCRIPTOR_TAG, _EXTENSION_TAG = 0x3F, 0x14
 _BUFFER_MODEL = 2
 _JXES = struct.Struct(">I4sIIHHHBBBBI")
 _DESCRIPTOR = struct.Struct(">BBBxHHIIHHHIBBBBBx")
-_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 def crc(data: bytes) -> bytes:
     """The CRC of a section: zlib's polynomial, with the bits the other way round and no final inversion."""
-    return (zlib.crc32(data.translate(_REVERSED)) ^ 0xFFFFFFFF).to_bytes(4, "little").translate(_REVERSED)
+    return (
+        (zlib.crc32(data.translate(REVERSED_BITS)) ^ 0xFFFFFFFF)
+        .to_bytes(4, "little")
+        .translate(REVERSED_BITS)
+    )
 
 
 def _stream_fields(boxes: Boxes) -> tuple[int, ...]:

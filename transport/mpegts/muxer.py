@@ -26,8 +26,10 @@ class Muxer:
     With codestreams of one size every frame has the same number of packets: the rate is constant.
     """
 
-    def __init__(self, rate: Fraction, sound: bool = False) -> None:
-        self._rate, self._sound = rate, sound
+    def __init__(self, sound: bool = False) -> None:
+        self._sound = sound
+        self._rate = Fraction(1)
+        self._end, self._next_index = Fraction(0), 0  # of the last frame
         self._counters: Counter[int] = Counter()
         self._descriptor = b""
         self._version = -1
@@ -36,16 +38,19 @@ class Muxer:
     def frame(
         self,
         index: int,
+        rate: Fraction,
         size: tuple[int, int],
         boxes: Boxes,
         codestreams: Sequence[bytes],
         sound: Sequence[tuple[Fraction, bytes]] = (),
     ) -> bytes:
-        """`size` is that of a codestream; `sound` has ST 302 payloads, each with its time in seconds."""
-        time = index / self._rate
+        """`size` is a codestream's. `sound` is ST 302 payloads, with their seconds from the frame's start."""
+        time = self._end + (index - self._next_index) / rate
+        self._rate, self._end, self._next_index = rate, time + 1 / rate, index + 1
         video = b"".join([layout.write_jxes(boxes), *codestreams])
-        packets = self._tables(layout.write_descriptor(*size, boxes)) + self._pes(VIDEO_PID, time, video)
-        packets += b"".join(self._pes(SOUND_PID, start, payload) for start, payload in sound)
+        packets = self._tables(layout.write_descriptor(*size, boxes))
+        packets += b"".join(self._pes(SOUND_PID, time + start, payload) for start, payload in sound)
+        packets += self._pes(VIDEO_PID, time, video)
 
         references = math.ceil(_PCRS_A_SECOND / self._rate)
         needed = len(packets) + references * PACKET_SIZE

@@ -1,0 +1,199 @@
+"""A link's sound as ST 2110-30. It is tied to the video by timestamps of the one clock."""
+
+import dataclasses
+import time
+from typing import Any
+
+import numpy as np
+
+from gateway import _native
+from gateway.link.companion import Companion
+from gateway.link.relay import ReceivingRelay, describe
+from gateway.media import Frame, places, sound
+from gateway.media.base import Notify, Samples
+from gateway.media.sound import SAMPLE_RATE
+from gateway.profile import Profile
+from gateway.profile.companions import Audio
+from transport import clock, sdp
+from transport.rtp import Numbering
+
+PAYLOAD_TYPE = 97
+_SLIP = 24  # samples by which sound may stray from its frames before it is cut or padded: half a millisecond
+_LONGEST_GAP = 10 * SAMPLE_RATE  # that the sound of one frame bridges
+_RELATED = 5 * SAMPLE_RATE  # timestamps further from the video's than this are of another clock
+_WAIT_SECONDS = 0.25
+
+
+def sample_of(ticks: int) -> int:
+    """The sample at a time on the video's clock."""
+    return ticks * SAMPLE_RATE // clock.VIDEO_RATE
+
+
+class Packer:
+    """Frames' sound in, packets out."""
+
+    def __init__(self, audio: Audio) -> None:
+        self._audio, self._headers = audio, Numbering(PAYLOAD_TYPE)
+        self._next = 0  # the first sample that is in no packet yet, counted from the epoch
+        self._rest: Samples = np.zeros((0, audio.channels), np.int32)
+
+    def pack(self, samples: Samples, start: int) -> tuple[int, bytes]:
+        """The first sample of the packets that are now whole, and the packets."""
+        step = start - self._next - len(self._rest)
+        if abs(step) > SAMPLE_RATE:
+            self._next, self._rest = start, self._rest[:0]
+        elif step > _SLIP:
+            samples = np.pad(samples, ((step, 0), (0, 0)))
+        elif step < -_SLIP:
+            samples = samples[-step:]
+        samples, size = np.vstack([self._rest, samples]), self._audio.packet_samples
+        first, count = self._next, len(samples) // size
+        self._next, self._rest = first + count * size, samples[count * size :]
+        pcm = np.frombuffer(sound.to_pcm(samples[: count * size], self._audio.bits), np.uint8)
+        payloads = pcm.reshape(count, size * self._audio.channels * self._audio.bits // 8)
+        return first, self._headers.packets(payloads, first + size * np.arange(count))
+
+    def finish(self) -> tuple[int, bytes]:
+        """One more packet, filled up with silence."""
+        missing = self._audio.packet_samples - len(self._rest)
+        return self.pack(np.zeros((missing, self._audio.channels), np.int32), self._next + len(self._rest))
+
+
+class Unpacker:
+    """Packets in, each frame's sound out. What did not come is silence."""
+
+    def __init__(self, channels: int, bits: int, notify: Notify) -> None:
+        self.timeline = sound.Timeline(channels)
+        self.misfits = 0  # packets that are not whole samples
+        self._channels, self._bits, self._notify = channels, bits, notify
+        self._fresh = False  # packets have come since the last frame
+        self._origin: int | None = None  # where the frame with index 0 begins
+        self._next: int | None = None  # the first sample not yet given, counted from there
+
+    def add(self, packets: list[tuple[int, bytes]]) -> None:
+        size = self._channels * self._bits // 8
+        runs: list[tuple[int, list[bytes]]] = []
+        end = self.timeline.end
+        for timestamp, payload in packets:
+            if len(payload) % size:
+                self.misfits += 1
+                continue
+            position = timestamp if end is None else end + clock.ticks_between(end, timestamp)
+            if not runs or position != end:
+                runs.append((position, []))
+            runs[-1][1].append(payload)
+            end = position + len(payload) // size
+        self._fresh |= bool(runs)
+        for position, payloads in runs:
+            self.timeline.add(position, sound.from_pcm(b"".join(payloads), self._bits, self._channels))
+
+    def has(self, frame: Frame) -> bool:
+        """Whether the sound has come up to the frame's end."""
+        self._align(frame)
+        end = sound.sample_at(frame.index + 1, frame.video.rate)
+        return self._origin is not None and (self.timeline.end or 0) >= self._origin + end
+
+    def take(self, frame: Frame) -> Samples:
+        self._align(frame)
+        begin, end = (sound.sample_at(frame.index + n, frame.video.rate) for n in (0, 1))
+        if self._next is not None and 0 < end - self._next <= _LONGEST_GAP:
+            begin = self._next
+        self._next, self._fresh = end, False
+        return self.timeline.take((self._origin or 0) + begin, end - begin)
+
+    def _align(self, frame: Frame) -> None:
+        latest, begin = self.timeline.end, sound.sample_at(frame.index, frame.video.rate)
+        if latest is None or frame.timestamp is None:
+            return
+        # The two clocks wrap at different times, and are in step again after 15 wraps of the video's.
+        steps = (
+            clock.ticks_between(latest, sample_of(frame.timestamp + wraps * 2**32)) for wraps in range(15)
+        )
+        step = min(steps, key=abs)
+        if abs(step) < _RELATED:
+            if self._origin is None or abs(latest + step - begin - self._origin) > _SLIP:
+                self._origin = latest + step - begin
+        elif self._origin is None or (self._fresh and abs(latest - self._origin - begin) > _RELATED):
+            self._notify(
+                "The timestamps of sound and video are not of one clock; they are matched as they arrive."
+            )
+            self._origin = latest - sound.sample_at(frame.index + 1, frame.video.rate)
+
+
+def stream_of(audio: Audio) -> sdp.Stream:
+    milliseconds = audio.packet_time * 1000
+    return sdp.Stream(audio.encoding, PAYLOAD_TYPE, (), None, SAMPLE_RATE, audio.channels, milliseconds)
+
+
+class AudioSender(Companion):
+    def __init__(self, profile: Profile, audio: Audio, notify: Notify) -> None:
+        self._audio, self._packer = audio, Packer(audio)
+        self._stream = describe(stream_of(audio), audio, profile.rtp)
+        self._begun = False
+        with places.Sockets(notify) as opened:
+            self._outlet = _native.Outlet(opened.send_to(audio.routes(profile.rtp), profile.rtp))
+            opened.callback(self._outlet.close)
+            self._sockets = opened.pop_all()
+
+    def streams(self) -> list[sdp.Stream]:
+        return [self._stream]
+
+    def sending(self, frame: Frame, due_ns: int) -> None:
+        samples = frame.sound
+        if samples is None:
+            count = sound.sample_at(frame.index + 1, frame.video.rate) - sound.sample_at(
+                frame.index, frame.video.rate
+            )
+            samples = np.zeros((count, self._audio.channels), np.int32)
+        self._begun = True
+        self._send(*self._packer.pack(samples, sample_of(due_ns * clock.VIDEO_RATE // clock.SECOND)))
+
+    def _send(self, first: int, packets: bytes) -> None:
+        count, size = self._audio.traffic()
+        # A packet leaves when its last sample is due, as it would from a microphone.
+        due = (first + self._audio.packet_samples) * clock.SECOND // SAMPLE_RATE
+        self._outlet.add(packets, size // count, due, clock.SECOND / count)
+
+    def report(self) -> dict[str, Any]:
+        return {"audio": {"packets": self._outlet.counters()}}
+
+    def close(self) -> None:
+        if self._begun:
+            self._begun = False
+            self._send(*self._packer.finish())
+        self._sockets.close()
+
+
+class AudioReceiver(ReceivingRelay):
+    """Gives the sink's frames their sound. It also passes the stream on, if the profile says so."""
+
+    def __init__(self, profile: Profile, audio: Audio, notify: Notify) -> None:
+        super().__init__("audio", profile, notify, keep=True)
+        self._unpacker = Unpacker(audio.channels, audio.bits, notify)
+        self._notify, self._audio = notify, audio
+        self._alive = True
+
+    def receiving(self, frame: Frame) -> Frame:
+        unpacker, deadline = self._unpacker, time.monotonic() + _WAIT_SECONDS
+        misfits, silence = unpacker.misfits, unpacker.timeline.silence
+        if packets := self._inlet.take_packets(0):
+            self._alive = True
+        unpacker.add(packets)
+        while self._alive and not unpacker.has(frame):
+            unpacker.add(self._inlet.take_packets(max(0.0, deadline - time.monotonic())))
+            # Sound that has stopped is not waited for again, or it would hold up the video.
+            self._alive = time.monotonic() < deadline
+        samples = unpacker.take(frame)
+        if unpacker.misfits and not misfits:
+            self._notify(
+                f"The sound is not {self._audio.channels} channels of {self._audio.encoding}. "
+                "Set audio.channels and audio.encoding."
+            )
+        elif unpacker.timeline.silence and not silence:
+            self._notify("Some sound is missing, and becomes silence.")
+        return dataclasses.replace(frame, sound=samples)
+
+    def report(self) -> dict[str, Any]:
+        report = super().report()
+        report["audio"]["silent_samples"] = self._unpacker.timeline.silence
+        return report

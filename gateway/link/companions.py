@@ -1,0 +1,137 @@
+"""Which streams travel beside a link's video: from its profile, or into one from an SDP or a source."""
+
+import dataclasses
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from gateway.errors import UserError
+from gateway.files import write_text
+from gateway.link.audio import AudioReceiver, AudioSender, stream_of
+from gateway.link.companion import Companion
+from gateway.link.relay import ReceivingRelay, SendingRelay
+from gateway.media import Sink, Source, places
+from gateway.media.base import Notify
+from gateway.media.sound import MAX_CHANNELS, SAMPLE_RATE
+from gateway.profile import Profile
+from gateway.profile.companions import Ancillary, Audio, Beside
+from gateway.profile.values import Address
+from transport import sdp
+
+_ANCILLARY_TYPE = 100
+_PCM = ("L24", "L16")
+
+
+def for_sender(
+    profile: Profile, source: Source | None, notify: Notify, resources: ExitStack
+) -> list[Companion]:
+    found: list[Companion] = []
+
+    def add(companion: Companion) -> None:
+        resources.callback(companion.close)
+        found.append(companion)
+
+    if (audio := profile.audio) and audio.input:
+        place = places.locate(audio.input, _PCM)
+        add(SendingRelay("audio", profile, place, _checked_audio(audio, place.stream), notify))
+    elif audio and hasattr(source, "line_source"):
+        raise UserError(f"{profile.input} has no sound. Name the audio stream's SDP file in audio.input.")
+    elif audio:
+        add(AudioSender(profile, audio, notify))
+        if source and not source.channels:
+            notify("The input has no sound, so the audio stream is silent.")
+    elif source and source.channels:
+        notify(f"The input's sound is left out. To send it, set audio.channels={source.channels}.")
+
+    if profile.ancillary:
+        if not profile.ancillary.input:
+            raise UserError(
+                "A sender needs ancillary.input: the stream's SDP file, or HOST:PORT to listen on."
+            )
+        place = places.locate(profile.ancillary.input, ("smpte291",))
+        stream = place.stream or sdp.Stream("smpte291", _ANCILLARY_TYPE, ())
+        stream = dataclasses.replace(stream, video=sdp.Video(rate=profile.video.rate))
+        add(SendingRelay("ancillary", profile, place, stream, notify))
+    return found
+
+
+def _checked_audio(audio: Audio, stream: sdp.Stream | None) -> sdp.Stream:
+    """The budget and the receiver go by the profile, so it must say what is really passed on."""
+    if stream is None:
+        return stream_of(audio)
+    if stream.clock_rate != SAMPLE_RATE:
+        raise UserError(
+            f"{audio.input} is sound at {stream.clock_rate} Hz. Only {SAMPLE_RATE} Hz is carried."
+        )
+    for key in ("channels", "encoding"):
+        if (said := getattr(stream, key)) != getattr(audio, key):
+            raise UserError(f"{audio.input} differs from the profile. Set audio.{key}={said}.")
+    return dataclasses.replace(stream, packet_time=stream.packet_time or audio.packet_time * 1000)
+
+
+def for_receiver(profile: Profile, sink: Sink, notify: Notify, resources: ExitStack) -> list[Companion]:
+    found: list[Companion] = []
+    for key in ("audio", "ancillary"):
+        if key == "audio" and profile.audio and sink.takes_sound:
+            found.append(AudioReceiver(profile, profile.audio, notify))
+        elif keys := getattr(profile, key):
+            found.append(ReceivingRelay(key, profile, notify))
+            if not keys.output and (sink.coded or sink.pictures):
+                notify(f"{profile.output} does not store the {key} stream. To pass it on, set {key}.output.")
+        else:
+            continue
+        resources.callback(found[-1].close)
+    return found
+
+
+def keys_of(session: sdp.Session, video: sdp.Stream) -> dict[str, Any]:
+    """The sections of a receiver's profile for the other streams of a session."""
+    keys: dict[str, Any] = {}
+    if (sound := session.find(*_PCM)) and sound.clock_rate == SAMPLE_RATE and sound.channels <= MAX_CHANNELS:
+        keys["audio"] = _addresses(Audio, sound, video) | {
+            "channels": sound.channels,
+            "encoding": sound.encoding,
+        }
+        if sound.packet_time in (0.12, 0.125):
+            keys["audio"]["packet_time"] = "125 us"
+    if data := session.find("smpte291"):
+        keys["ancillary"] = _addresses(Ancillary, data, video)
+    return keys
+
+
+def _addresses(kind: type[Beside], stream: sdp.Stream, video: sdp.Stream) -> dict[str, Any]:
+    """An address at its usual place beside the video's is left out, so that it follows --listen."""
+    return {
+        key: str(Address(path.address, path.port))
+        for key, path, main in zip(("destination", "secondary"), stream.paths, video.paths, strict=False)
+        if (path.address, path.port) != (main.address, main.port + kind.PORT_STEP)
+    }
+
+
+def write_each_stream(session: sdp.Session, whole: Path) -> None:
+    """ST 2110 equipment wants an SDP for each stream: NAME.video.sdp and so on, beside NAME.sdp."""
+    if len(session.streams) == 1 or not whole.is_file() or whole.is_symlink():
+        return
+    for number, stream in enumerate(session.streams, 1):
+        kind = {"jxsv": "video", "smpte291": "ancillary"}.get(stream.encoding, "audio")
+        part = dataclasses.replace(session, streams=(stream,), id=session.id * 10 + number)
+        write_text(whole.with_suffix(f".{kind}.sdp"), sdp.write(part))
+
+
+def with_sound_of(source: Source, profile: Profile) -> Profile:
+    """A profile that was made from its input carries that input's sound."""
+    if source.channels and not (profile.audio and "channels" in profile.audio.model_fields_set):
+        audio = profile.audio or Audio()
+        if not audio.input:
+            profile = profile.replace(audio=audio.replace(channels=min(source.channels, MAX_CHANNELS)))
+    if profile.audio and not profile.audio.input:
+        source.carry_sound(profile.audio.channels)
+    return profile
+
+
+def for_loopback(profile: Profile) -> Profile:
+    """A loopback's streams stay on this host, whatever addresses the profile has."""
+    sections = {key: keys for key in ("audio", "ancillary") if (keys := getattr(profile, key))}
+    return profile.replace(
+        **{key: keys.replace(destination=None, secondary=None) for key, keys in sections.items()}
+    )

@@ -1,0 +1,78 @@
+"""Passes a stream of sound or ancillary data on as it comes, with its timestamps and sequence numbers."""
+
+import dataclasses
+from typing import Any
+
+from gateway import _native, signals
+from gateway.link.companion import Companion
+from gateway.media import places
+from gateway.media.base import Notify
+from gateway.profile import Profile
+from gateway.profile.companions import Beside
+from gateway.profile.rtp import Route, Rtp
+from transport import sdp
+
+
+def describe(stream: sdp.Stream, keys: Beside, rtp: Rtp) -> sdp.Stream:
+    """The stream as it leaves a sender."""
+    paths = tuple(places.describe_path(route, rtp) for route in keys.routes(rtp))
+    return dataclasses.replace(
+        stream, paths=paths, reference_clock=stream.reference_clock or signals.reference_clock(rtp)
+    )
+
+
+class SendingRelay(Companion):
+    """From the facility onto the link. `stream` says what comes in."""
+
+    def __init__(
+        self, key: str, profile: Profile, place: places.Place, stream: sdp.Stream, notify: Notify
+    ) -> None:
+        keys: Beside = getattr(profile, key)
+        self._key, self._stream = key, describe(stream, keys, profile.rtp)
+        with places.Sockets(notify) as opened:
+            self._inlet = _native.Inlet(
+                opened.listen(place.routes),
+                places.loss_wait(place.routes, profile.rtp),
+                payload_type=place.stream.payload_type if place.stream else None,
+                forward=opened.send_to(keys.routes(profile.rtp), profile.rtp),
+                forward_type=stream.payload_type,
+            )
+            opened.callback(self._inlet.close)
+            self._sockets = opened.pop_all()
+
+    def streams(self) -> list[sdp.Stream]:
+        return [self._stream]
+
+    def report(self) -> dict[str, Any]:
+        return {self._key: {"input": {"packets": self._inlet.counters()}}}
+
+    def close(self) -> None:
+        self._sockets.close()
+
+
+class ReceivingRelay(Companion):
+    """From the link to the profile's output for the stream. With none, the packets are only counted."""
+
+    def __init__(self, key: str, profile: Profile, notify: Notify, keep: bool = False) -> None:
+        keys: Beside = getattr(profile, key)
+        self._key, routes = key, keys.routes(profile.rtp)
+        onward: list[Route] = places.locate(keys.output, keys=("interface",)).routes if keys.output else []
+        with places.Sockets(notify) as opened:
+            wait = places.loss_wait(routes, profile.rtp)
+            self._inlet = _native.Inlet(
+                opened.listen(routes), wait, keep=keep, forward=opened.send_to(onward, profile.rtp)
+            )
+            opened.callback(self._inlet.close)
+            self._addresses, self._sockets = opened.bound, opened.pop_all()
+
+    def bound(self, profile: Profile) -> Profile:
+        addresses = dict(zip(("destination", "secondary"), self._addresses, strict=False))
+        return profile.replace(**{self._key: getattr(profile, self._key).replace(**addresses)})
+
+    def report(self) -> dict[str, Any]:
+        counted = self._inlet.counters()
+        passed_on = {name: counted.pop(name) for name in ("sent", "failed")}
+        return {self._key: {"packets": counted, "output": {"packets": passed_on}}}
+
+    def close(self) -> None:
+        self._sockets.close()

@@ -1,0 +1,104 @@
+#include "gateway/native/uncompressed.h"
+
+#include <utility>
+
+namespace gateway {
+namespace {
+
+using transport::now;
+using transport::PixelFormat;
+
+constexpr Nanos kPictureTimeout = 500 * transport::kMillisecond;  // of silence in the middle of one
+constexpr size_t kMostLinesHeld = 32;                             // by pacing
+
+}  // namespace
+
+RawSource::RawSource(const transport::Raster& raster, const std::vector<int>& sockets,
+                     const transport::SequencerOptions& options)
+    : depacketizer_(raster), input_(sockets, options, depacketizer_) {}
+
+std::optional<Lines> RawSource::next(Nanos deadline) {
+  std::unique_lock lock(mutex_);
+  auto taken = depacketizer_.take();
+  if (!taken) {
+    lock.unlock();
+    input_.wait(deadline);
+    lock.lock();
+    input_.read();
+    if (depacketizer_.in_picture() && now() > input_.last_arrival() + kPictureTimeout &&
+        input_.is_drained()) {
+      depacketizer_.finish();
+    }
+    if (!(taken = depacketizer_.take())) return std::nullopt;
+  }
+  Lines lines{{}, taken->first, taken->count, taken->timestamp, taken->field};
+  for (int plane = 0; plane < 3; ++plane)
+    lines.planes[plane] = {taken->rows[plane], taken->strides[plane], taken->first};
+  return lines;
+}
+
+RawSource::Counters RawSource::counters() const {
+  std::lock_guard lock(mutex_);
+  return {input_.counters(), depacketizer_.counters()};
+}
+
+RawSink::RawSink(const transport::Raster& raster, const Destination& destination, uint8_t payload_type,
+                 uint32_t ssrc, Nanos picture_period)
+    : raster_(raster),
+      packetizer_(raster, payload_type, ssrc),
+      socket_(destination.socket, destination.host, destination.port) {
+  bucket_.set_stream(static_cast<size_t>(packetizer_.packets_a_line()) * raster.height, picture_period);
+  counters_.cmax = bucket_.cmax();
+}
+
+bool RawSink::fits(const xs::Header& header, Field field) const {
+  if (header.plane_count() != 3 || raster_.interlaced != (field != Field::kProgressive)) return false;
+  for (int plane = 0; plane < 3; ++plane) {
+    const int width =
+        plane == 0 || raster_.pixels == PixelFormat::kRgbDepth8 ? raster_.width : raster_.width / 2;
+    if (header.plane_width(plane) != width || header.plane_height(plane) != raster_.height) return false;
+  }
+  return header.depth == (raster_.pixels == PixelFormat::kYCbCr422Depth10 ? 10 : 8);
+}
+
+void RawSink::take(const xs::Header& header, const Lines& lines) {
+  std::lock_guard lock(mutex_);
+  if (!fits(header, lines.field)) {
+    counters_.unfit += lines.first == 0;
+    return;
+  }
+  if (lines.first == 0) ++counters_.pictures, overflowed_ = false;
+  for (int line = lines.first; line < lines.first + lines.count; ++line) {
+    const transport::Row row{lines.planes[0].row(line), lines.planes[1].row(line), lines.planes[2].row(line)};
+    packetizer_.add_line(row, line, lines.timestamp, lines.field, queue_);
+  }
+  send(now());
+}
+
+Nanos RawSink::service(Nanos time) {
+  std::lock_guard lock(mutex_);
+  return send(time);
+}
+
+Nanos RawSink::send(Nanos time) {
+  const size_t most_held = kMostLinesHeld * packetizer_.packets_a_line();
+  if (queue_.empty()) return transport::kNever;
+  const bool behind = queue_.size() > most_held;
+  if (behind || time >= bucket_.time_for(queue_.size())) {
+    const size_t count = behind ? queue_.size() : std::min(queue_.size(), bucket_.room(time));
+    counters_.failed += count - socket_.send(queue_, count);
+    counters_.packets += count;
+    queue_.pop(count);
+    const int level = bucket_.add(count, now());
+    counters_.peak = std::max(counters_.peak, level);
+    if (level > counters_.cmax) counters_.violations += !std::exchange(overflowed_, true);
+  }
+  return queue_.empty() ? transport::kNever : bucket_.time_for(queue_.size());
+}
+
+RawSink::Counters RawSink::counters() const {
+  std::lock_guard lock(mutex_);
+  return counters_;
+}
+
+}  // namespace gateway

@@ -1,0 +1,76 @@
+"""The streams that travel beside a link's video, to the same hosts on other ports."""
+
+from typing import Annotated, ClassVar
+
+from pydantic import Field, field_validator
+
+from gateway.profile.rtp import Route, Rtp
+from gateway.profile.values import Address, Duration, Endpoint, Line, Section, choice
+
+_SAMPLES_A_PACKET = {0.001: 48, 0.000125: 6}
+_RTP_HEADER = 12
+
+
+class Beside(Section):
+    """The keys that sound and ancillary data share."""
+
+    PORT_STEP: ClassVar[int]
+
+    destination: Endpoint | None = Field(
+        default=None,
+        description="Left out: the video's, ten ports up for audio and twenty for ancillary data.",
+    )
+    secondary: Endpoint | None = Field(
+        default=None, description="The same on the second path, where the video has one."
+    )
+    input: Line | None = Field(
+        default=None,
+        description="A stream for the sender to pass on: its SDP file, or HOST:PORT to listen on.",
+    )
+    output: Line | None = Field(default=None, description="HOST:PORT to which the receiver passes it on.")
+
+    def routes(self, rtp: Rtp) -> list[Route]:
+        """The video's paths, with this stream's addresses."""
+        routes = []
+        for route, own in zip(rtp.routes, (self.destination, self.secondary), strict=False):
+            host, port = route.destination
+            # Port 0 stays a request for a free one.
+            beside = Address(host, port and port + (self.PORT_STEP if port < 65500 else -self.PORT_STEP))
+            routes.append(route.replace(destination=own or beside))
+        return routes
+
+
+class Audio(Beside):
+    """Sound at 48 kHz (ST 2110-30). Without an input of its own, it is the sound of the link's input."""
+
+    PORT_STEP = 10
+
+    channels: int = Field(default=2, ge=1, le=8, description="Channels in the stream.")
+    encoding: Annotated[str, choice("L24", "L16")] = Field(default="L24", description="24 or 16-bit samples.")
+    packet_time: Duration = Field(default=0.001, description="Sound in each packet: 1 ms or 125 us.")
+
+    @field_validator("packet_time")
+    @classmethod
+    def _standard_time(cls, seconds: float) -> float:
+        if seconds not in _SAMPLES_A_PACKET:
+            raise ValueError("must be 1 ms or 125 us.")
+        return seconds
+
+    @property
+    def bits(self) -> int:
+        return int(self.encoding[1:])
+
+    @property
+    def packet_samples(self) -> int:
+        return _SAMPLES_A_PACKET[self.packet_time]
+
+    def traffic(self) -> tuple[int, int]:
+        """Packets, and bytes of UDP payload, in a second on each path."""
+        packets = round(1 / self.packet_time)
+        return packets, packets * (_RTP_HEADER + self.packet_samples * self.channels * self.bits // 8)
+
+
+class Ancillary(Beside):
+    """Ancillary data (ST 2110-40), passed through as it is."""
+
+    PORT_STEP = 20

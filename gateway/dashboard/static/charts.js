@@ -5,11 +5,14 @@ import { byId, clock, fill, number } from "./dom.js";
 const [BLUE, AMBER, RED, GREEN, VIOLET, GREY] = ["#5ab0ff", "#f2b63c", "#ff6b6b", "#43c97f", "#c792ea", "#95a2b5"];
 const HEAT = [[29, 58, 110], [42, 157, 154], [245, 227, 90]];
 const AXIS = { stroke: GREY, grid: { stroke: "#2a3341", width: 1 }, ticks: { show: false }, font: "11px system-ui" };
-const HEIGHT = 180;
+const HEIGHT = 190;
+const LINEAR = { range: (_, low, high) => [0, Math.max(high * 1.15, 4)] };
+// One stall is a hundred times the usual latency, and both must show.
+const LOGARITHMIC = { distr: 3, range: (_, low, high) => [low > 0 && low < 10 ? 1 : 10, Math.max(high * 1.3, 100)] };
 
 let view = { from: 0, to: 1, points: [], lines: 1 };
 
-function plot(id, series, options = {}) {
+function plot(id, series, y, options = {}) {
   const parent = byId(id);
   const time = (seconds) => clock(seconds).slice(0, view.to - view.from > 600 ? 5 : 8);
   const latest = (chart, value, index, hovered) => (hovered == null ? chart.data[index]?.at(-1) : value);
@@ -18,10 +21,10 @@ function plot(id, series, options = {}) {
       width: parent.clientWidth,
       height: HEIGHT,
       cursor: { drag: { x: false }, y: false },
-      scales: { x: { range: () => [view.from, view.to] }, y: { range: (_, low, high) => [0, Math.max(high * 1.15, 4)] } },
-      axes: [{ ...AXIS, size: 24, space: 80, values: (_, ticks) => ticks.map(time) }, { ...AXIS, size: 44 }],
+      scales: { x: { range: () => [view.from, view.to] }, y },
+      axes: [{ ...AXIS, size: 24, space: 80, values: (_, ticks) => ticks.map(time) }, { ...AXIS, size: 48, space: 20 }],
       series: [
-        { label: "at", value: (...all) => (latest(...all) ? clock(latest(...all)) : "–") },
+        { label: "at", class: "moment", value: (...all) => (latest(...all) ? clock(latest(...all)) : "–") },
         ...series.map((line) => ({ width: 2, points: { show: false }, value: (...all) => number(latest(...all)), ...line })),
       ],
       ...options,
@@ -34,8 +37,8 @@ function plot(id, series, options = {}) {
 }
 
 // A chart of one value a point for each series.
-function lineChart(id, series) {
-  const chart = plot(id, series.map(({ pick, ...line }) => line));
+function lineChart(id, series, y = LINEAR) {
+  const chart = plot(id, series.map(({ pick, ...line }) => line), y);
   return (link) =>
     chart.setData([view.points.map(({ time }) => time), ...series.map(({ pick }) => view.points.map((point) => pick(point, link) ?? null))]);
 }
@@ -61,17 +64,16 @@ function drawHeat(chart) {
     if (right === left) continue;
     point.by_line.forEach((value, band) => {
       if (value == null) return;
-      ctx.fillStyle = `rgb(${heatColour((value - low) / (high - low || 1))})`;
+      ctx.fillStyle = `rgb(${heatColour(Math.log((value + 1) / (low + 1)) / (Math.log((high + 1) / (low + 1)) || 1))})`;
       ctx.fillRect(left, top(band), right - left, top(band + 1) - top(band));
     });
   }
 }
 
 function heatChart(id) {
-  const chart = plot(id, [{}], {
+  const chart = plot(id, [{}], { dir: -1, range: () => [0, view.lines] }, {
     legend: { show: false },
     cursor: { show: false },
-    scales: { x: { range: () => [view.from, view.to] }, y: { dir: -1, range: () => [0, view.lines] } },
     hooks: { draw: [drawHeat] },
   });
   return () => chart.setData([[view.from, view.to], [null, null]]);
@@ -83,7 +85,7 @@ const build = () => [
     { label: "median", stroke: BLUE, fill: `${BLUE}22`, pick: (point) => point.p50_lines },
     { label: "p99", stroke: AMBER, pick: (point) => point.p99_lines },
     { label: "design budget", ...limit, pick: (_, link) => link.latency.budget_lines },
-  ]),
+  ], LOGARITHMIC),
   heatChart("heat-chart"),
   lineChart("bandwidth-chart", [
     { label: "payload", stroke: BLUE, fill: `${BLUE}22`, pick: (point) => point.payload_mbps },
@@ -95,7 +97,7 @@ const build = () => [
     { label: "path 2", stroke: VIOLET, pick: (point) => point.path_lost[1] },
     { label: "repaired", stroke: GREEN, pick: (point) => point.repaired },
     { label: "lost", stroke: RED, pick: (point) => point.lost },
-    { label: "slices concealed", stroke: AMBER, pick: (point) => point.concealed },
+    { label: "concealed", stroke: AMBER, pick: (point) => point.concealed },
   ]),
 ];
 

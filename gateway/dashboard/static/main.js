@@ -27,14 +27,14 @@ async function updateHistory(link) {
     more = news.length > 10;
   }
   history = { key, points };
-  fill("loss-unit", series === "minutes" ? "a minute" : "a second");
+  fill("loss-unit", `packets or slices a ${series === "minutes" ? "minute" : "second"}`);
   drawCharts(link, points, from, Math.max(daemon.time, points.at(-1)?.time ?? 0));
 }
 
 function showAlarm() {
   const down = [...daemon.links, ...peers.flatMap(peerLinks)].filter(({ health }) => health.status === "down");
-  const text = down.slice(0, 3).map(({ name, health }) => `${name}: ${health.reasons.join(" ")}`).join("  ");
-  show("alarm", text + (down.length > 3 ? `  And ${down.length - 3} more.` : ""));
+  const text = down.slice(0, 3).map(({ name, health }) => `${name}: ${health.reasons.join(" ")}`).join("\n");
+  show("alarm", text + (down.length > 3 ? `\nAnd ${down.length - 3} more.` : ""));
   document.title = `${down.length ? `(${down.length} down) ` : ""}xsgate on ${daemon.host}`;
 }
 
@@ -65,13 +65,13 @@ async function update() {
   byId("no-picture").hidden = flowing;
   watch(flowing && !document.hidden ? link.name : null);
   if (link && !document.hidden) {
-    showDetail(link);
+    showDetail(link, flowing);
     await updateHistory(link);
   }
 }
 
 async function updatePeers() {
-  peers = await json("page/peers");
+  peers = await json("page/peers").catch(() => peers); // update() tells when the daemon has gone
   showPeers(peers);
 }
 

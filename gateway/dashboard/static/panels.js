@@ -29,11 +29,12 @@ export function peerLinks(peer) {
 }
 
 export function showPeers(peers) {
-  fill("peers", ...peers.flatMap((peer) => peerLinks(peer).map((link) => card(link, peer.url, `on ${new URL(peer.url).host}`))));
+  const place = (peer) => (peer.error ? "another daemon" : `on ${new URL(peer.url).host}`);
+  fill("peers", ...peers.flatMap((peer) => peerLinks(peer).map((link) => card(link, peer.url, place(peer)))));
 }
 
-export function showDetail(link) {
-  showFigures(link);
+export function showDetail(link, flowing) {
+  showFigures({ ...link, flowing });
   showStages(link);
   showFormat(link);
   showPaths(link);
@@ -46,7 +47,8 @@ export function showDetail(link) {
   fill("events", ...(events.length ? events : [row("td", "None.")]));
 }
 
-function showFigures({ recent, latency, frames, packets, budget }) {
+function showFigures({ flowing, latency, frames, packets, budget, ...link }) {
+  const recent = flowing ? link.recent : { frames_per_second: 0, wire_mbps: 0 };
   const figure = (label, value, remark) =>
     element("div", "figure", element("small", "", label), element("b", "", value), element("small", "", remark));
   const lines = (label, value) =>
@@ -102,5 +104,5 @@ function showPaths({ paths, packets, slices }) {
   );
   const keys = ["repaired", "lost", "reordered", "duplicate", "late", "invalid", "foreign"];
   const counts = [...keys.map((key) => [packets[key], key]), [slices.concealed, "slices concealed"]];
-  fill("packets", counts.filter(([count]) => count != null).map(([count, fate]) => `${number(count)} ${fate}`).join(", "));
+  fill("packets", counts.filter(([count]) => count != null).map(([count, fate]) => `${number(count)}\u00a0${fate}`).join(", "));
 }

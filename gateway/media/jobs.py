@@ -12,6 +12,7 @@ from gateway.media import colour
 from gateway.media.base import DEFAULT_VIDEO, Frame, Notify, RawLayout, Sink, Source
 from gateway.media.demux import is_sequence
 from gateway.media.jxs import JxsSink, coded_video
+from gateway.media.sound import MAX_CHANNELS
 from gateway.media.table import is_url, open_coded, open_sink, open_source
 from gateway.media.transcode import FrameEncoder, decode_frame
 from gateway.profile import Profile, Video, load_profile
@@ -47,7 +48,7 @@ def encode(job: Job, raw: RawLayout | None) -> Outcome:
     ):
         profile = load_profile(None, job.sets, _as_stated(source.video))
         encoder = FrameEncoder(profile)
-        sink = stack.enter_context(_open_output(job._replace(output=output), profile, decoded=False))
+        sink = stack.enter_context(open_output(output, profile, job.overwrite, job.notify))
         if not sink.coded:
             raise UserError(f"{job.output} cannot hold JPEG XS. Write a .jxs, .ts, .mp4 or .mov file.")
         if colour.differs(source.video, profile.video):
@@ -65,7 +66,10 @@ def encode(job: Job, raw: RawLayout | None) -> Outcome:
 
 def decode(job: Job, scale: int) -> Outcome:
     stated = load_profile(None, job.sets, DEFAULT_VIDEO)
-    with open_coded(job.input, stated) as source, _open_output(job, None, decoded=True) as sink:
+    with (
+        open_coded(job.input, stated) as source,
+        open_output(job.output, None, job.overwrite, job.notify, decoded=True) as sink,
+    ):
         if sink.coded:
             raise UserError(f"{job.output} would hold JPEG XS again. Write .raw, .y4m, .mkv or .png.")
         return _copy(job, source, lambda frame: decode_frame(frame, stated.codec.threads, scale), sink)
@@ -89,6 +93,8 @@ def _unrecorded(video: Video) -> str:
 
 def _copy(job: Job, source: Source, change: Callable[[Frame], Frame], sink: Sink) -> Outcome:
     total = min((count for count in (job.frames, source.frames) if count), default=None)
+    if sink.takes_sound:
+        source.carry_sound(min(source.channels, MAX_CHANNELS))
     outcome = None
     for frame in job.progress(islice(source, job.frames), total):
         frame = change(frame)
@@ -101,23 +107,22 @@ def _copy(job: Job, source: Source, change: Callable[[Frame], Frame], sink: Sink
 
 
 @contextmanager
-def _open_output(job: Job, profile: Profile | None, decoded: bool) -> Iterator[Sink]:
+def open_output(
+    name: str, profile: Profile | None, overwrite: bool, notify: Notify, decoded: bool = False
+) -> Iterator[Sink]:
     """A sink whose file appears only when the job has ended well."""
-    name = job.output
     if not Path(name).suffix or is_url(name) or is_sequence(name):
-        with open_sink(name, profile, overwrite=job.overwrite, decoded=decoded, notify=job.notify) as sink:
+        with open_sink(name, profile, overwrite=overwrite, decoded=decoded, notify=notify) as sink:
             yield sink
         return
-    check_output(name, job.overwrite)
+    check_output(name, overwrite)
     with replacing(name) as temporary:
 
         def renamed(message: object) -> str:
             return str(message).replace(str(temporary), name)
 
         try:
-            with open_sink(
-                temporary, profile, decoded=decoded, notify=lambda m: job.notify(renamed(m))
-            ) as sink:
+            with open_sink(temporary, profile, decoded=decoded, notify=lambda m: notify(renamed(m))) as sink:
                 yield sink
         except UserError as error:
             raise UserError(renamed(error)) from None

@@ -161,3 +161,10 @@ def test_a_transport_stream_crosses_the_network(tmp_path, scheme, header):
     finally:
         done.set()
         sender.join()
+
+
+def test_encoding_and_decoding_files_keeps_their_sound(tmp_path):
+    clip = frames("128x64p50", 3, channels=4)
+    assert xsgate("encode", record(tmp_path / "a.mkv", clip), tmp_path / "b.mov").code == 0
+    assert xsgate("decode", tmp_path / "b.mov", tmp_path / "c.mkv").code == 0
+    assert np.array_equal(sound_in(tmp_path / "c.mkv", 4), sound_of(clip))

@@ -110,7 +110,7 @@ class Untruth(NamedTuple):
 
 def box_untruths(stated: boxes.Boxes, video: Video, info: codec.Info) -> list[Untruth]:
     said_scan = stated.scan and stated.scan.removesuffix("-bff")
-    return _untrue(
+    return untrue(
         Untruth("rate", stated.rate, video.rate),
         Untruth("scan", said_scan, "progressive" if video.fields == 1 else "interlaced"),
         Untruth("depth", stated.depth, video.depth),
@@ -124,7 +124,7 @@ def sdp_untruths(told: sdp.Video, video: Video, slice_mode: bool) -> list[Untrut
     # One timestamp for both fields is PsF, but also what RFC 9134 first asked of interlaced video.
     scan = told.scan if {told.scan, actual.scan} == {"interlaced", "psf"} else actual.scan
     mode = {0: "codestream", 1: "slice", None: None}[told.packet_mode]
-    return _untrue(
+    return untrue(
         *(
             Untruth(name, getattr(told, name), getattr(actual, name))
             for name in ("width", "height", "rate", "depth")
@@ -138,8 +138,8 @@ def sdp_untruths(told: sdp.Video, video: Video, slice_mode: bool) -> list[Untrut
 def colour_conflicts(stated: boxes.Boxes | None, told: sdp.Video) -> list[Untruth]:
     """What the SDP says against what the boxes say. Nothing in the stream can tell which is right."""
     declared = sdp_colour(told)
-    return _untrue(*(Untruth(name, declared.get(name), value) for name, value in box_colour(stated).items()))
+    return untrue(*(Untruth(name, declared.get(name), value) for name, value in box_colour(stated).items()))
 
 
-def _untrue(*claims: Untruth) -> list[Untruth]:
+def untrue(*claims: Untruth) -> list[Untruth]:
     return [claim for claim in claims if claim.said and claim.real and claim.said != claim.real]

@@ -1,0 +1,155 @@
+"""Sorts a capture's datagrams into streams."""
+
+from collections import Counter
+from contextlib import ExitStack
+
+from gateway.analysis import packets
+from gateway.analysis.extraction import Extraction
+from gateway.analysis.jpeg_xs import JpegXsStream
+from gateway.analysis.packets import Packet
+from gateway.analysis.stream import Facts, Stream
+from gateway.analysis.uncompressed import AncillaryStream, RawVideoStream
+from gateway.errors import UserError
+from gateway.media.base import Notify, ignore
+from gateway.profile.values import Address
+from transport import capture, sdp
+
+MAX_STREAMS = 256
+_PACKETS_TO_TELL = 32  # a stream's kind
+_MOST_UNDECIDED = 4096
+_KINDS: dict[str | None, type[Stream]] = {
+    "jxsv": JpegXsStream,
+    "raw": RawVideoStream,
+    "smpte291": AncillaryStream,
+}
+
+Key = tuple[str, int, str, int, int]  # source and destination with their ports, and the SSRC
+
+
+class _Sorter:
+    def __init__(
+        self, session: sdp.Session | None, only: Address | None, extraction: Extraction | None
+    ) -> None:
+        self.streams: dict[Key, Stream] = {}
+        self.skipped: Counter[str] = Counter()
+        self.notes: list[str] = []
+        self._session, self._only, self._extraction = session, only, extraction
+        self._undecided: dict[Key, list[Packet]] = {}
+
+    def add(self, whole: capture.Datagram) -> None:
+        if self._only and (self._only.port != whole.port or self._only.host not in ("*", whole.destination)):
+            self.skipped["to other destinations"] += 1
+            return
+        datagrams = list(packets.unbatched(whole))
+        if len(datagrams) > 1:
+            self._note("Some packets were captured in the kernel's batches, so each batch counts as a burst.")
+        for datagram in datagrams:
+            if not (packet := packets.parse(datagram)):
+                self.skipped[packets.kind_of_other(datagram.payload)] += 1
+                continue
+            key = (datagram.source, datagram.source_port, datagram.destination, datagram.port, packet.ssrc)
+            if stream := self.streams.get(key):
+                stream.add(packet)
+                continue
+            self._undecided.setdefault(key, []).append(packet)
+            if len(self._undecided[key]) == _PACKETS_TO_TELL:
+                self._decide(key)
+            elif len(self._undecided) > _MOST_UNDECIDED:
+                self._decide(next(iter(self._undecided)))
+
+    def finish(self) -> list[Facts]:
+        for key in list(self._undecided):
+            self._decide(key)
+        streams = sorted(self.streams.values(), key=lambda stream: stream.first.datagram.time_ns)
+        found = [stream.finish() for stream in streams]
+        if any(facts["packets"]["cut_short"] for facts in found):
+            self._note("The capture cut packets short, so their pictures are not checked. Use tcpdump -s 0.")
+        if self._session and not any(stream.told for stream in streams):
+            self._note("The SDP describes none of these streams.")
+        return found
+
+    def _note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def _decide(self, key: Key) -> None:
+        first = self._undecided.pop(key)
+        encoding = packets.encoding_of(first)
+        if len(self.streams) == MAX_STREAMS:
+            self.skipped[f"beyond the first {MAX_STREAMS} streams"] += len(first)
+            return
+        told = self._described(first[0].datagram, encoding)
+        if told and encoding in (None, "PCM"):
+            encoding = told.encoding
+        if encoding is None and any(
+            self._is_parity_of(other, key) for other in (*self.streams, *self._undecided)
+        ):
+            encoding = "FEC"
+        if encoding is None and len(first) < 3:  # any datagram can look like RTP by chance
+            self.skipped["other UDP"] += len(first)
+            return
+        stream = self.streams[key] = _KINDS.get(encoding, Stream)(first[0], encoding, told)
+        if self._extraction and not self._extraction.stream and isinstance(stream, JpegXsStream):
+            self._extraction.follow(stream)
+        for packet in first:
+            stream.add(packet)
+
+    @staticmethod
+    def _is_parity_of(media: Key, key: Key) -> bool:
+        return (media[0], media[2]) == (key[0], key[2]) and key[3] - media[3] in (2, 4)
+
+    def _described(self, datagram: capture.Datagram, encoding: str | None) -> sdp.Stream | None:
+        streams = self._session.streams if self._session else ()
+        for stream in streams:
+            if any(
+                (path.address, path.port) == (datagram.destination, datagram.port) for path in stream.paths
+            ):
+                return stream
+        # Addresses are often changed on the way. One stream of each side can still be compared.
+        alike = [stream for stream in streams if stream.encoding == encoding]
+        if len(alike) == 1 and not any(stream.encoding == encoding for stream in self.streams.values()):
+            self._note(
+                f"The SDP has another address than {datagram.destination}; it is compared all the same."
+            )
+            return alike[0]
+        return None
+
+
+def analyze(
+    path: str,
+    session: sdp.Session | None = None,
+    only: Address | None = None,
+    extract: str | None = None,
+    overwrite: bool = False,
+    notify: Notify = ignore,
+) -> Facts:
+    """The host of `only` may be "*". `extract` takes the pictures of the first JPEG XS stream."""
+    with ExitStack() as stack:
+        extraction = Extraction(extract, overwrite, notify, stack) if extract else None
+        sorter = _Sorter(session, only, extraction)
+        try:
+            for datagram in capture.read(path, sorter.skipped):
+                sorter.add(datagram)
+        except capture.CaptureError as error:
+            raise UserError(f"{path}: {error}.") from None
+        streams = sorter.finish()
+        extracted = None
+        if extraction:
+            extraction.flush()
+            if not (extraction.stream and extraction.count):
+                raise UserError(
+                    f"{path} has no whole JPEG XS frame to extract. See what it has without --extract."
+                )
+            extracted = {
+                "destination": extraction.stream.destination,
+                "pictures": extraction.count,
+                "to": extract,
+            }
+    notes = [*sorter.notes, *(f"SDP, {note}." for note in (session.notes if session else ()))]
+    return {
+        "version": 1,
+        "streams": streams,
+        "skipped": dict(sorter.skipped),
+        "extracted": extracted,
+        "notes": notes,
+    }

@@ -1,0 +1,82 @@
+"""Writes a stream's whole pictures to a folder, to a .jxs file, or as frames to any other sink."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+from gateway.analysis.jpeg_xs import JpegXsStream, Picture
+from gateway.errors import UserError
+from gateway.files import check_output
+from gateway.media import Frame
+from gateway.media.base import Notify
+from gateway.media.jobs import open_output
+from gateway.media.jxs import JxsSink
+from gateway.media.table import is_url
+from gateway.media.transcode import decode_frame
+from gateway.profile import Video
+from transport import clock
+
+_HELD_FRAMES = 8  # until their timestamps have shown the rate
+
+
+class Extraction:
+    def __init__(self, name: str, overwrite: bool, notify: Notify, stack: ExitStack) -> None:
+        if name == "-" or is_url(name):
+            raise UserError(f"--extract cannot write to {name}. Name a file or a folder.")
+        self.stream: JpegXsStream | None = None
+        self.count = 0  # pictures
+        self._folder, self._overwrite = Path(name), overwrite
+        as_folder = self._folder.is_dir() or not self._folder.suffix
+        self._sink = None if as_folder else stack.enter_context(open_output(name, None, overwrite, notify))
+        self._first_field: Picture | None = None
+        self._held: list[list[Picture]] = []
+        self._videos: dict[object, Video] = {}
+        self._last: tuple[int, int] | None = None  # the index and timestamp of the frame written last
+
+    def follow(self, stream: JpegXsStream) -> None:
+        self.stream, stream.on_picture = stream, self._take
+
+    def _take(self, picture: Picture) -> None:
+        if self._sink is None:
+            path = self._folder / f"{self.count + 1:06}.jxs"
+            self._folder.mkdir(parents=True, exist_ok=True)
+            check_output(path, self._overwrite)
+            path.write_bytes(picture.codestream)
+            self.count += 1
+        elif isinstance(self._sink, JxsSink) and (self.count or picture.field < 2):
+            self._write([picture])
+        elif frame := self._paired(picture):
+            self._held.append(frame)
+            if self._last or len(self._held) == _HELD_FRAMES:
+                self.flush()
+
+    def _paired(self, picture: Picture) -> list[Picture]:
+        first, self._first_field = self._first_field, picture if picture.field == 1 else None
+        if picture.field == 2 and first and first.kind.info == picture.kind.info:
+            period = clock.VIDEO_RATE / self._video(first).rate if self._last else clock.VIDEO_RATE / 23
+            return (
+                [first, picture]
+                if 0 <= clock.ticks_between(first.timestamp, picture.timestamp) < period
+                else []
+            )
+        return [picture] if picture.field == 0 else []
+
+    def _video(self, picture: Picture) -> Video:
+        assert self.stream
+        if picture.kind not in self._videos:
+            self._videos = {picture.kind: self.stream.video(picture.kind)}
+        return self._videos[picture.kind]
+
+    def flush(self) -> None:
+        while self._held:
+            self._write(self._held.pop(0))
+
+    def _write(self, pictures: list[Picture]) -> None:
+        assert self._sink
+        video, timestamp, index = self._video(pictures[0]), pictures[0].timestamp, 0
+        if self._last:
+            step = round(clock.ticks_between(self._last[1], timestamp) * video.rate / clock.VIDEO_RATE)
+            index = self._last[0] + (step if 0 < step < 10 * video.rate else 1)
+        self._last = index, timestamp
+        frame = Frame(video, codestreams=[picture.codestream for picture in pictures], index=index)
+        self._sink.write(decode_frame(frame) if self._sink.pictures else frame)
+        self.count += len(pictures)

@@ -1,0 +1,79 @@
+"""An analysis for the terminal."""
+
+from collections.abc import Iterator, Mapping
+
+from gateway.analysis.stream import Facts
+from gateway.errors import printable
+
+_TITLES: dict[str | None, str] = {
+    "jxsv": "JPEG XS",
+    "raw": "Uncompressed video",
+    "smpte291": "Ancillary data",
+    "MP2T": "MPEG-TS",
+    "FEC": "Parity (FEC)",
+    **dict.fromkeys(("PCM", "L16", "L24"), "Sound"),
+    None: "Unknown RTP",
+}
+
+
+def as_text(facts: Facts) -> str:
+    lines = []
+    for stream in facts["streams"]:
+        title = _TITLES.get(stream["encoding"], stream["encoding"])
+        lines.append(f"{title} from {stream['source']} to {stream['destination']}")
+        lines += [f"  {label:11}{text}" for label, text in _rows(stream)] + [""]
+    if not facts["streams"]:
+        lines.append("No RTP stream was found.")
+    if facts["skipped"]:
+        lines.append(
+            "Skipped: " + "; ".join(f"{cause} ({count})" for cause, count in facts["skipped"].items()) + "."
+        )
+    if extracted := facts["extracted"]:
+        lines.append("Wrote {pictures} pictures of {destination} to {to}.".format_map(extracted))
+    return "\n".join(map(printable, [*lines, *facts["notes"]])).rstrip()
+
+
+def _counts(counts: Mapping[str, int], *always: str) -> str:
+    return ", ".join(
+        f"{count} {name.replace('_', ' ')}" for name, count in counts.items() if count or name in always
+    )
+
+
+def _rows(stream: Facts) -> Iterator[tuple[str, str]]:
+    rate = stream["bandwidth"]["wire_mbps"]
+    speed = f", {rate:.4g} Mb/s on the wire" if rate else ""
+    yield (
+        "RTP",
+        "payload type {payload_type}, SSRC 0x{ssrc:08X}, {seconds:.3f} s".format_map(stream) + speed,
+    )
+    if video := stream.get("video"):
+        colour = (
+            f", {video['colorimetry']} {video['transfer']}, {video['range']} range"
+            if "range" in video
+            else ""
+        )
+        yield "Video", video["name"] + colour
+    if coded := stream.get("codestream"):
+        names = " ".join(filter(None, (coded["profile"], coded["level"], coded["sublevel"]))) or "no profile"
+        yield (
+            "Coding",
+            names + ", {bpp:.3g} bpp, {packets} packets a picture in {packet_mode} mode".format_map(coded),
+        )
+    yield (
+        "Packets",
+        _counts({key: n for key, n in stream["packets"].items() if key != "largest_udp_size"}, "lost"),
+    )
+    if "pictures" in stream:
+        yield "Pictures", _counts(stream["pictures"], "intact", "damaged")
+    if stream.get("ancillary"):
+        yield "Carries", _counts(stream["ancillary"])
+    if paced := stream.get("pacing"):
+        meets = ", ".join(paced["meets"]) or "no sender type"
+        yield (
+            "Pacing",
+            "peak {peak} of {cmax} packets allowed to {sender_type}; meets ".format_map(paced) + meets,
+        )
+    for number, (text, count) in enumerate(stream["faults"].items()):
+        yield "" if number else "Faults", f"{text} ({count})" if count > 1 else text
+    if not stream["faults"]:
+        yield "Faults", "none found"

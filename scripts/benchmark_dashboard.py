@@ -1,7 +1,8 @@
 """What watching costs a link: a 1080p50 loopback with no dashboard open, then with two in Chromium.
 
-Run it as ".venv/bin/python scripts/benchmark_dashboard.py [SECONDS]" after "scripts/setup dev". The browser
-stands for an operator's own computer, so it gets only the time that the link leaves. Exits with 1 if watching spoilt a frame.
+Run it as ".venv/bin/python scripts/benchmark_dashboard.py [SECONDS [FLAGS]]" after "scripts/setup dev".
+The browser stands for an operator's own computer, so it gets only the time that the link leaves.
+Exits with 1 if watching spoilt a frame.
 """
 
 import json
@@ -23,7 +24,9 @@ IDLE_CHROMIUM = '#!/bin/sh\necho 19 >/proc/self/autogroup\nexec chrt --idle 0 ch
 
 def measure(url: str) -> tuple[Sample, float]:
     report = json.load(urlopen(f"{url}api/links"))["links"][0]
-    cpu = re.search(r"^process_cpu_seconds_total (.*)", urlopen(f"{url}metrics").read().decode(), re.MULTILINE)
+    cpu = re.search(
+        r"^process_cpu_seconds_total (.*)", urlopen(f"{url}metrics").read().decode(), re.MULTILINE
+    )
     assert cpu
     return Sample(time.time(), time.monotonic(), report), float(cpu[1])
 
@@ -43,10 +46,20 @@ def show(label: str, start: tuple[Sample, float], end: tuple[Sample, float]) -> 
 def main(seconds: float, program: Path) -> int:
     program.write_text(IDLE_CHROMIUM)
     program.chmod(0o700)
-    command = [sys.executable, "-m", "gateway", "loopback", "1080p50", "--dashboard", "127.0.0.1:0"]
-    with sync_playwright() as playwright, subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-    ) as daemon:
+    command = [
+        sys.executable,
+        "-m",
+        "gateway",
+        "loopback",
+        "1080p50",
+        "--dashboard",
+        "127.0.0.1:0",
+        *sys.argv[2:],
+    ]
+    with (
+        sync_playwright() as playwright,
+        subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as daemon,
+    ):
         try:
             assert daemon.stderr
             url = next(match[0] for line in daemon.stderr if (match := re.search(r"http://\S+", line)))

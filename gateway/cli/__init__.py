@@ -10,7 +10,7 @@ import typer
 from gateway.errors import UserError, describe
 
 # In the order of --help. A module holds a function `command`, or a typer.Typer `app` for a group.
-COMMANDS = ["loopback", "send", "receive", "run", "encode", "decode", "info", "budget", "analyze"]
+COMMANDS = ["loopback", "send", "receive", "run", "encode", "decode", "info", "budget", "analyze", "lab"]
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,0 +1,84 @@
+"""xsgate lab metrics"""
+
+import json
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway.cli import options
+from gateway.cli.lab import shared
+from gateway.errors import UserError
+
+
+def command(
+    reference: Annotated[str, typer.Argument(metavar="REFERENCE", help="The original still or clip.")],
+    test: Annotated[str, typer.Argument(metavar="TEST", help="The same after coding, or its .jxs file.")],
+    metrics: Annotated[
+        str | None,
+        typer.Option(
+            "--metrics",
+            metavar="NAME,...",
+            help="psnr, psnr_y, ssim, ms_ssim, vif, vmaf, pq_psnr_y, pq_ms_ssim_y, scielab.  [default: all]",
+        ),
+    ] = None,
+    map: Annotated[
+        Path | None, typer.Option("--map", metavar="FILE.png", help="Write the worst frame's S-CIELAB map.")
+    ] = None,
+    frames: options.Frames = None,
+    size: shared.Size = None,
+    pix_fmt: shared.PixFmt = None,
+    transfer: shared.Transfer = None,
+    ppi: shared.Ppi = shared.PPI,
+    distance: shared.Distance = shared.DISTANCE,
+    peak: shared.Peak = shared.PEAK,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Measure how far one picture or clip is from another.
+
+    \b
+    Examples:
+        xsgate lab metrics harbour.png harbour.jxs --json
+        xsgate lab metrics hdr.tif decoded.tif --transfer PQ --ppi 68 --distance 128 --map map.png
+    """
+    from gateway.lab.extra import require
+
+    require("scipy")
+    from gateway.files import check_output, replacing
+    from gateway.lab import png, scielab
+    from gateway.lab.metrics import LABELS, measure, parse_metrics, unavailable, usual_metrics
+
+    reading = shared.reading(size, pix_fmt, transfer, frames)
+    display = shared.display(ppi, distance, peak)
+    if map:
+        check_output(map, overwrite)
+        if map.suffix.lower() != ".png":
+            raise UserError(f"--map writes PNG. Name it {map.stem}.png.")
+    names = parse_metrics(metrics)
+    video, pairs = reading.pairs(reference, test)
+    names = list(dict.fromkeys((names or usual_metrics(video)) + ["scielab"] * bool(map)))
+    measured = measure(pairs, names, display)
+    for reason in filter(None, (unavailable(name, video) for name in names)):
+        options.note(reason)
+    flaw = measured.flaw
+    if map and flaw:
+        with replacing(map) as temporary:
+            temporary.write_bytes(png.encode(scielab.heat_map(flaw.differences)))
+    if as_json:
+        counts = {"version": 1, "frames": measured.count, "identical": measured.identical}
+        worst = {"worst_crop": {"frame": flaw.frame, **flaw.crop._asdict()}} if flaw else {}
+        print(json.dumps(counts | measured.stored(names) | worst, indent=2))
+        return
+    for name in names:
+        if not math.isnan(value := measured.pooled(name)):
+            print(f"{LABELS[name]:22}{value:.{5 if 'ssim' in name or name == 'vif' else 2}f}")
+    if measured.identical:
+        print("The pictures are identical.")
+    elif flaw:
+        x, y, width, height = flaw.crop
+        print(
+            f"At {display.pixels_per_degree:.0f} pixels a degree, a difference is most likely to be seen "
+            f"in the {width}x{height} crop at {x},{y} of frame {flaw.frame}."
+        )

@@ -1,0 +1,82 @@
+"""xsgate lab tune"""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway.cli import options
+from gateway.cli.lab import shared
+from gateway.errors import UserError
+
+
+def command(
+    inputs: Annotated[list[str], typer.Argument(metavar="PICTURE...", help="Stills or clips.")],
+    threshold: Annotated[
+        float, typer.Option("--threshold", metavar="VALUE", help="What the worst frame must reach.")
+    ],
+    metric: Annotated[
+        str, typer.Option("--metric", metavar="NAME", help="As 'lab metrics' names it.")
+    ] = "psnr",
+    output: Annotated[
+        Path | None, typer.Option("--output", metavar="FILE", help="The link profile.  [default: print it]")
+    ] = None,
+    base: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="PROFILE", help="Link profile to start from.  [default: the input's format]"
+        ),
+    ] = None,
+    sets: options.Set = None,
+    generations: shared.Generations = 1,
+    frames: options.Frames = None,
+    size: shared.Size = None,
+    pix_fmt: shared.PixFmt = None,
+    transfer: shared.Transfer = None,
+    ppi: shared.Ppi = shared.PPI,
+    distance: shared.Distance = shared.DISTANCE,
+    peak: shared.Peak = shared.PEAK,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Find the lowest rate that meets a metric's threshold.
+
+    Writes it as a link profile, or exits with 1 if no rate does. A metric is no viewing test.
+
+    \b
+    Examples:
+        xsgate lab tune harbour.png desk.png --metric psnr --threshold 45 --output studio.yaml
+        xsgate lab tune clip.mov --from 1080p50 --metric ms_ssim --threshold 0.999 --frames 50
+    """
+    from gateway.lab.extra import require
+
+    require("scipy")
+    from gateway.files import check_output, write_text
+    from gateway.lab.metrics import parse_metric
+    from gateway.lab.tune import CAVEAT, Tuning
+    from gateway.profile import dump_profile, load_profile
+
+    if not math.isfinite(threshold):
+        raise UserError("--threshold must be a number, as in 45.")
+    if output:
+        check_output(output, overwrite)
+    metric = parse_metric(metric)
+    reading = shared.reading(size, pix_fmt, transfer, frames)
+    profile = load_profile(base, sets, None if base else reading.video(inputs[0]))
+    tuning = Tuning(
+        inputs, reading, profile, metric, threshold, generations, shared.display(ppi, distance, peak)
+    )
+    tuned, worst, met = tuning.search(
+        lambda bpp, value: options.note(f"{bpp:g} bpp gives {metric} {value:.6g}.")
+    )
+    found = f"At {float(tuned.codec.bpp or 0):g} bpp, the worst frame has {metric} {worst:.6g}"
+    if not met:
+        options.note(f"No rate meets {threshold:g}. {found}. Ease the threshold, or use the lossless MLS.12.")
+        raise typer.Exit(1)
+    summary = f"{found}; the threshold is {threshold:g}."
+    text = f"# {summary}\n# {CAVEAT}\n{dump_profile(tuned)}"
+    if output:
+        write_text(output, text)
+        print(f"{summary} Wrote {output}.\n{CAVEAT}")
+    else:
+        print(text, end="")

@@ -1,0 +1,1 @@
+"""Codes pictures with several codecs at several rates, and reports how each does."""

@@ -1,0 +1,10 @@
+"""Checks for the libraries that only the lab needs."""
+
+from importlib.util import find_spec
+
+from gateway.errors import UserError
+
+
+def require(module: str) -> None:
+    if find_spec(module) is None:
+        raise UserError(f'The lab needs {module}. Install it with: pip install "xsgate[lab]"')

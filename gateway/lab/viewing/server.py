@@ -1,0 +1,157 @@
+"""Serves a viewing test on this machine. The page learns no stimulus's name, role or side."""
+
+import asyncio
+import signal
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, closing
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from aiohttp import web
+
+from gateway.errors import UserError, describe
+from gateway.lab.protocols import DSIS, GRADES, PROTOCOLS
+from gateway.lab.viewing.sessions import TIMING_COLUMNS, Session, Sessions
+from gateway.lab.viewing.study import GAP, Study, phases, side_by_side
+
+_PAGES = {"index.html": "text/html", "test.css": "text/css", "test.js": "text/javascript"}
+_PAGES |= {"stage.js": "text/javascript"}
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
+}
+_MID_GREY, _DARK = 128, 24
+
+
+@asynccontextmanager
+async def serve(study: Study, folder: Path, port: int) -> AsyncIterator[str]:
+    """Gives the page's address."""
+    with closing(Sessions(study, folder)) as sessions:
+        test = _Test(study, folder, sessions)
+        app = web.Application(middlewares=[_guard], client_max_size=4096)
+        app.router.add_get("/api/study", test.describe)
+        app.router.add_post("/api/trial", test.trial)
+        app.router.add_post("/api/pictures", test.pictures)
+        app.router.add_post("/api/vote", test.vote)
+        app.router.add_get("/{name:.*}", _page)
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+        await runner.setup()
+        try:
+            try:
+                await web.TCPSite(runner, "127.0.0.1", port).start()
+            except OSError:
+                raise UserError(
+                    f"Port {port} is in use or not allowed. Choose another with --port."
+                ) from None
+            yield f"http://127.0.0.1:{runner.addresses[0][1]}/"
+        finally:
+            await runner.cleanup()
+
+
+async def serve_until_stopped(study: Study, folder: Path, port: int, ready: Callable[[str], None]) -> None:
+    stopped = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stopped.set)
+    async with serve(study, folder, port) as address:
+        ready(address)
+        await stopped.wait()
+
+
+@web.middleware
+async def _guard(
+    request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
+) -> web.StreamResponse:
+    """Keeps other sites' pages from voting or seeing the pictures, and turns errors into a line of text."""
+    own = f"http://{request.host}"
+    if (
+        request.host.rsplit(":", 1)[0] not in ("127.0.0.1", "localhost")
+        or request.headers.get("Origin", own) != own
+    ):
+        raise web.HTTPForbidden(text="Open the test at the address that xsgate printed.")
+    try:
+        response = await handler(request)
+    except UserError as error:
+        raise web.HTTPBadRequest(text=str(error)) from None
+    except OSError as error:
+        raise web.HTTPInternalServerError(text=f"The test's files failed: {describe(error)}.") from None
+    response.headers.update(_HEADERS)
+    return response
+
+
+async def _page(request: web.Request) -> web.Response:
+    name = request.match_info["name"] or "index.html"
+    if name not in _PAGES:
+        raise web.HTTPNotFound
+    return web.Response(
+        text=(files(__package__) / "web" / name).read_text("utf-8"), content_type=_PAGES[name]
+    )
+
+
+class _Test:
+    def __init__(self, study: Study, folder: Path, sessions: Sessions) -> None:
+        self._study, self._folder, self._sessions = study, folder, sessions
+        self._protocol = PROTOCOLS[study.protocol]
+        self._surround = _MID_GREY if self._protocol == DSIS else _DARK
+
+    async def describe(self, request: web.Request) -> web.Response:
+        pictures = self._study.pictures.values()
+        return web.json_response(
+            vars(self._protocol)
+            | {
+                "grades": GRADES,
+                "surround": self._surround,
+                "width": 2 * max(picture.width for picture in pictures) + GAP,
+                "height": max(picture.height for picture in pictures),
+                "hdr": any(picture.transfer != "SDR" for picture in pictures),
+            }
+        )
+
+    async def trial(self, request: web.Request) -> web.Response:
+        session, _ = await self._read(request)
+        trial = session.current
+        if trial is None:
+            return web.json_response({"finished": True})
+        picture = self._study.pictures[trial.stimulus.picture]
+        told = {
+            "number": session.done + 1,
+            "total": len(session.trials),
+            "training": trial.role == "training",
+        }
+        size = {"width": 2 * picture.width + GAP, "height": picture.height}
+        labels = {"side": trial.side, "grade": trial.stimulus.grade} if self._protocol == DSIS else {}
+        return web.json_response(told | size | labels)
+
+    async def pictures(self, request: web.Request) -> web.Response:
+        """Each phase as 16-bit R, G, B, with both sides in one picture and no compression to tell them by."""
+        session, _ = await self._read(request, numbered=True)
+        trial = session.trials[session.done]
+        shown = phases(self._folder, trial.stimulus, trial.side, flickers=self._protocol != DSIS)
+        samples = np.stack([side_by_side(*sides, self._surround / 255).transpose(1, 2, 0) for sides in shown])
+        return web.Response(body=np.rint(samples * 65535).astype("<u2").tobytes())
+
+    async def vote(self, request: web.Request) -> web.Response:
+        session, message = await self._read(request, numbered=True)
+        if message.get("answer") not in self._protocol.answers:
+            raise UserError(f"The answer must be one of: {', '.join(self._protocol.answers)}.")
+        timing = {key: message[key] for key in TIMING_COLUMNS if key in message}
+        if not all(type(value) in (int, float) and 0 <= value < 1e9 for value in timing.values()):
+            raise UserError("Times and counts must be numbers.")
+        tells = self._protocol.feedback or session.trials[session.done].role == "training"
+        vote = self._sessions.vote(
+            session, message["answer"], {key: round(n, 2) for key, n in timing.items()}
+        )
+        return web.json_response({"vote": vote} if tells else {})
+
+    async def _read(self, request: web.Request, numbered: bool = False) -> tuple[Session, dict[str, Any]]:
+        try:
+            message = await request.json()
+        except (ValueError, RecursionError):
+            message = None
+        if not isinstance(message, dict) or not isinstance(message.get("observer"), str):
+            raise UserError("The request must be a JSON object that names the observer.")
+        session = self._sessions.of(message["observer"])
+        if numbered and (session.current is None or message.get("number") != session.done + 1):
+            raise web.HTTPConflict(text="That trial already has a vote. Is the test open in another window?")
+        return session, message

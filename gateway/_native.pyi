@@ -44,6 +44,7 @@ class Sender:
         fec: tuple[int, int, bool],
         picture_period_ns: int,
         pacing_thread: bool,
+        strict_pacing: bool,
         max_frames: int,
     ) -> None: ...
     def start(self) -> list[int]: ...

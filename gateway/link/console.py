@@ -58,7 +58,7 @@ def summary(report: Report) -> str:
         ]
     rows += _latency(report["latency"]) + _bandwidth(report)
     if (pacing := report["pacing"])["violations"] is not None:
-        verdict = f"exceeded in {pacing['violations']} frames" if pacing["violations"] else "held"
+        verdict = f"exceeded {pacing['violations']} times" if pacing["violations"] else "held"
         rows.append(
             ("Pacing", f"ST 2110-21 wide {verdict}: peak {pacing['peak']} of {pacing['cmax']} packets")
         )

@@ -132,6 +132,7 @@ class Sender(Link):
             fec=rtp.matrix or (0, 0, False),
             picture_period_ns=round(clock.SECOND / video.rate / video.fields),
             pacing_thread=in_lumps,
+            strict_pacing=rtp.strict_pacing,
             max_frames=self._limit or 0,
         )
         self._format = report.of_format(profile)
@@ -246,6 +247,12 @@ class Sender(Link):
                 "Try codec.preset=fast or daemon.priority.",
                 "dropped",
             )
+        if count := self._rise("violations", counters["violations"]):
+            self.events.warning(
+                f"The sender fell a picture behind, and broke ST 2110-21 pacing in {count} pictures to catch up. "
+                "Try daemon.priority; rtp.strict_pacing drops frames instead.",
+                "violations",
+            )
         if self._rise("excess", counters["with_excess_bits"] > 0):
             self.events.warning(
                 f"The input has samples above {self.profile.video.depth} bits. Check video.depth."
@@ -280,7 +287,7 @@ class Sender(Link):
             "packets": {"sent": max(path["packets"] for path in paths)},
             "paths": paths,
             "latency": {"stages": stages},
-            "pacing": {"cmax": counters["cmax"], "peak": counters["peak"]},
+            "pacing": {name: counters[name] for name in ("cmax", "peak", "violations")},
         }
         return report.merge(
             report.merge(self._format, measured), getattr(self._input.source, "report", dict)()

@@ -101,6 +101,7 @@ nb::dict sender_counters(const Sender& sender) {
   result["parity"] = output.parity_packets;
   result["parity_bytes"] = output.parity_bytes;
   result["cmax"] = output.cmax;
+  result["violations"] = output.violations;
   result["peak"] = output.peak;
   nb::list paths;
   for (const auto& path : output.paths)
@@ -137,7 +138,8 @@ void bind_sending(nb::module_& module) {
              std::tuple<bool, int, int, int> encoder,
              const std::vector<std::tuple<int, std::string, int>>& destinations, uint8_t payload_type,
              uint32_t ssrc, uint16_t first_sequence, size_t payload_size, bool slice_mode,
-             std::tuple<int, int, bool> fec, Nanos picture_period, bool pacing_thread, uint64_t max_frames) {
+             std::tuple<int, int, bool> fec, Nanos picture_period, bool pacing_thread, bool strict_pacing,
+             uint64_t max_frames) {
             const auto [thorough, lookahead_rows, buffer_lines, threads] = encoder;
             const auto [columns, rows, row_parity] = fec;
             SenderOptions options{to_buffer(header),
@@ -148,6 +150,7 @@ void bind_sending(nb::module_& module) {
                                   {},
                                   picture_period,
                                   pacing_thread,
+                                  strict_pacing,
                                   max_frames};
             for (const auto& [socket, host, port] : destinations)
               options.destinations.push_back({socket, host, port});
@@ -155,7 +158,7 @@ void bind_sending(nb::module_& module) {
           },
           "source"_a, nb::kw_only(), "header"_a, "boxes"_a, "encoder"_a, "destinations"_a, "payload_type"_a,
           "ssrc"_a, "first_sequence"_a, "payload_size"_a, "slice_mode"_a, "fec"_a, "picture_period_ns"_a,
-          "pacing_thread"_a, "max_frames"_a, nb::keep_alive<1, 2>())
+          "pacing_thread"_a, "strict_pacing"_a, "max_frames"_a, nb::keep_alive<1, 2>())
       .def("start", &Sender::start, WithoutGil())
       .def("stop", &Sender::stop)
       .def("join", &Sender::join, WithoutGil())

@@ -1,5 +1,7 @@
 #include "gateway/native/paced_output.h"
 
+#include <utility>
+
 namespace gateway {
 
 using transport::kNever;
@@ -15,10 +17,14 @@ PacedOutput::PacedOutput(const std::vector<Destination>& destinations, const tra
   if (fec.columns > 0) fec_.emplace(fec);
 }
 
-void PacedOutput::set_stream(size_t packets, Nanos period) {
+void PacedOutput::set_stream(size_t packets, Nanos period, size_t patience) {
   std::lock_guard lock(mutex_);
-  bucket_.set_stream(packets, period);
-  counters_.cmax = bucket_.cmax();
+  model_.set_stream(packets, period);
+  steady_.set_stream(packets, period);
+  hurried_.set_stream(packets, period / 2);
+  counters_.cmax = model_.cmax();
+  picture_packets_ = packets;
+  patience_ = patience;
 }
 
 void PacedOutput::add(transport::PacketQueue& packets) {
@@ -36,28 +42,41 @@ size_t PacedOutput::backlog() const {
 
 Nanos PacedOutput::flush() {
   std::lock_guard lock(mutex_);
-  const size_t count = std::min(queue_.size(), bucket_.room(now()));
-  if (count > 0) {
+  hurrying_ = queue_.size() + (hurrying_ ? picture_packets_ : 0) > patience_;
+  const transport::Bucket& pace = hurrying_ ? hurried_ : steady_;
+  if (const size_t count = std::min(queue_.size(), pace.room(now()))) {
     for (size_t i = 0; i < paths_.size(); ++i) {
       transport::DatagramSender& media = paths_[i].media;
       const size_t sent = media.send(queue_, count);
       auto& path = counters_.paths[i];
       path = {path.sent + sent, path.failed + count - sent, media.last_error(), media.segments()};
     }
-    // The time is read afterwards, so that a stall before the send cannot turn into a burst behind it.
-    const Nanos sent_at = now();
-    counters_.peak = std::max(counters_.peak, bucket_.add(count, sent_at));
-    counters_.packets += count;
-    counters_.bytes += queue_.run(0, count).size();
-    for (size_t i = 0; i < count; ++i) {
-      counters_.waiting.add(sent_at - queued_at_.front());
-      queued_at_.pop_front();
-      if (fec_) fec_->add(queue_[i], columns_, rows_);
-    }
+    account(count);
+    for (size_t i = 0; fec_ && i < count; ++i) fec_->add(queue_[i], columns_, rows_);
     queue_.pop(count);
     send_parity();
   }
-  return queue_.empty() ? kNever : bucket_.time_for(queue_.size());
+  if (!queue_.empty()) return pace.time_for(queue_.size());
+  hurrying_ = false;
+  return kNever;
+}
+
+void PacedOutput::account(size_t count) {
+  // The time is read after the send, so that a stall before it cannot turn into a burst behind it.
+  const Nanos sent_at = now();
+  hurried_.add(count, sent_at);
+  steady_.add(count, sent_at);
+  if (hurrying_) steady_.spill();
+  const int level = model_.add(count, sent_at);
+  counters_.peak = std::max(counters_.peak, level);
+  if (level > model_.cmax() && !std::exchange(violated_, true)) ++counters_.violations;
+  counters_.packets += count;
+  counters_.bytes += queue_.run(0, count).size();
+  for (size_t i = 0; i < count; ++i) {
+    counters_.waiting.add(sent_at - queued_at_.front());
+    queued_at_.pop_front();
+    if (transport::parse_rtp(queue_[i])->marker) violated_ = false;
+  }
 }
 
 void PacedOutput::send_parity() {

@@ -27,6 +27,7 @@ struct OutputCounters {
   std::vector<Path> paths;
   uint64_t packets = 0, bytes = 0, parity_packets = 0, parity_bytes = 0;  // offered to each path
   int cmax = 0, peak = 0;
+  uint64_t violations = 0;  // pictures in which the model's bucket overflowed
   StageTime waiting;
 };
 
@@ -34,7 +35,8 @@ class PacedOutput {
  public:
   PacedOutput(const std::vector<Destination>& destinations, const transport::FecOptions& fec);
 
-  void set_stream(size_t packets, transport::Nanos period);
+  // A backlog above `patience` packets is cleared at twice the pace, which breaks the model and is counted.
+  void set_stream(size_t packets, transport::Nanos period, size_t patience = SIZE_MAX);
 
   // Takes all the packets out of `packets`.
   void add(transport::PacketQueue& packets);
@@ -57,6 +59,7 @@ class PacedOutput {
     transport::DatagramSender media, columns, rows;
   };
 
+  void account(size_t count);
   void send_parity();
 
   mutable std::mutex mutex_;
@@ -65,7 +68,10 @@ class PacedOutput {
   std::vector<Path> paths_;
   transport::PacketQueue queue_, columns_, rows_;
   std::deque<transport::Nanos> queued_at_;
-  transport::Bucket bucket_;
+  transport::Bucket steady_, hurried_;
+  transport::Bucket model_;  // only measures
+  size_t picture_packets_ = 0, patience_ = 0;
+  bool hurrying_ = false, violated_ = false;
   std::optional<transport::FecEncoder> fec_;
   OutputCounters counters_;
 };

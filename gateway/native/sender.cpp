@@ -58,7 +58,7 @@ void Sender::send_frames() {
     const Nanos wake = options_.pacing_thread ? kNever : output_.flush();
     const Nanos time = now(), stop_by = stop_by_;
     if (source_.ended() || (stop_by != kNever && (!in_frame_ || time > stop_by))) return;
-    if (output_.backlog() > 2 * picture_packets_) {
+    if (output_.backlog() > patience_ + picture_packets_) {
       transport::sleep_until(std::min(wake, time + kMillisecond));
     } else if (const auto lines = source_.next(std::min(wake, time + kLongestSleep))) {
       take(*lines);
@@ -74,7 +74,9 @@ void Sender::begin_picture(const Lines& lines) {
   // Pictures of varying size are paced as the largest so far.
   picture_packets_ =
       std::max(picture_packets_, packetizer_.packet_count(boxes.size() + size, header.slice_count()));
-  output_.set_stream(picture_packets_, options_.picture_period);
+  patience_ = picture_packets_ * (options_.pacing_thread ? 2 : 1);  // there a whole picture is queued at once
+  output_.set_stream(picture_packets_, options_.picture_period,
+                     options_.strict_pacing ? SIZE_MAX : patience_);
 
   if (encoder_ && encoder_->lines_taken() > 0) encoder_->reset();
   coded_ = packetized_ = units_ = 0;

@@ -20,6 +20,8 @@ struct SenderOptions {
   std::vector<Destination> destinations;
   Nanos picture_period = 0;
   bool pacing_thread = false;
+  bool strict_pacing =
+      false;                // holds the model even when a picture behind, so that frames are dropped instead
   uint64_t max_frames = 0;  // no limit if zero
 };
 
@@ -61,7 +63,7 @@ class Sender {
   size_t units_ = 0;                   // its header and slices that are packetized
   int line_ = 0;                       // the next; 0 between pictures
   bool in_frame_ = false;
-  size_t picture_packets_ = 0;
+  size_t picture_packets_ = 0, patience_ = 0;
 
   mutable std::mutex mutex_;
   SenderCounters counters_;

@@ -32,6 +32,9 @@ class Bucket {
     return static_cast<int>(std::ceil(level_));
   }
 
+  // Forgets an overflow, so that it is not held against the packets that follow.
+  void spill() { level_ = std::min<double>(level_, cmax_ - 1); }
+
   // How many packets may go at `time`. One place stays free for the jitter of the network interface.
   size_t room(Nanos time) const { return static_cast<size_t>(std::max(0.0, cmax_ - 1 - level(time))); }
 

@@ -2,6 +2,8 @@
 
 import itertools
 import json
+import signal
+import time
 from fractions import Fraction
 
 import numpy as np
@@ -140,3 +142,25 @@ def test_an_absent_receiver_does_not_disturb_the_sender(clip):
 )
 def test_bad_input_is_refused_in_one_line(arguments, cause):
     assert cause in refusal("send", "1080p50", *flags(), "--frames", 1, *arguments)
+
+
+@pytest.mark.parametrize("strict", [True, False])
+def test_a_sender_that_was_held_up_reports_how_it_caught_up(tmp_path, strict):
+    sets = flags(f"rtp.strict_pacing={strict}")
+    with sockets.open_receiver("127.0.0.1", 0) as sock:
+        sock.settimeout(60)
+        target = ["--to", sockets.show(*sock.getsockname())]
+        with rig.Daemon("send", "1080p50", *sets, *target, "--report", tmp_path / "report.json") as daemon:
+            sock.recv(2000)
+            daemon.process.send_signal(signal.SIGSTOP)
+            time.sleep(0.06)  # the stall
+            resumed = clock.timestamp(clock.now())
+            daemon.process.send_signal(signal.SIGCONT)
+            while clock.ticks_between(resumed, int.from_bytes(sock.recv(2000)[4:8])) < 0:
+                pass
+            assert daemon.finish() == 0
+    report = json.loads((tmp_path / "report.json").read_text())
+    pacing = report["pacing"]
+    assert (pacing["violations"] > 0) == (pacing["peak"] > pacing["cmax"])
+    # A busy machine can stretch the stall until skipping ahead is all that is left.
+    assert pacing["violations"] == 0 if strict else pacing["violations"] + report["frames"]["dropped"] > 0

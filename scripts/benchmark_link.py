@@ -1,0 +1,255 @@
+"""Measures a link of two processes on this host: 1080p60 4:2:2 10-bit at 3 bpp.
+
+python scripts/benchmark_link.py latency      direct, then through a relay that adds a known delay
+python scripts/benchmark_link.py loss 0.1     percent lost: bare, with FEC and with two paths
+python scripts/benchmark_link.py paths        two paths 10 ms apart, cut or lossy
+python scripts/benchmark_link.py cpu          a receiver's CPU time, busy and idle
+python scripts/benchmark_link.py soak 15      minutes at 0.1% loss
+"""
+
+import argparse
+import asyncio
+import contextlib
+import json
+import os
+import secrets
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from gateway.link.job import Request
+from gateway.link.keeper import Keeper
+from transport import sockets
+
+Json = dict[str, Any]
+PROFILE = {"video": "1080p60", "codec": {"bpp": 3}, "rtp": {"rtcp": False}}
+PORTS = (0, 2, 4)  # of a stream and its parity
+
+
+def free_port() -> int:
+    """One whose neighbours are free too. It is below the ports that the system hands out."""
+    while True:
+        port = 20000 + 8 * secrets.randbelow(1500)
+        with contextlib.suppress(OSError), contextlib.ExitStack() as probes:
+            for step in PORTS:
+                probes.enter_context(sockets.open_receiver("127.0.0.1", port + step))
+            return port
+
+
+def rss_mib(pid: int) -> float:
+    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
+
+
+def cpu_seconds(pid: int) -> float:
+    return (
+        sum(int((task / "schedstat").read_text().split()[0]) for task in Path(f"/proc/{pid}/task").iterdir())
+        / 1e9
+    )
+
+
+def row(*cells: object) -> None:
+    print(
+        "|",
+        " | ".join(f"{cell:.0f}" if isinstance(cell, float) else str(cell) for cell in cells),
+        "|",
+        flush=True,
+    )
+
+
+def heading(*names: str) -> None:
+    row(*names)
+    print("|---" * len(names) + "|")
+
+
+class Bench:
+    def __init__(self, options: argparse.Namespace, folder: Path) -> None:
+        self.options, self.folder = options, folder
+        self.profile = folder / "benchmark.yaml"
+        self.profile.write_text(json.dumps(PROFILE))
+
+    @contextlib.contextmanager
+    def xsgate(self, role: str, ports: Sequence[int], *more: object) -> Iterator[subprocess.Popen[str]]:
+        flags = [f"--{'to' if role == 'send' else 'listen'}=127.0.0.1:{port}" for port in ports]
+        flags += [f"--set={setting}" for setting in self.options.set]
+        if role == "send":
+            flags += ["--input", self.options.input, "--loop"]
+        command = [
+            sys.executable,
+            "-m",
+            "gateway",
+            role,
+            self.profile,
+            *flags,
+            "--report",
+            self.folder / f"{role}.json",
+            *more,
+        ]
+        with subprocess.Popen(
+            list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        ) as process:
+            try:
+                if (
+                    role == "receive"
+                    and process.stderr
+                    and "Listening" not in (line := process.stderr.readline())
+                ):
+                    sys.exit(line)
+                yield process
+            finally:
+                process.terminate()
+                log = process.communicate()[1]
+        if process.returncode:
+            sys.exit(log)
+
+    @contextlib.contextmanager
+    def relay(self, lanes: list[Json]) -> Iterator[None]:
+        """Adds to each lane what it saw and dropped."""
+        command = [sys.executable, str(Path(__file__).with_name("relay.py")), json.dumps(lanes)]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+            assert process.stdout and process.stdout.readline()
+            yield
+            for lane, counts in zip(lanes, json.loads(process.communicate()[0]), strict=True):
+                lane.update(counts)
+
+    def trial(self, paths: Sequence[Json | None], fec: bool = False) -> Json:
+        """The receiver's report. A path is the keys of a relay's lane, or None for no relay."""
+        ends = [free_port() for _ in paths]
+        starts = [end if path is None else free_port() for path, end in zip(paths, ends, strict=True)]
+        lanes = [
+            path | {"listen": start + step, "to": end + step, "seed": 10 * index + step}
+            for index, (path, start, end) in enumerate(zip(paths, starts, ends, strict=True))
+            for step in (PORTS if fec else PORTS[:1])
+            if path is not None
+        ]
+        more = ["--set=rtp.fec.columns=10"] if fec else []
+        with (
+            self.xsgate("receive", ends, *more),
+            self.relay(lanes) if lanes else contextlib.nullcontext(),
+            self.xsgate("send", starts, "--frames", self.options.frames, *more) as sender,
+        ):
+            sender.wait()
+        sent, report = (
+            json.loads((self.folder / f"{role}.json").read_text()) for role in ("send", "receive")
+        )
+        return report | {"sender": sent, "injected": lanes[0]["dropped"] if lanes else 0}
+
+    def latency(self) -> None:
+        heading("Route", "Median, lines", "p99", "Max", "Median, us", "Delay seen, us")
+        relayed = 0.0
+        for name, delay in (
+            ("direct", None),
+            ("relay", 0.0),
+            ("relay + 2 ms", 0.002),
+            ("relay + 20 ms", 0.020),
+        ):
+            latency = self.trial([None if delay is None else {"delay": delay}])["latency"]
+            lines, median = latency["lines"], latency["us"]["p50"]
+            relayed = relayed if delay else median
+            seen = f"{median - relayed:.0f}" if delay else ""
+            row(name, *lines.values(), median, seen)
+
+    def loss(self) -> None:
+        lossy = {"loss": self.options.amount / 100}
+        cases = {"bare": ([lossy], False), "FEC 10x10": ([lossy], True), "two paths": ([lossy, lossy], False)}
+        self.table({f"{self.options.amount:g}%, {name}": case for name, case in cases.items()})
+
+    def paths(self) -> None:
+        late, cut = {"delay": 0.010}, {"cut_after": 100 * self.options.frames}
+        self.table(
+            {
+                "early path cut": ([cut, late], False),
+                "late path cut": ([{}, late | cut], False),
+                "5% on each": ([{"loss": 0.05, "phase": 0}, late | {"loss": 0.05, "phase": 7}], False),
+            }
+        )
+
+    def table(self, cases: dict[str, tuple[list[Json], bool]]) -> None:
+        heading("Case", "Intact", "Concealed", "Lost", "Packets dropped", "Packets lost", "Median", "p99")
+        for name, (paths, fec) in cases.items():
+            report = self.trial(paths, fec)
+            frames, lines = report["frames"], report["latency"]["lines"]
+            lost = report["sender"]["frames"]["sent"] - frames["received"]
+            cells = [
+                name,
+                frames["intact"],
+                frames["damaged"],
+                lost,
+                report["injected"],
+                report["packets"]["lost"],
+            ]
+            row(*cells, lines["p50"], lines["p99"])
+
+    def cpu(self) -> None:
+        def share(*processes: subprocess.Popen[str]) -> list[str]:
+            time.sleep(2)
+            before = [cpu_seconds(process.pid) for process in processes]
+            time.sleep(10)
+            return [
+                f"{(cpu_seconds(p.pid) - start) * 10:.2f}%"
+                for p, start in zip(processes, before, strict=True)
+            ]
+
+        port = free_port()
+        with self.xsgate("receive", [port]) as receiver:
+            with self.xsgate("send", [port]) as sender:
+                print("Of one core: sender {}, receiver {}".format(*share(sender, receiver)))
+            print("With no stream: receiver {}".format(*share(receiver)))
+
+    async def soak(self) -> None:
+        """This process is the receiver, so that it can be asked for its figures as it goes."""
+        lane: Json = {"listen": free_port(), "to": free_port(), "loss": 0.001}
+        (self.folder / "null.raw").symlink_to(os.devnull)
+        request = Request(
+            "receive",
+            str(self.profile),
+            self.options.set,
+            output=str(self.folder / "null.raw"),
+            addresses=[f"127.0.0.1:{lane['to']}"],
+        )
+        keeper = Keeper(request, persistent=False)
+        await keeper.open()
+        running = asyncio.create_task(keeper.run())
+        heading("Minute", "Sender, MiB", "Receiver, MiB", "Mean latency, lines", "Packets lost")
+        with self.relay([lane]), self.xsgate("send", [lane["listen"]]) as sender:
+            total, count = 0.0, 0
+            for minute in range(1, int(self.options.amount) + 1):
+                await asyncio.sleep(60)
+                report = keeper.link.snapshot()
+                histogram = report["latency"]["histogram"]
+                mean = (
+                    (histogram["sum_us"] - total)
+                    / (sum(histogram["counts"]) - count)
+                    / report["latency"]["line_us"]
+                )
+                total, count = histogram["sum_us"], sum(histogram["counts"])
+                memory = f"{rss_mib(sender.pid):.1f} | {rss_mib(os.getpid()):.1f}"
+                print(f"| {minute} | {memory} | {mean:.0f} | {report['packets']['lost']} |", flush=True)
+        keeper.stop()
+        await running
+        sent, report = json.loads((self.folder / "send.json").read_text()), keeper.link.snapshot()
+        print(f"Packets: {sent['packets']['sent']} sent, {lane['dropped']} dropped by the relay")
+        print("Sender:", sent["frames"])
+        print("Receiver:", report["frames"], report["packets"], report["latency"]["lines"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("benchmark", choices=["latency", "loss", "paths", "cpu", "soak"])
+    parser.add_argument("amount", nargs="?", type=float, default=1)
+    parser.add_argument("--frames", type=int, default=600)
+    parser.add_argument("--input", default="pattern")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        if work := getattr(Bench(options, Path(folder)), options.benchmark)():
+            asyncio.run(work)
+
+
+if __name__ == "__main__":
+    main()

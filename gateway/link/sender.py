@@ -249,7 +249,7 @@ class Sender(Link):
             )
         if count := self._rise("violations", counters["violations"]):
             self.events.warning(
-                f"The sender fell a picture behind, and broke ST 2110-21 pacing in {count} pictures to catch up. "
+                f"The sender fell behind, and broke ST 2110-21 pacing in {count} pictures to catch up. "
                 "Try daemon.priority; rtp.strict_pacing drops frames instead.",
                 "violations",
             )

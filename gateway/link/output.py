@@ -27,7 +27,7 @@ class Output:
             self.sink.write(dataclasses.replace(frame, index=frame.index + self._shift))
         except (UserError, OSError) as error:
             self.failure = error
-            self._events.error(f"Cannot write to {self.name}, so frames are dropped: {describe(error)}")
+            self._events.error(f"The output has failed, so frames are dropped: {describe(error)}")
             self.close()
             return False
         self._next_index = frame.index + self._shift + 1

@@ -21,7 +21,7 @@ from gateway.link.job import DEFAULT_INPUT, Job
 from gateway.link.network import open_outlets
 from gateway.link.threads import favour, in_thread
 from gateway.media import Frame, Source, open_source
-from gateway.media.demux import is_live
+from gateway.media.demux import is_live, without_password
 from gateway.profile import Profile
 from gateway.profile.coding import Coding
 from transport import clock, sdp, sockets
@@ -78,7 +78,7 @@ def _open_source(profile: Profile, events: Events) -> Source:
 def _coded_input(profile: Profile, source: Source) -> Input:
     first = source.read()
     if not first:
-        raise UserError(f"{profile.input} holds no picture. Is it the right file?")
+        raise UserError(f"{without_password(profile.input or '')} holds no picture. Is it the right file?")
     size = max(map(len, first.codestreams))
     coding = Coding(bitrate=float(size * 8 * first.video.fields * first.video.rate))
     return Input(

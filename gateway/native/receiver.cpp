@@ -81,7 +81,7 @@ void Receiver::run() {
     if (reached < stopped_at) continue;
     if (!frames_at_stop) frames_at_stop = frames_.counters().received;
     // While packets keep coming, leave at a frame's end; otherwise make the best of what has come.
-    if (frames_.counters().received > *frames_at_stop) break;
+    if (last_arrival_ > stopped_at && frames_.counters().received > *frames_at_stop) break;
     if (reached > last_arrival_ + 50 * kMillisecond) {
       end_stream();
       break;

@@ -159,7 +159,8 @@ class Decoder:
         room = zip(decoder.rows_within(self._pending), shapes, strict=True)
         planes = empty_planes([(rows, columns) for rows, (_, columns) in room], header.depth)
         self._pending = self._pending[decoder.feed(self._pending, planes) :]
-        planes = [plane[: decoder.rows_ready(index) - before[index]] for index, plane in enumerate(planes)]
-        if any(len(plane) for plane in planes):
-            ready.append(Lines(before[0], planes, decoder.next_slice == header.slice_count, description))
+        after = [decoder.rows_ready(index) for index in range(len(shapes))]
+        if after != before:
+            planes = [plane[: end - start] for plane, start, end in zip(planes, before, after, strict=True)]
+            ready.append(Lines(before[0], planes, after == [rows for rows, _ in shapes], description))
         return decoder.finished

@@ -41,6 +41,7 @@ class RowDecoder {
       }
       const std::optional<size_t> size = precinct_size(header_, rest, offset);
       if (!size) break;
+      reader_.prefetcher.aim(writer.output(), writer.rows_ready(0));
       reader_.read(rest.first(*size), offset, row, column_, synthesis_);
       offset += *size;
       if (++column_ < geometry_.columns) continue;
@@ -101,7 +102,12 @@ struct Decoder::State {
 // order then finds how far it gets.
 size_t Decoder::State::feed_in_parts(Bytes data) {
   const int slices = header.slice_count();
-  const int parts = std::min(slices, workers.size() > 2 ? 2 * options.threads : 8);
+  // Each part costs two extra rows, so every thread gets one long part, and short ones even out the rest.
+  const int threads = workers.size();
+  std::vector<int> cuts;
+  for (int i = 0; i <= 2 * threads; ++i)
+    cuts.push_back(slices * (i + 3 * std::min(i, threads)) / (5 * threads));
+  cuts.erase(std::unique(cuts.begin(), cuts.end()), cuts.end());
   std::vector<size_t> starts{0};
   try {
     for (int slice = 0; slice < slices; ++slice) {
@@ -109,9 +115,9 @@ size_t Decoder::State::feed_in_parts(Bytes data) {
       if (!size) return 0;
       starts.push_back(starts.back() + *size);
     }
-    run_tasks(parts, workers.size(), [&](int part, int worker) {
+    run_tasks(cuts.size() - 1, threads, [&](int part, int worker) {
       // A part's first row lacks what lies above it, so the part before goes on to make those lines.
-      const int first = part * slices / parts, next = (part + 1) * slices / parts;
+      const int first = cuts[part], next = cuts[part + 1];
       const int overlap = header.levels_y > 0;
       RowDecoder& decoder = *workers[worker];
       decoder.start(first, header.header_size + starts[first]);

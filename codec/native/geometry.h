@@ -5,6 +5,8 @@
 
 namespace xs {
 
+inline constexpr int kMostLines = 4;  // of one band in a precinct
+
 struct Band {
   int component;
   int type;              // beta; bands of one type share packets

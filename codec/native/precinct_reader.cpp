@@ -4,7 +4,8 @@ namespace xs {
 
 PrecinctReader::PrecinctReader(const Header& header, const Geometry& geometry, const Kernels& kernels,
                                int reduction)
-    : header_(header),
+    : prefetcher(header, geometry),
+      header_(header),
       geometry_(geometry),
       kernels_(kernels),
       syntax_(header),
@@ -56,7 +57,8 @@ void PrecinctReader::read(Bytes bytes, size_t offset, int row, int column, Synth
                               truncations_[b],
                               line ? truncations_[b] : above.truncations[b],
                               bool(mode & kPredicted),
-                              bool(mode & kSignificance)};
+                              bool(mode & kSignificance),
+                              prefetcher.address(b, line)};
       if (mode & kSignificance) flag_count += part.units;
     }
     const auto take = [&](size_t size) {

@@ -11,7 +11,8 @@ size_t PrecinctWriter::largest_size(const Header& header, const Precinct& layout
 }
 
 PrecinctWriter::PrecinctWriter(const Header& header, const Geometry& geometry, const Kernels& kernels)
-    : header_(header),
+    : prefetcher(header, geometry),
+      header_(header),
       geometry_(geometry),
       kernels_(kernels),
       syntax_(header),
@@ -61,13 +62,15 @@ int PrecinctWriter::choose_mode(const PrecinctData& precinct, int band, const ui
         dropped,
         i ? dropped : above.truncations[band],
         false,
-        false};
+        false,
+        prefetcher.address(band, i)};
     each[i] = kernels_.predict(counts + i * part.units * kUnitGroups, choices[i].line);
     for (int mode = 0; mode < 4; ++mode) total.bits[mode] += each[i].bits[mode];
   }
-  int best = 0;
+  int best =
+      kSignificance;  // wins ties, so that a precinct of zeros has the size that the schedule counts on
   const int stride = precinct.row % header_.slice_rows ? 1 : kSignificance;  // no prediction across slices
-  for (int mode = stride; mode < 4; mode += stride) best = total.bits[mode] < total.bits[best] ? mode : best;
+  for (int mode = 0; mode < 4; mode += stride) best = total.bits[mode] < total.bits[best] ? mode : best;
   for (int i = 0; i < part.lines; ++i) {
     choices[i].line.predicted = best & kPredicted;
     choices[i].line.significance = best & kSignificance;

@@ -4,6 +4,7 @@
 #include "codec/native/buffer.h"
 #include "codec/native/geometry.h"
 #include "codec/native/kernels/kernels.h"
+#include "codec/native/prefetcher.h"
 #include "codec/native/syntax.h"
 
 namespace xs {
@@ -42,6 +43,8 @@ class PrecinctWriter {
 
   static size_t largest_size(const Header& header, const Precinct& layout);
 
+  Prefetcher prefetcher;
+
  private:
   // What vertical prediction needs of a precinct.
   struct Planes {
@@ -57,8 +60,6 @@ class PrecinctWriter {
   int choose_mode(const PrecinctData& precinct, int band, const uint8_t* counts);
   bool prefers_raw(const Precinct& layout, int type) const;
   const LineChoice& choice(BandLine line) const { return choices_[line.band * kMostLines + line.line]; }
-
-  static constexpr int kMostLines = 4;
 
   const Header& header_;
   const Geometry& geometry_;

@@ -126,6 +126,7 @@ size_t RateControl::code(int index, int seen, int64_t offset, PrecinctWriter& wr
     }
     next = std::min({std::max(next, too_fine + 1), fitting, coarsest_});
     if (next == level) {
+      if (size > most) throw std::logic_error("an empty precinct does not fit the schedule");
       calibrate(index, level, size);
       return std::max(size, least);
     }

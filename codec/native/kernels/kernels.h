@@ -64,6 +64,7 @@ struct CodedLine {
   int groups;
   int truncation, truncation_above;
   bool predicted, significance;
+  uintptr_t prefetch;  // see Prefetcher
 };
 
 struct CodedPacket {

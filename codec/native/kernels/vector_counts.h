@@ -40,7 +40,7 @@ int price(const uint8_t* counts, int units, int truncation, const uint8_t* price
   return sum_lanes(total);
 }
 
-XS_INLINE U8 predicted_planes(const CodedLine& line, int group) {
+XS_INLINE U8 predicted_planes(const CodedLine& line, ptrdiff_t group) {
   return subtract_to_zero(read<U8>(line.planes_above + group) + bytes_of(line.truncation_above),
                           bytes_of(line.truncation));
 }
@@ -84,12 +84,12 @@ SizePair write_counts(const CodedPacket& packet, uint8_t* out) {
       }
       write(masks + group, look_up(length_masks, lesser(read<U8>(numbers + group), bytes_of(7))) & coded);
     }
-    for (int group = 0; group < line.groups; group += kUnitGroups) {
+    for (ptrdiff_t group = 0; group < line.groups; group += kUnitGroups) {
       const uint64_t mask = read<uint64_t>(masks + group);
       if (kFastBitGather && __builtin_expect(!(mask & 0x80 * kEachByte), 1)) {
         counts.put(gather_bits(mask >> 1 & 0x7F * kEachByte, mask), __builtin_popcountll(mask));
       } else if (mask) {
-        for (int g = group; g < lesser(group + kUnitGroups, line.groups); ++g) {
+        for (int g = group; g < lesser<int>(group + kUnitGroups, line.groups); ++g) {
           counts.put((uint64_t{1} << numbers[g]) - 1, numbers[g] + 1);
         }
       }

@@ -21,6 +21,10 @@ XS_INLINE const uint8_t* nibble_counts(const CodedLine& line, uint8_t* scratch) 
   return scratch;
 }
 
+XS_INLINE void prefetch_unit(const CodedLine& line, ptrdiff_t group) {
+  __builtin_prefetch(reinterpret_cast<const void*>(line.prefetch + group * (64 / kUnitGroups)), 0, 2);
+}
+
 XS_INLINE bool any_above_eight(const uint8_t* lengths) {
   return __builtin_expect((read<uint64_t>(lengths) + 0x7777777777777777) & 0x8080808080808080, 0);
 }
@@ -62,7 +66,8 @@ SizePair write_data_as(const CodedPacket& packet, uint8_t* out) {
     const CodedLine line = packet.lines[i];
     const uint8_t* const lengths = nibble_counts<kSeparateSigns>(line, spare);
     const Quantiser<kUniform> quantiser(line.truncation);
-    for (int group = 0; group < line.groups; group += kUnitGroups) {
+    for (ptrdiff_t group = 0; group < line.groups; group += kUnitGroups) {
+      prefetch_unit(line, group);
       Unit coefficients, words;
       for (int k = 0; k < kVectorsPerUnit; ++k) {
         coefficients.part[k] = read<U16>(line.coefficients + group * kGroupSize + k * kBlock);
@@ -105,7 +110,8 @@ bool read_data_as(const CodedPacket& packet, Span data, Span signs) {
     const CodedLine line = packet.lines[i];
     const uint8_t* const lengths = nibble_counts<kSeparateSigns>(line, spare);
     const Quantiser<kUniform> quantiser(line.truncation);
-    for (int group = 0; group < line.groups; group += kUnitGroups) {
+    for (ptrdiff_t group = 0; group < line.groups; group += kUnitGroups) {
+      prefetch_unit(line, group);
       const Unit words = any_above_eight(lengths + group)
                              ? take_deep_nibbles(nibbles, lengths + group)
                              : from_nibbles(take_nibbles(nibbles, lengths + group));

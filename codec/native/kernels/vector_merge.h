@@ -14,7 +14,7 @@ class BlockWriter {
 
   // Near the end of a caller's row, only the samples before `width` are written.
   template <bool kNearEnd, typename Sample>
-  XS_INLINE void put(Sample* line, int x, int width, Pair values) const {
+  XS_INLINE void put(Sample* line, ptrdiff_t x, int width, Pair values) const {
     if constexpr (kNearEnd && sizeof(Sample) < 4) {
       Sample block[kBlock];
       put(block, values);
@@ -50,7 +50,7 @@ class RowMerger {
   }
 
   // The block at x; ask for each in turn.
-  XS_INLINE Pair block(int x) {
+  XS_INLINE Pair block(ptrdiff_t x) {
     const I32 even = even_, detail = detail_;
     fetch(x / 2 + kLanes);
     return {even, detail + ((even + shift_down(even, even_)) >> 1)};
@@ -60,7 +60,7 @@ class RowMerger {
   XS_INLINE I32 value(const int32_t* from) const { return read<I32>(from); }
   XS_INLINE I32 value(const int16_t* from) const { return read_widened(from) << bits_; }
 
-  XS_INLINE void fetch(int at) {
+  XS_INLINE void fetch(ptrdiff_t at) {
     const I32 detail = value(high_ + at);
     even_ = value(low_ + at) - ((shift_up(detail_, detail) + detail + 2) >> 2);
     detail_ = detail;
@@ -88,7 +88,7 @@ void merge_rows(const Merge job) {
     write(state, detail);
     write(state + kLanes, even);
   };
-  const auto step = [&]<bool kNearEnd>(int x) XS_LAMBDA {
+  const auto step = [&]<bool kNearEnd>(ptrdiff_t x) XS_LAMBDA {
     const Pair low = low_row.block(x), high = high_row.block(x);
     Pair odd, even;
     lift(low.even, high.even, job.state + 2 * x, odd.even, even.even);
@@ -96,7 +96,7 @@ void merge_rows(const Merge job) {
     writer.put<kNearEnd>(static_cast<Sample*>(job.odd), x, width, odd);
     writer.put<kNearEnd>(static_cast<Sample*>(job.even), x, width, even);
   };
-  int x = 0;
+  ptrdiff_t x = 0;
   for (; x + kBlock <= width; x += kBlock) step.template operator()<false>(x);
   if (x < width) step.template operator()<true>(x);
 }
@@ -113,11 +113,12 @@ void merge_2d(const Merge& job) {
 
 void merge_1d(int32_t* low, int16_t* high, int width, int fraction_bits, int32_t* out) {
   RowMerger<int32_t> row(low, high, width, I32{} + fraction_bits);
-  for (int x = 0; x < width; x += kBlock) write_interleaved(out + x, row.block(x));
+  for (ptrdiff_t x = 0; x < width; x += kBlock) write_interleaved(out + x, row.block(x));
 }
 
 void widen(const int16_t* line, int width, int offset, int fraction_bits, int32_t* out) {
-  for (int x = 0; x < width; x += kLanes) write(out + x, (read_widened(line + x) << fraction_bits) + offset);
+  for (ptrdiff_t x = 0; x < width; x += kLanes)
+    write(out + x, (read_widened(line + x) << fraction_bits) + offset);
 }
 
 // Stores one line, or three through the reversible colour transform.
@@ -127,7 +128,7 @@ void store_lines(const int32_t* const* lines, int width, Scaling scaling, void* 
   const int32_t* from[kLines];
   Sample* to[kLines];
   for (int c = 0; c < kLines; ++c) from[c] = lines[c], to[c] = static_cast<Sample*>(samples[c]);
-  const auto step = [&]<bool kNearEnd>(int x) XS_LAMBDA {
+  const auto step = [&]<bool kNearEnd>(ptrdiff_t x) XS_LAMBDA {
     I32 values[kLines][2];
     for (int half = 0; half < 2; ++half) {
       const auto at = [&](int c) XS_LAMBDA { return read<I32>(from[c] + x + half * kLanes); };
@@ -142,7 +143,7 @@ void store_lines(const int32_t* const* lines, int width, Scaling scaling, void* 
     for (int c = 0; c < kLines; ++c)
       writer.put<kNearEnd>(to[c], x, width, deinterleave(values[c][0], values[c][1]));
   };
-  int x = 0;
+  ptrdiff_t x = 0;
   for (; x + kBlock <= width; x += kBlock) step.template operator()<false>(x);
   if (x < width) step.template operator()<true>(x);
 }

@@ -55,11 +55,11 @@ class CoefficientWriter {
 
   // Near the end of the band, lanes past `width` become zero.
   template <bool kNearEnd>
-  XS_INLINE void put(int16_t* band, int at, int width, I32 values) const {
+  XS_INLINE void put(int16_t* band, ptrdiff_t at, int width, I32 values) const {
     values = (values + half_) >> bits_;
     if (kNearEnd) {
       if (at >= width) return;
-      values &= pattern<I32, int32_t>([](int i) { return i; }) < width - at;
+      values &= pattern<I32, int32_t>([](int i) { return i; }) < static_cast<int>(width - at);
     }
     write_narrowed(band + at, values);
   }
@@ -107,7 +107,7 @@ uint32_t split_rows(const Split job) {
     low_out = a + (((kEdge && job.first ? high_out : above) + high_out + 2) >> 2);
     write(state, high_out);
   };
-  const auto vertical = [&](int x, bool in_tail) XS_LAMBDA {
+  const auto vertical = [&](ptrdiff_t x, bool in_tail) XS_LAMBDA {
     const Pair a = reader(in_tail ? even_tail.data + (x - whole) : even + x);
     const Pair b = reader(in_tail ? odd_tail.data + (x - whole) : odd + x);
     const Pair c = reader(in_tail ? next_tail.data + (x - whole) : next + x);
@@ -117,7 +117,7 @@ uint32_t split_rows(const Split job) {
 
   vertical(0, whole == 0);
   RowSplitter low_row(low), high_row(high);
-  const auto step = [&]<bool kNearEnd>(int x) XS_LAMBDA {
+  const auto step = [&]<bool kNearEnd>(ptrdiff_t x) XS_LAMBDA {
     vertical(x + kBlock, kNearEnd);
     const Pair upper = low_row.advance(low), lower = high_row.advance(high);
     write(job.ll + x / 2, upper.even);
@@ -126,7 +126,7 @@ uint32_t split_rows(const Split job) {
     writer.put<kNearEnd>(job.lh, x / 2, (width + 1) / 2, lower.even);
     writer.put<kNearEnd>(job.hh, x / 2, width / 2, lower.odd);
   };
-  int x = 0;
+  ptrdiff_t x = 0;
   for (; x + kBlock < whole; x += kBlock) step.template operator()<false>(x);
   for (; x < width; x += kBlock) step.template operator()<true>(x);
   return reader.seen();
@@ -148,7 +148,7 @@ void split_1d(int32_t* line, int width, int fraction_bits, int16_t* high) {
   const BlockReader reader({});
   const CoefficientWriter writer(fraction_bits);
   RowSplitter row(reader(line));
-  for (int x = 0; x < width; x += kBlock) {
+  for (ptrdiff_t x = 0; x < width; x += kBlock) {
     const Pair halves = row.advance(reader(line + x + kBlock));
     write(line + x / 2, halves.even);
     writer.put<true>(high, x / 2, width / 2, halves.odd);
@@ -157,7 +157,7 @@ void split_1d(int32_t* line, int width, int fraction_bits, int16_t* high) {
 
 void narrow(const int32_t* line, int width, int offset, int fraction_bits, int16_t* out) {
   const CoefficientWriter writer(fraction_bits);
-  for (int x = 0; x < width; x += kLanes) writer.put<true>(out, x, width, read<I32>(line + x) - offset);
+  for (ptrdiff_t x = 0; x < width; x += kLanes) writer.put<true>(out, x, width, read<I32>(line + x) - offset);
 }
 
 // Loads one line, or three through the reversible colour transform.
@@ -167,7 +167,7 @@ uint32_t load_lines(const void* const* samples, int width, Scaling scaling, int3
   const Sample* from[kLines];
   int32_t* to[kLines];
   for (int c = 0; c < kLines; ++c) from[c] = static_cast<const Sample*>(samples[c]), to[c] = out[c];
-  const auto convert = [&](int x, auto block_of) XS_LAMBDA {
+  const auto convert = [&](ptrdiff_t x, auto block_of) XS_LAMBDA {
     if constexpr (kLines == 1) {
       write_interleaved(to[0] + x, block_of(0));
     } else {
@@ -177,7 +177,7 @@ uint32_t load_lines(const void* const* samples, int width, Scaling scaling, int3
       write_interleaved(to[2] + x, {r.even - g.even, r.odd - g.odd});
     }
   };
-  int x = 0;
+  ptrdiff_t x = 0;
   for (; x + kBlock <= width; x += kBlock) convert(x, [&](int c) XS_LAMBDA { return reader(from[c] + x); });
   if (x < width) convert(x, [&](int c) XS_LAMBDA { return reader(Tail<Sample>(from[c], width).data); });
   return reader.seen();

@@ -89,7 +89,7 @@ int main(int argc, char** argv) {
   }
   CHECK(!paths.empty());
   for (const auto& path : paths) {
-    std::fprintf(stderr, "%s with up to %s\n", path.filename().c_str(), xs::supported_kernels().back()->name);
+    std::fprintf(stderr, "%s\n", path.filename().c_str());
     std::ifstream file(path, std::ios::binary);
     xs::testing::check_vector({std::istreambuf_iterator<char>(file), {}});
   }

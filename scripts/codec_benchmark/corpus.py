@@ -1,0 +1,44 @@
+"""The benchmark's pictures, and its tables."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import codec
+
+LAYOUTS = {"yuv422p10": ("4:2:2", 10, False), "rgb8": ("4:4:4", 8, True)}
+
+
+@dataclass
+class Result:
+    what: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+
+
+def print_table(results: list[Result]) -> None:
+    print("\n| What | Measured | Target | Met |\n|---|---|---|---|")
+    for result in results:
+        verdict = "" if result.met is None else "yes" if result.met else "**no**"
+        print(f"| {result.what} | {result.measured} | {result.target} | {verdict} |")
+
+
+def read_picture(path: Path) -> codec.Picture:
+    """Read NAME_WxH_LAYOUT.raw."""
+    size, layout = path.stem.split("_")[-2:]
+    width, height = map(int, size.split("x"))
+    format = codec.Format(width, height, *LAYOUTS[layout])
+    planes = format.empty()
+    with path.open("rb") as file:
+        for plane in planes:
+            plane[...] = np.fromfile(file, format.dtype, plane.size).reshape(plane.shape)
+    return codec.Picture(planes, format.depth, format.rgb)
+
+
+def read_all(folder: Path, pattern: str) -> list[codec.Picture]:
+    pictures = [read_picture(path) for path in sorted(folder.glob(pattern))]
+    if not pictures:
+        raise SystemExit(f"{folder} has no {pattern}: name the folder of the pictures with --corpus")
+    return pictures

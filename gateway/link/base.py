@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import ExitStack, asynccontextmanager
 from typing import Any
 
@@ -67,9 +67,18 @@ class Link:
 
 
 @asynccontextmanager
-async def alongside(*coroutines: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
-    """Runs background work for as long as the block lasts. If any of it failed, that is raised at the end."""
+async def alongside(
+    *coroutines: Coroutine[Any, Any, None], stop: Callable[[], None] = lambda: None
+) -> AsyncIterator[None]:
+    """Runs background work while the block lasts. A failure calls `stop`, and is raised at the end."""
+
+    def check(task: asyncio.Task[None]) -> None:
+        if not task.cancelled() and task.exception():
+            stop()
+
     tasks = [asyncio.create_task(coroutine) for coroutine in coroutines]
+    for task in tasks:
+        task.add_done_callback(check)
     try:
         yield
     finally:

@@ -30,7 +30,6 @@ class Loopback(Link):
         self.sdp = self._sender.sdp
 
     async def _run(self) -> None:
-        self.state = "running"
         receiving = asyncio.create_task(self._receiver.run())
         receiving.add_done_callback(lambda _: self._sender.stop())
         await asyncio.sleep(0)  # the receiver's thread starts first

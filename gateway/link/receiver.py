@@ -108,7 +108,7 @@ class Receiver(Link):
             for i in self._inlets
             if self.profile.rtp.rtcp and i.port < 65535
         ]
-        async with alongside(self._watch(), *listeners):
+        async with alongside(self._watch(), *listeners, stop=self.stop):
             receiving = in_thread(self._native.join, "receive")
             try:
                 if self._delivers:
@@ -239,7 +239,9 @@ class Receiver(Link):
         ]
         for count, text in faults:
             if rise := self._rise(text, count):
-                self.events.warning(text.format(rise), text)
+                self.events.warning(
+                    text.format(rise) + (f" That makes {count}." if count > rise else ""), text
+                )
         if self._rise("errors", counters["errors"]):
             self.events.warning(f"A picture cannot be decoded: {counters['last_error']}.", "errors")
         if len(self._inlets) == 2:

@@ -196,7 +196,7 @@ class Sender(Link):
             if rtp.rtcp and out.port < 65535
         ]
         try:
-            async with alongside(self._watch(), *reports):
+            async with alongside(self._watch(), *reports, stop=self.stop):
                 await in_thread(self._native.join, "send")
         finally:
             self.stop()

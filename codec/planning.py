@@ -45,7 +45,7 @@ class Plan:
     header: bytes
     size: int  # of every codestream; 0 if lossless
     info: Info
-    thorough: bool
+    thorough: bool  # this and the next two are for the native encoder, and not public
     lookahead_rows: int
     buffer_lines: int
     start_lines: float  # byte k is ready when start_lines + k * height / size lines have gone in
@@ -56,9 +56,10 @@ class Plan:
         """design_lines, by cause."""
         cell = 2 if self.format.bayer else 1
         row = cell << self.info.levels[1]
+        tetrix = 8 if self.format.bayer and self.info.profile != "LightBayer" else 0
         stages, left = {}, self.design_lines
         for name, lines in (
-            ("transform", 3 * row - 2 * cell),
+            ("transform", 3 * row - 2 * cell + tetrix),
             ("transmission", row if self.size else 0),
             ("lookahead", self.lookahead_rows * row),
             ("smoothing", left),
@@ -105,7 +106,7 @@ def _plan(format: Format, **given: Any) -> Plan:
     for rows, buffer_lines in _windows(given.get("lookahead"), profile, height, 1 << coding.levels[1], cell):
         start, latency = _native.channel_timing(header, rows, buffer_lines)
         design_lines = math.ceil(round(latency * cell, 1))
-        if design_lines <= DESIGN_LINES:
+        if design_lines <= DESIGN_LINES * cell:
             break
     return Plan(format, header, size, info(header), thorough, rows, buffer_lines, start * cell, design_lines)
 

@@ -51,6 +51,7 @@ def command(
     from gateway.lab.extra import require
 
     require("scipy")
+    from gateway.budget import check_budget
     from gateway.files import check_output, write_text
     from gateway.lab.metrics import parse_metric
     from gateway.lab.tune import CAVEAT, Tuning
@@ -73,6 +74,8 @@ def command(
     if not met:
         options.note(f"No rate meets {threshold:g}. {found}. Ease the threshold, or use the lossless MLS.12.")
         raise typer.Exit(1)
+    for warning in check_budget(tuned, allow_over=True):
+        options.note(warning)
     summary = f"{found}; the threshold is {threshold:g}."
     text = f"# {summary}\n# {CAVEAT}\n{dump_profile(tuned)}"
     if output:

@@ -1,12 +1,13 @@
 """How well the labs agree, pair by pair, on the conditions that both tested."""
 
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from itertools import combinations
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy import stats
 
 from gateway.lab.analysis.opinion import interval
 from gateway.lab.analysis.votes import Condition, Vote, by_condition, group, observer_means
@@ -35,8 +36,8 @@ def agreement(votes: list[Vote]) -> list[dict[str, Any]]:
                     "labs": [first, second],
                     "conditions": len(common),
                     "fit": fit,
-                    "pearson": float(stats.pearsonr(fitted, y).statistic) if varies else None,
-                    "spearman": float(stats.spearmanr(x, y).statistic) if varies else None,
+                    "pearson": float(np.corrcoef(fitted, y)[0, 1]) if varies else None,
+                    "spearman": float(np.corrcoef(_ranks(x), _ranks(y))[0, 1]) if varies else None,
                     "rmse": float(np.sqrt(np.mean((fitted - y) ** 2))),
                     "outlier_ratio": float(np.mean(abs(fitted - y) > x_reach + y_reach + 1e-9)),
                 }
@@ -44,6 +45,12 @@ def agreement(votes: list[Vote]) -> list[dict[str, Any]]:
     return rows
 
 
+def _ranks(values: Sequence[float]) -> list[float]:
+    """Equal values share the mean of their ranks."""
+    ordered = sorted(values)
+    return [(bisect_left(ordered, value) + bisect_right(ordered, value)) / 2 for value in values]
+
+
 def _scores(votes: list[Vote]) -> dict[Condition, tuple[float, float]]:
     means = {key: observer_means(own) for key, own in by_condition(votes).items()}
-    return {key: (fmean(values), interval(values) or 0.0) for key, values in means.items()}
+    return {key: (round(fmean(values), 12), interval(values) or 0.0) for key, values in means.items()}

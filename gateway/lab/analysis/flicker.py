@@ -50,6 +50,7 @@ def _judge(votes: list[Vote]) -> dict[str, Any]:
     else:
         vesa = "borderline" if mean + deviation >= DETECTION_LIMIT - _ROUNDING else "lossless"
     return {
+        "on_target": all(vote.on_target for vote in votes),
         "correct": values.count(CORRECT),
         "undecided": values.count(UNDECIDED),
         "wrong": values.count(WRONG),
@@ -63,9 +64,9 @@ def _judge(votes: list[Vote]) -> dict[str, Any]:
 
 def _lowest_passing(conditions: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """A pass below a failure is luck, so a rate counts only if every higher one passes too."""
-    ladders = defaultdict(list)
+    ladders: dict[tuple[str, str], list[dict[str, Any]]] = defaultdict(list)
     for row in conditions:
-        ladders[row["picture"], row["codec"]].append(row)
+        ladders[row["picture"], row["codec"]] += [row] if row["on_target"] else []
     return [
         {
             "picture": picture,

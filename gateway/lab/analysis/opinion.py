@@ -4,10 +4,10 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import permutations
-from statistics import fmean, stdev, variance
+from statistics import fmean, pvariance, stdev, variance
 from typing import Any
 
-from scipy import stats
+from scipy import special  # scipy.stats takes a second to import
 
 from gateway.lab.analysis.votes import Vote, by_condition, observer_means
 
@@ -23,8 +23,9 @@ def screen(votes: list[Vote]) -> dict[str, str]:
         grades = [vote.value for vote in own]
         if len(set(grades)) == 1:
             continue  # with no spread, the rule as printed would count everyone as straying
-        normal = 2 <= stats.kurtosis(grades, fisher=False) <= 4
-        mean, reach = fmean(grades), stdev(grades) * (2 if normal else math.sqrt(20))
+        mean = fmean(grades)
+        kurtosis = fmean((grade - mean) ** 4 for grade in grades) / pvariance(grades) ** 2
+        reach = stdev(grades) * (2 if 2 <= round(kurtosis, 9) <= 4 else math.sqrt(20))
         above.update(vote.observer for vote in own if vote.value >= mean + reach)
         below.update(vote.observer for vote in own if vote.value <= mean - reach)
     rejected = {}
@@ -39,18 +40,17 @@ def interval(values: Sequence[float]) -> float | None:
     """Half the width of the mean's 95% interval, by Student's t."""
     if len(values) < 2:
         return None
-    return float(stats.t.ppf(0.975, len(values) - 1)) * stdev(values) / math.sqrt(len(values))
+    return float(special.stdtrit(len(values) - 1, 0.975)) * stdev(values) / math.sqrt(len(values))
 
 
 def welch(first: Sequence[float], second: Sequence[float]) -> float:
     """The one-sided p-value for the first mean being the greater."""
-    # SciPy's own test warns of lost precision when a codec's grades are all alike, as they often are.
     difference = fmean(first) - fmean(second)
     a, b = variance(first) / len(first), variance(second) / len(second)
     if a + b == 0:
         return 0.0 if difference > 0 else 1.0
     freedom = (a + b) ** 2 / (a**2 / (len(first) - 1) + b**2 / (len(second) - 1))
-    return float(stats.t.sf(difference / math.sqrt(a + b), freedom))
+    return float(special.stdtr(freedom, -difference / math.sqrt(a + b)))
 
 
 def results(votes: list[Vote]) -> dict[str, Any]:

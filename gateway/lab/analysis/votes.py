@@ -139,10 +139,10 @@ class _Reader:
         return vote
 
     def _name(self, row: dict[str, str], column: str) -> str:
-        """A name as it was first spelt, whatever its letter case here."""
+        """A name as it was first spelt, whatever its letter case or final full stop here."""
         if not row[column]:
             raise ValueError(f"the {column} is empty. Fill it in on every row.")
-        return self._spellings.setdefault((column, row[column].casefold()), row[column])
+        return self._spellings.setdefault((column, row[column].casefold().rstrip(".")), row[column])
 
 
 def _value(row: dict[str, str]) -> tuple[float, bool]:
@@ -169,7 +169,9 @@ def _choose(row: dict[str, str], column: str, meanings: Mapping[str, Value]) -> 
 
 def _number(row: dict[str, str], column: str) -> float:
     # No rate reaches 1000 bits a pixel, so a comma can only be a decimal mark.
-    match = re.fullmatch(r"\+?(\d{1,9}(?:[.,]\d*)?|[.,]\d+) ?(?:bpp)?", row[column], re.IGNORECASE)
+    match = re.fullmatch(
+        r"\+?(\d{1,9}(?:[.,]\d*)?|[.,]\d+)(e[+-]?0?\d)? ?(?:bpp)?", row[column], re.IGNORECASE
+    )
     if not match:
         raise ValueError(f'the {column} "{row[column][:40]}" is not a number. Write it like 4 or 2.5.')
-    return float(match[1].replace(",", "."))
+    return float(match[1].replace(",", ".") + (match[2] or ""))

@@ -41,10 +41,7 @@ class Anchor(Coder):
             return 8 * len(data) / (video.width * video.height), data
 
         try:
-            if setting is None:
-                setting, data = search(attempt, self.guesses(video, bpp), bpp)
-            else:
-                data = self._encode(frame, setting)
+            setting, data = search(attempt, self.guesses(video, bpp), bpp, setting)
             return Coded(self._decode(data, video), 8 * len(data), setting)
         except (av.FFmpegError, av.codec.codec.UnknownCodecError) as error:
             reason = getattr(error, "strerror", "it is not in this PyAV")

@@ -42,12 +42,12 @@ class Coder(ABC):
 
     @abstractmethod
     def code(self, frame: Frame, bpp: float, setting: float | None = None) -> Coded:
-        """Encodes and decodes one frame, with the given setting or else with the one nearest the rate."""
+        """Encodes and decodes one frame, near the rate. `setting` is that of the generation before."""
 
     def generations(
         self, picture: str, frames: Sequence[Frame], bpp: float, count: int
     ) -> Iterator[Generation]:
-        """Codes the frames again and again, as a chain of links with fixed settings would."""
+        """Codes the frames again and again, as a chain of links would."""
         video = frames[0].video
         working = self.working_format(video)
         coded = [Coded(recast(frame, working), 0) for frame in frames]

@@ -49,6 +49,10 @@ class Command(Coder):
         if not all(steps):
             raise UserError(f"--command {self.name}: && needs a command on each side.")
 
+    def identity(self, picture: str) -> str:
+        programs = filter(None, (which(step[0]) for step in self._steps()))
+        return f"{self!r} {[Path(program).stat().st_mtime_ns for program in programs]}"
+
     def code(self, frame: Frame, bpp: float, setting: float | None = None) -> Coded:
         pixels = frame.video.width * frame.video.height
 
@@ -56,8 +60,8 @@ class Command(Coder):
             coded = self._run(frame, bpp, setting)
             return coded.bits / pixels, coded
 
-        if setting is None and (quality := _QUALITY.search(self.template)):
-            return search(attempt, _guesses(quality[1], quality[2], bpp), bpp)[1]
+        if quality := _QUALITY.search(self.template):
+            return search(attempt, _guesses(quality[1], quality[2], bpp), bpp, setting)[1]
         return self._run(frame, bpp, setting)
 
     def _steps(self) -> list[list[str]]:

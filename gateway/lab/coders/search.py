@@ -13,19 +13,25 @@ _MOST_TRIES = 12
 
 
 def search(
-    attempt: Callable[[float], tuple[float, Result]], guesses: Mapping[float, float], target: float
+    attempt: Callable[[float], tuple[float, Result]],
+    guesses: Mapping[float, float],
+    target: float,
+    last: float | None = None,
 ) -> tuple[float, Result]:
     """The best setting and its result.
 
     `attempt` gives a setting's rate and result. `guesses` holds every setting with a rough rate; their order
     must be right, and the nearer their ratios are to the truth, the fewer the slow attempts.
+    `last`, the setting of the generation before, is kept while it stays on target: a change would add loss.
     """
     scale = {setting: math.log(rate) for setting, rate in guesses.items()}
     misses: dict[float, float] = {}
     results: dict[float, Result] = {}
-    setting = min(scale, key=lambda each: abs(scale[each] - math.log(target)))
+    setting = min(scale, key=lambda each: abs(scale[each] - math.log(target))) if last is None else last
     while True:
         rate, results[setting] = attempt(setting)
+        if setting == last and on_target(rate, target):
+            return setting, results[setting]
         misses[setting] = math.log(max(rate, 1e-9) / target)
         best, *others = sorted(misses, key=lambda each: abs(math.expm1(misses[each])))
         low = max((scale[each] for each, miss in misses.items() if miss < 0), default=-math.inf)

@@ -2,6 +2,7 @@
 
 import random
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -22,7 +23,7 @@ class Trial:
 
 
 def observer_name(text: str) -> str:
-    name = " ".join(text.split())
+    name = " ".join(unicodedata.normalize("NFKC", text).split()).rstrip(". ")  # as a table of votes reads it
     if not re.fullmatch(r"\w[\w .'-]{0,39}", name):
         raise UserError("Give the observer a name or number: up to 40 letters, digits, spaces and . ' -")
     return name

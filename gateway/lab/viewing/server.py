@@ -16,11 +16,15 @@ from gateway.lab.protocols import DSIS, GRADES, PROTOCOLS
 from gateway.lab.viewing.sessions import TIMING_COLUMNS, Session, Sessions
 from gateway.lab.viewing.study import GAP, Study, phases, side_by_side
 
-_PAGES = {"index.html": "text/html", "test.css": "text/css", "test.js": "text/javascript"}
-_PAGES |= {"stage.js": "text/javascript"}
+_PAGES = {
+    "index.html": "text/html",
+    "test.css": "text/css",
+    "test.js": "text/javascript",
+    "stage.js": "text/javascript",
+}
 _HEADERS = {
     "Cache-Control": "no-store",
-    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
 }
 _MID_GREY, _DARK = 128, 24
 

@@ -42,6 +42,11 @@ def test_the_score_and_the_lowest_passing_rate(analyze):
     assert results["lowest_passing"] == [{"picture": "lake", "codec": "high", "bpp": 4}]
 
 
+def test_a_rate_off_target_cannot_be_the_lowest_passing(analyze):
+    rows = [[*flicker_votes("a", bpp, undecided=1)[0], actual] for bpp, actual in ((2, 3.75), (4, 4.1))]
+    assert analyze(rows, extra=["actual_bpp"])["lowest_passing"][0]["bpp"] == 4
+
+
 @pytest.mark.parametrize(
     ("correct", "iso", "vesa"),
     [
@@ -132,6 +137,7 @@ def test_agreement_between_labs_is_that_of_scipy(analyze):
         np.clip(np.rint(truth[:, None] - bias + chance.normal(0, 0.4, (12, 15))), 1, 5) for bias in (0, 0.5)
     ]
     tables[1][0] = [4, 5, 5] * 5
+    tables[0][1] = tables[0][2]  # a tie
     results = analyze(
         *([row for n, each in enumerate(table) for row in grades("x", each, bpp=n + 1)] for table in tables)
     )
@@ -142,8 +148,8 @@ def test_agreement_between_labs_is_that_of_scipy(analyze):
     fits = {"none": x, "linear": line.intercept + line.slope * x, "cubic": np.polyval(np.polyfit(x, y, 3), x)}
     assert [row["fit"] for row in results["agreement"]] == list(fits)
     for row, fitted in zip(results["agreement"], fits.values(), strict=True):
-        assert row["pearson"] == pytest.approx(np.corrcoef(fitted, y)[0, 1])
-        assert row["spearman"] == pytest.approx(np.corrcoef(stats.rankdata(x), stats.rankdata(y))[0, 1])
+        assert row["pearson"] == pytest.approx(stats.pearsonr(fitted, y).statistic)
+        assert row["spearman"] == pytest.approx(stats.spearmanr(x, y).statistic)
         assert row["rmse"] == pytest.approx(np.linalg.norm(fitted - y) / 12**0.5)
         assert (
             row["outlier_ratio"] == pytest.approx(np.mean(abs(fitted - y) > reach))

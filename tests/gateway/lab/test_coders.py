@@ -73,6 +73,11 @@ def test_the_search_is_on_target_whenever_a_setting_is(power, gain, target):
     assert on_target(found, target) or found == min(rates.values(), key=lambda rate: abs(rate - target))
 
 
+def test_later_generations_are_held_to_the_rate():
+    generations = code(parse_coder("prores"), frame(spoilt(scene(128, 96)), "4:2:2", 10), 2.5, generations=6)
+    assert all(on_target(each.bpp, 2.5) for each in generations)
+
+
 @pytest.mark.parametrize(
     ("codecs", "commands", "message"),
     [

@@ -27,6 +27,7 @@ SAVED = {
     .encode(),
     "spaces and quotes": CLEAN.replace(",", " , ").replace("lake ", '"lake"').encode(),
     "spare columns": CLEAN.replace("\n", ",,\n").replace("vote,", "vote,Remarks").encode(),
+    "other code points": CLEAN.replace("Zoë,lake,high,4", "Zoe\u0308,lake.,\uff48igh,4.0E+00").encode(),
     "header again": CLEAN.replace("bo,", HEADER + "bo,").encode(),
     "other words": CLEAN.replace(HEADER, "Subject,Image,Codec,Rate (bpp),Decision\n")
     .replace("undecided", "ND")

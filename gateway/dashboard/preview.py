@@ -11,6 +11,7 @@ import av
 import codec
 from gateway.dashboard.watch import Watch
 from gateway.errors import UserError
+from gateway.media.colour import is_wide
 from gateway.media.convert import Converter, to_av
 from gateway.media.jxs import coded_video
 from gateway.profile import Video
@@ -56,11 +57,16 @@ class Previews:
             whole = coded_video(codec.info(data).format, known)
             picture = _proxy(data, whole.width)
             rows, columns = picture.planes[0].shape
-            source = whole.replace(size=f"{columns}x{rows}", scan="progressive")
+            # HDR and wide gamut are shown as they are: FFmpeg takes seconds to prepare a mapping.
+            source = whole.replace(
+                size=f"{columns}x{rows}", scan="progressive", transfer="SDR", colorimetry=whole.colorimetry
+            )
             width = min(_WIDTH, whole.width)
             height = min(2 * _WIDTH, width * whole.height // whole.width)
             size = f"{max(2, width // 2 * 2)}x{max(2, height // 2 * 2)}"
-            target = Video.model_validate(f"{size}p{RATE} 4:2:0 8-bit").replace(colorimetry="BT601")
+            target = Video.model_validate(f"{size}p{RATE} 4:2:0 8-bit").replace(
+                colorimetry="BT2020" if is_wide(source) else "BT601"
+            )
             return self._converter.reformat(to_av(picture.planes, source), source, target, "yuv420p")
         except (ValueError, UserError):  # a picture too damaged to show
             return None

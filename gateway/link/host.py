@@ -86,7 +86,7 @@ class Host:
         if self.report:
             content = {"version": report.VERSION, "links": reports} if self.daemon else reports[0]
             write_text(self.report, json.dumps(content, indent=2) + "\n")
-        taken = any(link.profile.output == "-" and link.role != "send" for link in links)
+        taken = any(link.profile.output in ("-", "y4m:-", "jxs:-") and link.role != "send" for link in links)
         for result in reports:
             if self.json_logs:
                 log.info(console.status(result), extra={"link": result["name"]})

@@ -1,5 +1,6 @@
 """Pictures from anything that PyAV opens, converted to the link's format and frame rate."""
 
+import time
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import chain
@@ -66,7 +67,7 @@ class ContainerSource(Source):
         self._converter = Converter()
         self._converted: tuple[av.VideoFrame, Planes] | None = None
         self._kind: object = None
-        self._index = 0
+        self._index, self._last_read = 0, 0.0
         self._planes()  # so that a conversion is announced, or refused, before the link starts
         if not self._options.loop and self._rate == self.video.rate and not filters:
             self.frames = 1 if still else stream.frames or None
@@ -153,8 +154,13 @@ class ContainerSource(Source):
             self._soundtrack.carry(channels)
 
     def read(self) -> Frame | None:
+        position = self._position
         if not self._advance(Fraction(self._index)):
             return None
+        if self.live and self._index and self._position == position:
+            # A live source sets the pace, so a repeated frame must wait for its turn too.
+            time.sleep(max(0, self._last_read + 1 / self.video.rate - time.monotonic()))
+        self._last_read = time.monotonic()
         planes = self._planes()
         sound = self._soundtrack.take(self._index, self.video.rate)
         if self._weaves():

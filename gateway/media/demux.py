@@ -57,9 +57,12 @@ def open_container(name: str, options: Options) -> InputContainer:
     target: Any = name
     format = None
     settings = {"max_pixels": str(MAX_PIXELS)}
+    if is_live(name):
+        settings["fflags"] = "nobuffer"  # frames that were read to probe the stream are stale by now
     if device := _device(name):
         format, target = device
         settings["framerate"] = str((video or DEFAULT_VIDEO).rate)
+        settings["probesize"] = "32"
         if video and format == "v4l2":
             settings["video_size"] = str(video.size)  # the driver gives the nearest that it has
     elif name == "-":
@@ -115,15 +118,17 @@ def decode(
     stream.thread_type = "SLICE" if is_live(name) else "AUTO"  # threads by frame add frames of delay
     shown = without_password(name)
     warned = False
+    joining = is_live(name)  # nothing can be decoded before the first key frame
     try:
         for packet in sound.pictures(interleaved(container, stream)):
             try:
                 frames = stream.codec_context.decode(packet)
             except av.InvalidDataError:
-                if not warned:
+                if not (warned or joining):
                     options.notify(f"{shown} is damaged or cut short; what cannot be decoded is left out.")
-                warned = True
+                    warned = True
                 continue
+            joining = joining and not frames
             yield from frames
     except av.FFmpegError as error:
         cause = "no answer" if isinstance(error, av.ExitError) else error.strerror

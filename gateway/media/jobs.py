@@ -49,7 +49,7 @@ def encode(job: Job, raw: RawLayout | None) -> Outcome:
         profile = load_profile(None, job.sets, _as_stated(source.video))
         encoder = FrameEncoder(profile)
         sink = stack.enter_context(open_output(output, profile, job.overwrite, job.notify))
-        if not sink.coded:
+        if sink.pictures:
             raise UserError(f"{job.output} cannot hold JPEG XS. Write a .jxs, .ts, .mp4 or .mov file.")
         if colour.differs(source.video, profile.video):
             job.notify(f"Converting {colour.name(source.video)} to {colour.name(profile.video)}.")

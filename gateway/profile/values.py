@@ -218,7 +218,7 @@ def parse_address(text: str, default_host: str = "127.0.0.1") -> Address:
 
 
 def _one_line(value: Any) -> Any:
-    if isinstance(value, str) and not value.isprintable():
+    if isinstance(value, str) and re.search(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]", value):
         raise ValueError("must be one line, without control characters.")
     return value
 

@@ -29,7 +29,13 @@ def listen(stack):
 
 @pytest.mark.parametrize(
     "keys",
-    [[], ["rtp.packet_mode=slice"], ["video.scan=interlaced"], ["rtp.fec={columns: 4, rows: 4}"]],
+    [
+        [],
+        ["rtp.packet_mode=slice"],
+        ["video.scan=interlaced"],
+        ["rtp.fec={columns: 4, rows: 4}"],
+        ["audio.channels=8"],
+    ],
     ids=str,
 )
 def test_the_wire_rate_is_what_is_sent(tmp_path, keys):

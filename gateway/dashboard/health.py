@@ -22,6 +22,8 @@ _FAULTS = (
     ("frames", "repeated", "frame", "repeated for a late source"),
     ("packets", "lost", "packet", "lost"),
     ("packets", "repaired", "packet", "repaired by FEC"),
+    ("audio", "silent_samples", "audio sample", "replaced by silence"),
+    ("input", "lost", "packet", "of the uncompressed input lost"),
     ("pacing", "violations", "packet", "sent beyond the ST 2110-21 model"),
 )
 

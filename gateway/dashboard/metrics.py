@@ -30,6 +30,8 @@ _COUNTERS = {
         "foreign": "Packets of another sender or stream.",
     },
     "slices": {"concealed": "Slices concealed from the picture before."},
+    "audio": {"silent_samples": "Audio samples that were lost and replaced by silence."},
+    "input": {"lost": "Packets missing from an ST 2110-20 input."},
     "pacing": {"violations": "Packets sent beyond the ST 2110-21 sender model."},
 }
 

@@ -6,7 +6,7 @@ from typing import Any
 import codec
 from gateway.errors import UserError
 from gateway.media import colour, fields
-from gateway.media.base import Frame
+from gateway.media.base import Frame, Planes
 from gateway.media.convert import Converter, to_av
 from gateway.profile import Profile
 
@@ -23,7 +23,7 @@ class FrameEncoder:
     def encode(self, frame: Frame) -> Frame:
         video, planes = self._video, frame.planes
         if colour.differs(frame.video, video):
-            planes = self._converter.conform(to_av(planes, frame.video), frame.video, video)
+            planes = self._convert(frame)
         try:
             codestreams = [
                 codec.encode(list(picture), depth=video.depth, rgb=video.rgb, **self._settings)
@@ -32,6 +32,20 @@ class FrameEncoder:
         except ValueError as error:
             raise UserError(f"Frame {frame.index + 1}: {error}") from None
         return replace(frame, video=video, planes=planes, codestreams=codestreams)
+
+    def _convert(self, frame: Frame) -> Planes:
+        source, target = frame.video, self._video
+        if source.fields == 1 or target.fields == 1:
+            return self._converter.conform(to_av(frame.planes, source), source, target)
+        # Field by field, or scaling would blend two moments.
+        one, other = (
+            v.replace(size=f"{v.width}x{v.height // 2}", scan="progressive") for v in (source, target)
+        )
+        pictures = [
+            self._converter.conform(to_av(field, one), one, other)
+            for field in fields.split(frame.planes, source)
+        ]
+        return fields.weave(pictures, target)
 
 
 def decode_frame(frame: Frame, threads: int = 1, scale: int = 1) -> Frame:

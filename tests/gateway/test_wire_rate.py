@@ -2,6 +2,7 @@
 
 import random
 from contextlib import ExitStack
+from itertools import pairwise
 
 import pytest
 
@@ -49,5 +50,9 @@ def test_the_wire_rate_is_what_is_sent(tmp_path, keys):
         assert result.code == 0, result
         streams = [drain(listener) for listener in listeners]
     frames = sum(datagram[1] >> 7 for datagram in streams[0]) / (2 if "interlaced" in str(keys) else 1)
-    mbps = sum(len(datagram) + HEADERS for stream in streams for datagram in stream) * 8e-6 * 100 / frames
+    *video, audio = streams
+    mbps = sum(len(datagram) + HEADERS for stream in video for datagram in stream) * 8e-6 * 100 / frames
+    if audio:  # by its own clock, since it runs on while a busy host drops pictures
+        samples = min((int.from_bytes(b[4:8]) - int.from_bytes(a[4:8])) % 2**32 for a, b in pairwise(audio))
+        mbps += (len(audio[0]) + HEADERS) * 8e-6 * 48000 / samples
     assert mbps == pytest.approx(budget(load_profile("1080p50", sets)).wire_mbps, rel=0.005)

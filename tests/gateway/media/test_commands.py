@@ -8,7 +8,7 @@ import pytest
 
 import codec
 from gateway.media import open_sink, open_source
-from tests.gateway.media.clips import noise, profile, read, same, write, write_still
+from tests.gateway.media.clips import flat, noise, profile, read, same, write, write_still
 from tests.gateway.run import refusal, xsgate
 
 
@@ -86,6 +86,17 @@ def test_set_converts_and_says_so():
     assert "Converting" in succeed("encode", "a.y4m", "a.jxs", "--set=video.sampling=4:2:2", "--bpp=8").err
     facts = json.loads(succeed("info", "a.jxs", "--json").out)
     assert (facts["sampling"], facts["codestreams"], facts["bpp"]) == ("4:2:2", 3, 8)
+
+
+def test_scaling_keeps_the_fields_apart():
+    video = profile("64x32i50").video
+    planes = flat(video, 64, 512, 512)
+    planes[0][::2] = 940
+    write("a.y4m", video, [planes])
+    succeed("encode", "a.y4m", "a.jxs", "--set=video.size=128x64", "--profile=MLS.12")
+    with open_source("a.jxs") as source:
+        fields = [codec.decode(frame.codestreams[0]).planes[0] for frame in source]
+    assert [np.unique(luma).tolist() for luma in fields] == [[940], [64]]
 
 
 def test_pipes_carry_video_and_codestreams(tmp_path):

@@ -14,7 +14,11 @@ EXACT = [
         for suffix in (".png", ".tif")
         for format in ("RGB 8-bit", "RGB 16-bit", "RGBA 16-bit")
     ),
-    (".mkv", "RGB 8-bit"),
+    *(
+        (suffix, format)
+        for suffix in (".mkv", ".nut")
+        for format in ("RGB 8-bit", "RGBA 8-bit", "4:2:2:4 10-bit")
+    ),
     (".avi", "4:2:2 10-bit"),
 ]
 
@@ -35,6 +39,13 @@ def test_other_files_keep_the_colour(tmp_path, suffix):
     path = write(tmp_path / f"a{suffix}", link.video, [flat(link.video, 400, 450, 700)])
     [planes] = read(path, link)
     assert [int(plane[8, 8]) for plane in planes] == pytest.approx((400, 450, 700), abs=8)
+
+
+@pytest.mark.parametrize("sampling", ["RGB", "RGBA"])
+def test_y4m_takes_rgb_as_ycbcr(tmp_path, sampling):
+    video = profile(f"64x48p50 {sampling} 10-bit").video
+    [planes] = read(write(tmp_path / "a.y4m", video, [flat(video, *(1023, 0, 0, 1023)[: len(sampling)])]))
+    assert [np.unique(plane).tolist() for plane in planes] == [[250], [409], [960]]
 
 
 def test_a_file_records_rate_and_colour(tmp_path):

@@ -1,5 +1,8 @@
 import wave
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
 from itertools import islice
+from threading import Thread
 
 import numpy as np
 import pytest
@@ -156,6 +159,14 @@ def test_bad_inputs_are_refused(tmp_path):
     ]:
         with pytest.raises(UserError, match=cause):
             read(tmp_path / name, profile("32x16p50"))
+
+
+def test_a_url_is_read(tmp_path):
+    link = profile("32x16p50 8-bit")
+    write(tmp_path / "a.y4m", link.video, counting(link.video, 3))
+    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as server:
+        Thread(target=server.handle_request, daemon=True).start()
+        assert numbers(read(f"http://127.0.0.1:{server.server_port}/a.y4m", link)) == [0, 1, 2]
 
 
 def test_messages_leave_out_passwords():

@@ -9,7 +9,9 @@ using transport::now;
 using transport::PixelFormat;
 
 constexpr Nanos kPictureTimeout = 500 * transport::kMillisecond;  // of silence in the middle of one
-constexpr size_t kMostLinesHeld = 32;                             // by pacing
+constexpr Nanos kEasyInterval = 200 * transport::kMicrosecond;
+constexpr uint64_t kPicturesOfATry = 4, kPicturesBetweenTries = 256;
+constexpr double kSpeed = 1.1;  // of sending against the stream's rate, as fast as the model's bucket drains
 
 }  // namespace
 
@@ -46,8 +48,10 @@ RawSink::RawSink(const transport::Raster& raster, const Destination& destination
                  uint32_t ssrc, Nanos picture_period)
     : raster_(raster),
       packetizer_(raster, payload_type, ssrc),
-      socket_(destination.socket, destination.host, destination.port) {
-  bucket_.set_stream(static_cast<size_t>(packetizer_.packets_a_line()) * raster.height, picture_period);
+      socket_(destination.socket, destination.host, destination.port),
+      picture_packets_(static_cast<size_t>(packetizer_.packets_a_line()) * raster.height),
+      step_(static_cast<double>(picture_period) / (kSpeed * static_cast<double>(picture_packets_))) {
+  bucket_.set_stream(picture_packets_, picture_period);
   counters_.cmax = bucket_.cmax();
 }
 
@@ -61,13 +65,23 @@ bool RawSink::fits(const xs::Header& header, Field field) const {
   return header.depth == (raster_.pixels == PixelFormat::kYCbCr422Depth10 ? 10 : 8);
 }
 
+// A host that cannot keep to the model spends a third of a core on trying, so then it tries only now and
+// then.
+void RawSink::begin_picture() {
+  ++counters_.pictures;
+  overflows_in_a_row_ = std::exchange(overflowed_, false) ? overflows_in_a_row_ + 1 : 0;
+  const bool trying = overflows_in_a_row_ % kPicturesBetweenTries < kPicturesOfATry;
+  batch_ = std::max<double>(counters_.cmax / 2, trying ? 0 : kEasyInterval / step_);
+}
+
 void RawSink::take(const xs::Header& header, const Lines& lines) {
   std::lock_guard lock(mutex_);
   if (!fits(header, lines.field)) {
     counters_.unfit += lines.first == 0;
     return;
   }
-  if (lines.first == 0) ++counters_.pictures, overflowed_ = false;
+  if (lines.first == 0) begin_picture();
+  if (queue_.empty()) credited_ = now(), credit_ = static_cast<double>(bucket_.room(credited_));
   for (int line = lines.first; line < lines.first + lines.count; ++line) {
     const transport::Row row{lines.planes[0].row(line), lines.planes[1].row(line), lines.planes[2].row(line)};
     packetizer_.add_line(row, line, lines.timestamp, lines.field, queue_);
@@ -81,19 +95,22 @@ Nanos RawSink::service(Nanos time) {
 }
 
 Nanos RawSink::send(Nanos time) {
-  const size_t most_held = kMostLinesHeld * packetizer_.packets_a_line();
   if (queue_.empty()) return transport::kNever;
-  const bool behind = queue_.size() > most_held;
-  if (behind || time >= bucket_.time_for(queue_.size())) {
-    const size_t count = behind ? queue_.size() : std::min(queue_.size(), bucket_.room(time));
+  credit_ += static_cast<double>(std::max<Nanos>(time - credited_, 0)) / step_;
+  credited_ = time;
+  if (queue_.size() > 2 * picture_packets_) credit_ = static_cast<double>(queue_.size());
+  const auto batch = [&] { return std::min<double>(static_cast<double>(queue_.size()), batch_); };
+  if (credit_ >= batch()) {
+    const size_t count = std::min(queue_.size(), static_cast<size_t>(credit_));
+    credit_ -= static_cast<double>(count);
     counters_.failed += count - socket_.send(queue_, count);
     counters_.packets += count;
     queue_.pop(count);
-    const int level = bucket_.add(count, now());
+    const int level = bucket_.add(count, time);
     counters_.peak = std::max(counters_.peak, level);
     if (level > counters_.cmax) counters_.violations += !std::exchange(overflowed_, true);
   }
-  return queue_.empty() ? transport::kNever : bucket_.time_for(queue_.size());
+  return queue_.empty() ? transport::kNever : time + 1 + static_cast<Nanos>((batch() - credit_) * step_);
 }
 
 RawSink::Counters RawSink::counters() const {

@@ -29,8 +29,8 @@ class RawSource final : public LineSource {
   StreamInput input_;
 };
 
-// Keeps to the ST 2110-21 wide sender's bucket while the host is quick enough. When it is not, the lines go
-// in a burst, which is counted: holding them back would add delay for good.
+// Sends in batches of half the ST 2110-21 wide sender's bucket. A late wake-up is made good by a larger
+// batch, which is counted: at these packet rates the model's tenth to spare would never make up the time.
 class RawSink final : public LineSink {
  public:
   struct Counters {
@@ -49,14 +49,21 @@ class RawSink final : public LineSink {
 
  private:
   bool fits(const xs::Header& header, Field field) const;
+  void begin_picture();
   Nanos send(Nanos time);
 
   transport::Raster raster_;
   transport::RawPacketizer packetizer_;
   transport::DatagramSender socket_;
+  size_t picture_packets_;
+  double step_;        // nanoseconds a packet
+  double credit_ = 0;  // packets that may go, as of credited_
+  Nanos credited_ = 0;
+  double batch_ = 1;
   transport::PacketQueue queue_;
   transport::Bucket bucket_;
   bool overflowed_ = false;  // in this picture
+  uint64_t overflows_in_a_row_ = 0;
 
   mutable std::mutex mutex_;
   Counters counters_;

@@ -80,6 +80,29 @@ XS_INLINE U16 negate_lanes(U16 a, uint32_t lanes, int /*part*/) {
   return U16(_mm512_mask_sub_epi16(Native(a), lanes, Native{}, Native(a)));
 }
 
+// Turns unary codes into bytes, and returns their end. May stop once `wanted` are there, or at a code
+// that is far too long; one that is given is right, or else from 64 to 127.
+XS_INLINE const uint8_t* read_unary(Span bytes, uint8_t* to, size_t wanted) {
+  const uint8_t* const enough = to + wanted;
+  const U8 places = pattern<U8, uint8_t>([](int i) { return i; });
+  const U8 before = pattern<U8, uint8_t>([](int i) { return i - 1; });
+  unsigned carried = 0;
+  for (size_t at = 0; at < bytes.size && to < enough; at += 8) {
+    const unsigned present = _bzhi_u32(0xFF, lesser<size_t>(bytes.size - at, 8));
+    const __m128i bits = _mm_mask_loadu_epi8(_mm_set1_epi8(-1), present, bytes.data + at);
+    const uint64_t zeros =
+        ~_mm_cvtsi128_si64(_mm_gf2p8affine_epi64_epi8(bits, _mm_set1_epi64x(0x8040201008040201), 0));
+    if (!zeros) break;
+    const Native ends = _mm512_mask_compress_epi8(Native(places), zeros, Native(places));
+    const Native starts =
+        _mm512_mask_permutexvar_epi8(Native(bytes_of(~carried)), ~1ull, Native(before), ends);
+    write(to, U8(ends) - U8(starts) - 1);
+    to += __builtin_popcountll(zeros);
+    carried = __builtin_clzll(zeros);
+  }
+  return to;
+}
+
 // --- Bit-planes ---
 
 // Turns the top eight bits of each group's four words into eight bytes, a plane in each, and back.

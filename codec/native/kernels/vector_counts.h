@@ -111,41 +111,6 @@ size_t write_raw_counts(const CodedPacket& packet, uint8_t* out) {
   return pack_nibbles(packet.scratch, nibbles, out);
 }
 
-// For each byte: the runs of ones that its zeros end, how many those are, and the ones left over.
-struct UnaryTable {
-  uint64_t runs[256];
-  uint8_t count[256], left_over[256];
-};
-constexpr UnaryTable kUnary = [] {
-  UnaryTable table{};
-  for (int byte = 0; byte < 256; ++byte) {
-    uint64_t run = 0;
-    for (int bit = 7; bit >= 0; --bit) {
-      if (byte >> bit & 1) {
-        ++run;
-      } else {
-        table.runs[byte] |= run << 8 * table.count[byte]++;
-        run = 0;
-      }
-    }
-    table.left_over[byte] = run;
-  }
-  return table;
-}();
-
-// Turns unary codes into bytes until `wanted` are there. Overlong codes come out as 64 or a little more.
-XS_INLINE const uint8_t* read_unary(Span bytes, uint8_t* to, size_t wanted) {
-  const uint8_t* const enough = to + wanted;
-  unsigned carried = 0;
-  for (size_t at = 0; at < bytes.size && to < enough; ++at) {
-    const uint8_t byte = bytes.data[at];
-    write(to, kUnary.runs[byte] + carried);
-    to += kUnary.count[byte];
-    carried = __builtin_expect(byte == 0xFF, 0) ? lesser(carried + 8, 64u) : kUnary.left_over[byte];
-  }
-  return to;
-}
-
 bool read_counts(const CodedPacket& packet, Span flag_bytes, Span count_bytes) {
   const size_t groups = units_of(packet) * kUnitGroups;
   const uint8_t* numbers = packet.scratch;

@@ -59,7 +59,7 @@ inline Picture salvage(const Header& header, Bytes data, const DecoderOptions& o
 inline void check_any_bytes(Bytes data) {
   std::optional<Header> header;
   try {
-    header = parse_header(data, {4096, 1 << 17});
+    header = parse_header(data, {4096, 1 << 16});
   } catch (const CodestreamError&) {
   }
   if (!header) return;

@@ -5,8 +5,10 @@ closes, it prints how many packets each lane passed and dropped.
 """
 
 import collections
+import contextlib
 import json
 import math
+import os
 import random
 import select
 import socket
@@ -81,6 +83,8 @@ class Lane:
 
 def main() -> None:
     Path("/proc/self/timerslack_ns").write_text("1")
+    with contextlib.suppress(PermissionError):  # it stands for a network, which waits for no CPU
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(5))
     lanes = {lane.socket: lane for lane in (Lane(**keys) for keys in json.loads(sys.argv[1]))}
     print("ready", flush=True)
     while True:

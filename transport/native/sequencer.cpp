@@ -7,19 +7,16 @@
 namespace transport {
 namespace {
 
-constexpr int64_t kSlots = 32768;  // half for packets behind a gap, half to recognise late copies
-constexpr int64_t kMaxHeld = kSlots / 2;
-constexpr int64_t kFecHistory = 4096;  // delivered packets kept for repairs
-constexpr int64_t kMaxJump = 512;      // one packet alone is not believed if it is further ahead
-constexpr int64_t kLeadIn = 64;        // packets that may still come before the first one seen
-constexpr size_t kConvincing = 4;      // packets in a row that prove a jump or a restart
+constexpr int64_t kMaxJump = 512;  // one packet alone is not believed if it is further ahead
+constexpr int64_t kLeadIn = 64;    // packets that may still come before the first one seen
+constexpr size_t kConvincing = 4;  // packets in a row that prove a jump or a restart
 constexpr size_t kMaxParities = 256;
 constexpr Nanos kMaxExtraWait = 20 * kMillisecond, kExtraWaitLasts = 10 * kSecond;
 
 }  // namespace
 
 Sequencer::Sequencer(const SequencerOptions& options, PacketListener& listener)
-    : options_(options), listener_(listener), slots_(kSlots), wait_(options.wait) {}
+    : options_(options), listener_(listener), slots_(options.slots), wait_(options.wait) {}
 
 bool Sequencer::push(const Datagram& datagram, int path) {
   const auto packet = parse_rtp(datagram.data);
@@ -48,7 +45,7 @@ int64_t Sequencer::extend(uint16_t sequence) const {
 bool Sequencer::skip_outage(const RtpHeader& header, Nanos arrival) {
   const Nanos silence = arrival - advanced_;
   if (silence < SenderLock::kSilence || extend(header.sequence) == end_) return false;
-  const int64_t known = std::min(end_ - 1 - start_, kMaxHeld);
+  const int64_t known = std::min(end_ - 1 - start_, max_held());
   const uint32_t newest = slot(end_ - 1).timestamp;
   const double known_ticks = static_cast<int32_t>(newest - slot(end_ - 1 - known).timestamp);
   const double ticks = static_cast<int32_t>(header.timestamp - newest);
@@ -58,7 +55,7 @@ bool Sequencer::skip_outage(const RtpHeader& header, Nanos arrival) {
   const auto expected = static_cast<int64_t>(ticks * known / known_ticks);
   const int64_t error = static_cast<int16_t>(header.sequence - static_cast<uint16_t>(end_ + expected));
   const int64_t lost = expected + error;
-  if (lost < kMaxHeld || std::abs(error) > expected / 4) return false;
+  if (lost < max_held() || std::abs(error) > expected / 4) return false;
   release(kNever);
   for (Slot& entry : slots_) recycle(entry);
   next_ = end_ = start_ = end_ + lost;
@@ -147,7 +144,7 @@ void Sequencer::admit(const RtpPacket& packet, const Datagram& datagram, int pat
 // Opens the slots up to `index`.
 void Sequencer::reach(int64_t index, Nanos time) {
   for (; end_ <= index; ++end_) {
-    if (end_ - next_ >= kMaxHeld) release(slot(next_).time);
+    if (end_ - next_ >= max_held()) release(slot(next_).time);
     Slot& entry = slot(end_);
     recycle(entry);
     entry = {end_, State::kMissing, 0, slot(end_ - 1).timestamp, time, {}};
@@ -197,7 +194,7 @@ void Sequencer::release(Nanos missing_since) {
       delivering_ = true;
       listener_.on_packet(*parse_rtp(entry.data), entry.time);
     }
-    recycle(options_.repairs ? slot(next_ - kFecHistory) : entry);
+    recycle(options_.repairs ? slot(next_ - options_.slots / 8) : entry);
   }
   report_loss();
 }

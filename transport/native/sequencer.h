@@ -22,6 +22,8 @@ struct SequencerOptions {
   int payload_type = -1;          // any, if negative
   Nanos wait = 2 * kMillisecond;  // for a missing packet; grows for a while after one has come too late
   bool repairs = false;           // keep past packets for push_parity()
+  // A power of two. Half are for packets behind a gap, and half are there to recognise late copies.
+  int64_t slots = 32768;
 };
 
 struct SequencerCounters {
@@ -77,7 +79,8 @@ class Sequencer {
     std::vector<SenderLock::Waiting> suspects;  // a run of packets that do not fit the numbering
   };
 
-  Slot& slot(int64_t index) { return slots_[static_cast<size_t>(index) % slots_.size()]; }
+  Slot& slot(int64_t index) { return slots_[index & (options_.slots - 1)]; }
+  int64_t max_held() const { return options_.slots / 2; }
   int64_t extend(uint16_t sequence) const;
   bool skip_outage(const RtpHeader& header, Nanos arrival);
   bool fits(const RtpHeader& header, Nanos arrival, int path);

@@ -57,7 +57,7 @@ class Script {
         flags_(byte()),
         packetizer_({112, 1, 65500, 24u + byte(), flag(0)}),
         frames_({.decode = !flag(1), .deliver = false}),
-        sequencer_({.repairs = flag(2)}, depacketizer_) {}
+        sequencer_({.repairs = flag(2), .slots = flag(5) ? 256 : 2048}, depacketizer_) {}
 
   void run() {
     for (int steps = 0; !input_.empty() && steps < 300; ++steps) {

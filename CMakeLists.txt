@@ -1,5 +1,16 @@
 cmake_minimum_required(VERSION 3.22)
-project(xsgate LANGUAGES CXX)
+project(xsgate LANGUAGES NONE)
+
+if(NOT CMAKE_SYSTEM_NAME STREQUAL "Linux")
+  message(FATAL_ERROR " xsgate runs on Linux only: its sockets and clocks need that kernel.")
+endif()
+include(CheckLanguage)
+check_language(CXX)
+if(NOT CMAKE_CXX_COMPILER)
+  unset(CMAKE_CXX_COMPILER CACHE)  # so that the next attempt looks again
+  message(FATAL_ERROR " xsgate needs a C++20 compiler: install g++ or clang (Debian: apt install g++).")
+endif()
+enable_language(CXX)
 
 option(XSGATE_PYTHON "Build the Python extension modules" ON)
 option(XSGATE_WERROR "Treat compiler warnings as errors" OFF)

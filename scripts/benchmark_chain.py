@@ -146,7 +146,8 @@ def run(name: str, options: argparse.Namespace, folder: Path) -> bool:
     p50, p99, worst = np.percentile(lines[skipped * len(packets) :], [50, 99, 100]) if whole else [np.nan] * 3
     in_time = bool(whole and p50 < profile.video.height)
     print(
-        f"{name:12} {'real time' if in_time else 'NOT CARRIED':11} {received['frames']['intact']}/{frames} frames, "
+        f"{name:12} {'real time' if in_time else 'NOT CARRIED':11} "
+        f"{received['frames']['intact']}/{frames} frames, "
         f"{sent['input']['packets']['lost']} packets lost; latency {p50:.0f} lines "
         f"({p50 * profile.video.line_period * 1000:.2f} ms), p99 {p99:.0f}, max {worst:.0f}; cores: "
         f"send {cores[1]:.2f}, receive {cores[0]:.2f}, camera and monitor {cores[2]:.2f}; "

@@ -19,6 +19,12 @@ RETRY_SECONDS = 1.0
 STALL_SECONDS = 2.0  # for which the last frame is repeated before the slate replaces it
 
 
+def draw_slate(profile: Profile) -> Frame:
+    with open_source("pattern", profile) as pattern:
+        frame = next(iter(pattern))
+        return Frame(frame.video, [plane.copy() for plane in frame.planes])
+
+
 class Feeder:
     """Owns the source. `source` is None if it has yet to be reached."""
 
@@ -74,9 +80,7 @@ class Feeder:
 
     @functools.cached_property
     def _slate(self) -> Frame:
-        with open_source("pattern", self._profile) as pattern:
-            frame = next(iter(pattern))
-            return Frame(frame.video, [plane.copy() for plane in frame.planes])
+        return draw_slate(self._profile)
 
     def _read(self) -> Frame | None:
         self._source = self._source or self._reopen()

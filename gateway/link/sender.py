@@ -18,6 +18,7 @@ from gateway.link.base import WATCH_SECONDS, Increases, Link, alongside
 from gateway.link.events import Events
 from gateway.link.feeder import Feeder
 from gateway.link.job import DEFAULT_INPUT, Job
+from gateway.link.line_input import LineInput
 from gateway.link.network import open_outlets
 from gateway.link.threads import favour, in_thread
 from gateway.media import Frame, Source, open_source
@@ -99,6 +100,7 @@ class Sender(Link):
         self._rise = Increases()
         self._player: _native.Player | None = None
         self._feeder: Feeder | None = None
+        self._line_input: LineInput | None = None
         try:
             self._open()
         except BaseException:
@@ -143,12 +145,8 @@ class Sender(Link):
 
     def _line_source(self) -> _native.LineSource:
         source, plan, video = self._input.source, self._input.plan, self.profile.video
-        if isinstance(lines := getattr(source, "line_source", None), _native.LineSource):
-            assert source
-            self._resources.callback(source.close)
-            return lines
         step = 4 * max(1, round(_STEP_SECONDS / video.line_period / 4))
-        self._player = _native.Player(
+        player = _native.Player(
             header=plan.header if plan else b"",
             rate=video.rate.as_integer_ratio(),
             fields=video.fields,
@@ -157,6 +155,11 @@ class Sender(Link):
             step=video.height if plan and self.profile.codec.threads > 1 else step,
             live=source is None or source.live,
         )
+        if source and (lines := getattr(source, "line_source", None)):
+            self._resources.callback(source.close)
+            self._line_input = LineInput(lines, player, self.profile, self.events)
+            return self._line_input.line_source
+        self._player = player
         self._feeder = Feeder(
             source,
             lambda: _open_source(self.profile, self.events),
@@ -222,13 +225,14 @@ class Sender(Link):
             feeder = self._feeder
             if feeder and feeder.stalled():
                 await in_thread(lambda: feeder.show_slate("The source has stalled."), "slate")  # noqa: B023
-            self.state = (
-                "slate" if feeder and feeder.on_slate else "running" if self._sent()[0] else "waiting"
-            )
             self._check()
+            on_slate = any(source and source.on_slate for source in (feeder, self._line_input))
+            self.state = "slate" if on_slate else "running" if self._sent()[0] else "waiting"
             await asyncio.sleep(WATCH_SECONDS)
 
     def _check(self) -> None:
+        if self._line_input:
+            self._line_input.check()
         counters = self._native.counters()
         for out, (_, failed, error, segments) in zip(self._outlets, counters["paths"], strict=True):
             where = sockets.show(out.address, out.port)

@@ -5,6 +5,7 @@
 
 #include "gateway/native/bindings.h"
 #include "gateway/native/datagrams.h"
+#include "gateway/native/standby.h"
 #include "gateway/native/uncompressed.h"
 
 namespace gateway {
@@ -71,6 +72,11 @@ void bind_uncompressed(nb::module_& module) {
         result["dropped"] = pictures.dropped;
         return result;
       });
+
+  nb::class_<Standby, LineSource>(module, "Standby")
+      .def(nb::init<LineSource&, LineSource&, int>(), "source"_a, "slate"_a, "height"_a,
+           nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
+      .def_prop_ro("on_slate", &Standby::on_slate);
 
   nb::class_<RawSink, LineSink>(module, "RawSink")
       .def(

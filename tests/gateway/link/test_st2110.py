@@ -1,6 +1,7 @@
 """Uncompressed video, sound and ancillary data through a link, against GStreamer where it can tell."""
 
 import asyncio
+import itertools
 import shutil
 import socket
 import struct
@@ -8,13 +9,14 @@ import subprocess
 
 import pytest
 
+import codec
 from gateway.link.events import Events
 from gateway.link.job import Request
 from gateway.link.loopback import Loopback
 from gateway.link.output import Output
 from gateway.link.sender import open_input
 from tests.gateway.clips import frames, free_port
-from tests.gateway.link.rig import drain, raw_bytes, until
+from tests.gateway.link.rig import drain, raw_bytes, same, until
 from tests.gateway.run import refusal
 from transport import capture, sdp, sockets
 
@@ -137,6 +139,30 @@ def test_a_lost_packet_is_counted_and_costs_no_frame(tmp_path):
         2,
     )
     assert (tmp_path / "out.raw").read_bytes().endswith(raw_bytes([clip[1].planes]))
+
+
+async def test_a_slate_stands_in_while_the_source_is_away(tmp_path):
+    clip, name, port = frames("640x36p50", 1), "4:2:2 10-bit", free_port()
+    datagrams = paid(clip, name)
+    link = loopback([], input=description(tmp_path / "in.sdp", port, clip[0].video, name))
+    running = asyncio.create_task(link.run())
+    with socket.socket(type=socket.SOCK_DGRAM) as camera:
+
+        def show(number):
+            for place, datagram in enumerate(datagrams, number * len(datagrams)):
+                header = datagram[:2] + struct.pack(">HI", place % 2**16, 1800 * number)
+                camera.sendto(header + datagram[8:], ("127.0.0.1", port))
+
+        show(0)
+        await until(lambda: link.snapshot()["state"] == "slate" and link.snapshot()["frames"]["sent"] > 2)
+        numbers = itertools.count(1)
+        await until(lambda: show(next(numbers)) or link.snapshot()["state"] != "slate")
+        await until(
+            lambda: show(next(numbers)) or same(codec.decode(link.latest_codestream()).planes, clip[0].planes)
+        )
+    link.stop()
+    await running
+    assert link.snapshot()["frames"]["damaged"] == 0
 
 
 async def relayed(key, datagrams):

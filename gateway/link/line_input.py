@@ -1,0 +1,43 @@
+"""Watches a source whose lines go straight to the encoder, and stands a slate behind it."""
+
+from gateway import _native
+from gateway.link.base import Increases
+from gateway.link.events import Events
+from gateway.link.feeder import draw_slate
+from gateway.profile import Profile
+
+
+class LineInput:
+    def __init__(
+        self, lines: _native.RawSource, player: _native.Player, profile: Profile, events: Events
+    ) -> None:
+        player.push(draw_slate(profile).planes, hold=True)
+        self.line_source = _native.Standby(lines, player.line_source, profile.video.picture_format.height)
+        self.on_slate = False
+        self._lines, self._video, self._events = lines, profile.video, events
+        self._rise = Increases()
+
+    def check(self) -> None:
+        was_on_slate, self.on_slate = self.on_slate, self.line_source.on_slate
+        if self.on_slate and not was_on_slate:
+            self._events.error("The source is lost. Sending a slate until it is back.", "source")
+        elif was_on_slate and not self.on_slate:
+            self._events.info("The source is back.")
+        counters = self._lines.counters()
+        for count, text in (
+            (
+                counters["packets"]["lost"],
+                "{} packets of the input lost; their pixels repeat the line above.",
+            ),
+            (
+                counters["packets"]["invalid"],
+                f"{{}} packets of the input dropped: they are not {self._video}.",
+            ),
+            (
+                counters["packets"]["foreign"],
+                "{} packets of the input dropped: another sender or payload type.",
+            ),
+            (counters["dropped"], "{} pictures of the input dropped: the encoder is too slow."),
+        ):
+            if rise := self._rise(text, count):
+                self._events.warning(text.format(rise), text)

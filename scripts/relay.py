@@ -71,13 +71,12 @@ class Lane:
         if data:
             self.waiting.append((seconds + nanoseconds / 1e9 + self.delay, data, size))
 
-    def send(self) -> float:
-        """Returns when the next packets are due."""
-        while self.waiting and self.waiting[0][0] <= time.time():
-            _, data, size = self.waiting.popleft()
-            self.socket.sendmsg(
-                [data], [(socket.SOL_UDP, UDP_SEGMENT, struct.pack("H", size))], 0, ("127.0.0.1", self.to)
-            )
+    def send(self) -> None:
+        _, data, size = self.waiting.popleft()
+        segments = (socket.SOL_UDP, UDP_SEGMENT, struct.pack("H", size))
+        self.socket.sendmsg([data], [segments], 0, ("127.0.0.1", self.to))
+
+    def due(self) -> float:
         return self.waiting[0][0] if self.waiting else math.inf
 
 
@@ -88,13 +87,18 @@ def main() -> None:
     lanes = {lane.socket: lane for lane in (Lane(**keys) for keys in json.loads(sys.argv[1]))}
     print("ready", flush=True)
     while True:
-        due = min([lane.send() for lane in lanes.values()])
+        due = min(lane.due() for lane in lanes.values())
         readable, *_ = select.select([*lanes, sys.stdin], [], [], max(0.0, min(1.0, due - time.time())))
         if readable == [sys.stdin] and due == math.inf:
             break
-        for sock in readable:
-            if sock in lanes:
-                lanes[sock].read()
+        # All is read before any is sent, so that the lanes stay in step after a stall.
+        now = time.time()
+        for lane in (lanes[sock] for sock in readable if sock in lanes):
+            with contextlib.suppress(BlockingIOError):
+                while True:
+                    lane.read()
+        while (first := min(lanes.values(), key=Lane.due)).due() <= now:
+            first.send()
     print(json.dumps([{"seen": lane.seen, "dropped": lane.dropped} for lane in lanes.values()]))
 
 

@@ -178,13 +178,13 @@ def test_two_paths_10_ms_apart_lose_nothing(fault):
     assert [packets for packets, _ in counters["paths"]] == [len(first), len(second)]
 
 
-def protected(arrivals, lost):
-    encoder = FecEncoder(5, 4)
+def protected(arrivals, lost, columns=5, rows=4):
+    encoder = FecEncoder(columns, rows)
     for index, arrival in enumerate(arrivals):
-        columns, rows = encoder.add(arrival.data)
+        by_column, by_row = encoder.add(arrival.data)
         if index not in lost:
             yield arrival
-        yield from (Arrival(arrival.time, data, parity=True) for data in columns + rows)
+        yield from (Arrival(arrival.time, data, parity=True) for data in by_column + by_row)
 
 
 @pytest.mark.parametrize(
@@ -198,3 +198,13 @@ def test_parity_repairs(lost, left, slice_mode):
     segments, counters = receive(protected(arrivals, lost), repairs=True, wait_ns=41 * SPACING)
     assert (counters["lost"], counters["repaired"]) == (left, len(lost) - left)
     assert whole(segments) == pictures[1 if left else 0 :]
+
+
+def test_parity_repairs_one_percent_of_random_loss_although_it_suffers_too():
+    pictures, arrivals = stream(400, spacing=30_000)
+    chance = random.Random(4)
+    sent = list(protected(arrivals, lost=(), columns=10, rows=10))
+    survivors = sent[:9] + [arrival for arrival in sent[9:-300] if chance.random() > 0.01] + sent[-300:]
+    segments, counters = receive(survivors, repairs=True, wait_ns=8 * MS)
+    assert whole(segments) == pictures
+    assert counters["repaired"] > 150

@@ -8,7 +8,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gateway.errors import UserError, describe
@@ -40,7 +40,10 @@ class Host:
         return asyncio.run(self._serve(requests))
 
     async def _serve(self, requests: list[Request]) -> int:
-        keepers = [Keeper(request, self.daemon) for request in requests]
+        keepers = [
+            Keeper(replace(request, report=str(self.report) if self.report else None), self.daemon)
+            for request in requests
+        ]
 
         def links() -> list[Link]:
             return [keeper.link for keeper in keepers]

@@ -1,5 +1,6 @@
 """What a link is asked to do: its profile or SDP, with the command line's flags worked in."""
 
+import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -43,6 +44,7 @@ class Request:
     frames: int | None = None
     overwrite: bool = False
     over_budget: bool = False
+    report: str | None = None
 
     def load(self) -> Job:
         session = None
@@ -74,12 +76,15 @@ class Request:
             profile,
             declared,
             session,
-            self.frames,
+            self.frames and min(self.frames, sys.maxsize),
             self.overwrite,
             self.over_budget,
             self.role is None,
             opened,
         )
+        source = profile.input if role != "receive" else None
+        sink = profile.output if role != "send" else None
+        _check_distinct([self.path, source], [sink, profile.daemon.sdp, self.report])
         if role == "send":
             _check_sender(profile)
         return job
@@ -149,6 +154,17 @@ def _role_of(profile: Profile) -> str:
     if bool(profile.input) == bool(profile.output):
         raise UserError(f'{profile.name} may send or receive. Say which, as in "daemon: {{role: send}}".')
     return "send" if profile.input else "receive"
+
+
+def _check_distinct(read: list[str | None], written: list[str | None]) -> None:
+    """Keeps a slip of the fingers from replacing an input, or one result with another."""
+    taken = {Path(name).resolve() for name in read if name and Path(name).is_file()}
+    for name in filter(None, written):
+        path = Path(name).resolve()
+        if path in taken:
+            raise UserError(f"{name} is named twice, and writing it would destroy it. Choose another name.")
+        if path.is_file() or not path.exists():
+            taken.add(path)
 
 
 def _check_sender(profile: Profile) -> None:

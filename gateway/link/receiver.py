@@ -6,6 +6,7 @@ from collections import Counter
 from typing import Any
 
 from gateway import _native
+from gateway.budget import picture_size
 from gateway.link import clocks, companions, report
 from gateway.link.base import WATCH_SECONDS, Increases, Link, alongside
 from gateway.link.events import Events
@@ -31,10 +32,12 @@ def loss_wait(profile: Profile) -> float:
     rtp, video = profile.rtp, profile.video
     wait = rtp.reorder_wait + (rtp.path_skew if rtp.secondary else 0)
     if rtp.fec:
-        bits = float(video.width * video.height * video.rate) * _LEAST_BITS_A_PIXEL
-        wait += min(
-            0.5, 2 * rtp.fec.columns * rtp.fec.rows * rtp.payload_size * 8 / (profile.codec.bitrate or bits)
+        frame_bytes = min(
+            picture_size(profile) * video.fields, video.width * video.height * _LEAST_BITS_A_PIXEL / 8
         )
+        # A column's parity is sent during the next matrix.
+        two_matrices = 2 * rtp.fec.columns * rtp.fec.rows * rtp.payload_size
+        wait += min(0.5, two_matrices / max(1, frame_bytes) / float(video.rate))
     return wait
 
 

@@ -17,6 +17,7 @@ from tests.gateway.link import rig
 from tests.gateway.link.rig import flags, until
 from tests.gateway.run import refusal, xsgate
 from tests.transport.namespaces import two_hosts
+from transport import Packetizer, clock, rtcp, sockets
 
 PATIENT = "rtp.reorder_wait=100 ms"  # on a busy machine one path may fall far behind the other
 
@@ -106,6 +107,16 @@ def test_a_missing_input_leaves_no_output_behind(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("flag", ["--output", "--report"])
+def test_an_input_is_never_written_over(tmp_path, flag):
+    path, data = tmp_path / "in.raw", rig.raw_bytes(rig.pictures(1))
+    path.write_bytes(data)
+    assert "named twice" in refusal(
+        "loopback", "1080p50", *flags(), "--input", path, flag, path, "--overwrite"
+    )
+    assert path.read_bytes() == data
+
+
 def open_sender(*sets, sdp=None):
     job, events = Request("send", "1080p50", [*rig.SMALL, *sets], sdp=sdp).load(), Events("test")
     return Sender(job, events, open_input(job, events))
@@ -151,8 +162,8 @@ async def test_two_multicast_paths_from_an_sdp_survive_either_cable_being_pulled
     ]
 
 
-@pytest.mark.parametrize("rtcp", [True, False])
-def test_across_hosts_latency_is_measured_only_with_rtcp(tmp_path, rtcp):
+@pytest.mark.parametrize("reports", [True, False])
+def test_across_hosts_latency_is_measured_only_with_rtcp(tmp_path, reports):
     async def run_until(link, done):
         running = asyncio.create_task(link.run())
         await until(lambda: done(link.snapshot()))
@@ -163,19 +174,48 @@ def test_across_hosts_latency_is_measured_only_with_rtcp(tmp_path, rtcp):
 
     with two_hosts() as (here, there):
         with here.entered():
-            sender = rig.Daemon("send", "1080p50", *flags(f"rtp.rtcp={rtcp}"), "--to", "192.0.2.2:5004")
+            sender = rig.Daemon("send", "1080p50", *flags(f"rtp.rtcp={reports}"), "--to", "192.0.2.2:5004")
         with sender, there.entered():
-            receiver = rig.open_receiver(rig.Collector(), f"rtp.rtcp={rtcp}", addresses=["192.0.2.2:5004"])
+            receiver = rig.open_receiver(rig.Collector(), f"rtp.rtcp={reports}", addresses=["192.0.2.2:5004"])
             latency = asyncio.run(
                 run_until(
                     receiver,
                     lambda r: (
-                        r["latency"]["us"]["p50"] if rtcp else r["video"] and r["frames"]["received"] > 9
+                        r["latency"]["us"]["p50"] if reports else r["video"] and r["frames"]["received"] > 9
                     ),
                 )
             )["latency"]
-    assert ("RTCP, to within" if rtcp else "not known to agree") in latency["clock"]
-    assert (latency["lines"]["p50"] is not None) == rtcp
+    assert ("RTCP, to within" if reports else "not known to agree") in latency["clock"]
+    assert (latency["lines"]["p50"] is not None) == reports
+
+
+async def test_latency_is_corrected_for_a_sender_whose_clock_is_an_hour_behind():
+    picture, packetizer = codec.encode(rig.pictures(1)[0]), Packetizer(ssrc=1)
+    with two_hosts() as (here, there):
+        with here.entered():
+            sock = sockets.open_sender("192.0.2.2", 5004)
+        with sock, there.entered():
+            receiver = rig.open_receiver(rig.Collector(), "rtp.rtcp=true", addresses=["192.0.2.2:5004"])
+            running = asyncio.create_task(receiver.run())
+
+            def sender_time():
+                return clock.now() - 3600 * clock.SECOND
+
+            def send_a_picture_that_is_5_s_old():
+                for datagram in packetizer.packetize(
+                    [picture], clock.timestamp(sender_time() - 5 * clock.SECOND)
+                ):
+                    sock.sendto(datagram, ("192.0.2.2", 5004))
+                echoes = [
+                    rtcp.Echo(asked.ssrc, asked.reference, 0) for asked in map(rtcp.parse, rig.drain(sock))
+                ]
+                sock.sendto(rtcp.sender_report(1, "test", sender_time(), 0, 0, echoes), ("192.0.2.2", 5005))
+                return receiver.snapshot()["latency"]["us"]["p50"]
+
+            await until(send_a_picture_that_is_5_s_old)
+            receiver.stop()
+            await running
+    assert receiver.snapshot()["latency"]["us"]["p50"] == pytest.approx(5e6, abs=2e6)
 
 
 def test_a_measured_offset_overrules_the_belief_that_the_clock_is_shared():

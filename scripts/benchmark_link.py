@@ -9,8 +9,11 @@ python scripts/benchmark_link.py soak 15      minutes at 0.1% loss
 
 import argparse
 import asyncio
+import bisect
 import contextlib
+import itertools
 import json
+import math
 import os
 import secrets
 import subprocess
@@ -23,6 +26,7 @@ from typing import Any
 
 from gateway.link.job import Request
 from gateway.link.keeper import Keeper
+from gateway.link.report import BOUNDS_US
 from transport import sockets
 
 Json = dict[str, Any]
@@ -213,21 +217,23 @@ class Bench:
         keeper = Keeper(request, persistent=False)
         await keeper.open()
         running = asyncio.create_task(keeper.run())
-        heading("Minute", "Sender, MiB", "Receiver, MiB", "Mean latency, lines", "Packets lost")
+        heading("Minute", "Sender, MiB", "Receiver, MiB", "Median under, lines", "p99 under", "Packets lost")
         with self.relay([lane]), self.xsgate("send", [lane["listen"]]) as sender:
-            total, count = 0.0, 0
+            before = [0] * (len(BOUNDS_US) + 1)
             for minute in range(1, int(self.options.amount) + 1):
                 await asyncio.sleep(60)
                 report = keeper.link.snapshot()
-                histogram = report["latency"]["histogram"]
-                mean = (
-                    (histogram["sum_us"] - total)
-                    / (sum(histogram["counts"]) - count)
-                    / report["latency"]["line_us"]
+                counts = report["latency"]["histogram"]["counts"]
+                below = list(
+                    itertools.accumulate(now - then for now, then in zip(counts, before, strict=True))
                 )
-                total, count = histogram["sum_us"], sum(histogram["counts"])
-                memory = f"{rss_mib(sender.pid):.1f} | {rss_mib(os.getpid()):.1f}"
-                print(f"| {minute} | {memory} | {mean:.0f} | {report['packets']['lost']} |", flush=True)
+                before = counts
+                bounds = [
+                    [*BOUNDS_US, math.inf][bisect.bisect_left(below, share * below[-1])]
+                    for share in (0.5, 0.99)
+                ]
+                lines = [bound / report["latency"]["line_us"] for bound in bounds]
+                row(minute, rss_mib(sender.pid), rss_mib(os.getpid()), *lines, report["packets"]["lost"])
         keeper.stop()
         await running
         sent, report = json.loads((self.folder / "send.json").read_text()), keeper.link.snapshot()

@@ -117,7 +117,7 @@ class Keeper:
         except (UserError, OSError) as error:
             events.error(f"The new profile is bad, so the old one stays: {describe(error)}")
             return
-        if job == self._job and not self.failure:
+        if job == self._job and not self.failure and not (self._output and self._output.failure):
             events.info("The profile is unchanged.")
             return
         events.info("Reloading.")
@@ -142,11 +142,16 @@ class Keeper:
         return Loopback(job, events, opened, self._output_for(job))
 
     def _output_for(self, job: Job) -> Output:
-        """A recording carries on through a reload."""
+        """A recording carries on through a reload, and one that has failed gets another try."""
         old = self._output
         if old is None or old.name != job.profile.output:
             self._output = Output(job, self.link.events)
             if old:
                 old.close()
+        elif old.failure:
+            try:
+                self._output = Output(job, self.link.events)
+            except (UserError, OSError) as error:
+                self.link.events.error(f"The output is still out of use: {describe(error)}")
         assert self._output
         return self._output

@@ -291,7 +291,9 @@ class Sender(Link):
             "packets": {"sent": max(path["packets"] for path in paths)},
             "paths": paths,
             "latency": {"stages": stages},
-            "pacing": {name: counters[name] for name in ("cmax", "peak", "violations")},
+            "pacing": {}
+            if self._input.info.lossless
+            else {name: counters[name] for name in ("cmax", "peak", "violations")},
         }
         return report.merge(
             report.merge(self._format, measured), getattr(self._input.source, "report", dict)()

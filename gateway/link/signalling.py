@@ -31,8 +31,9 @@ def describe_sender(
 ) -> sdp.Session:
     video, rtp = profile.video, profile.rtp
     sent = rtp.traffic(picture_bytes, info.slices)
+    constant_rate = not info.lossless  # ST 2110-21 and -22 have no place for any other stream
     udp_size = rtp.payload_size + pacing.PACKET_HEADERS + pacing.UDP_HEADER
-    extra = {"SSN": "ST2110-22:2022"} | extra
+    extra = ({"SSN": "ST2110-22:2022"} if constant_rate else {}) | extra
     if udp_size > pacing.STANDARD_UDP_SIZE:
         extra["MAXUDP"] = str(udp_size)
     if rtp.fec:
@@ -49,7 +50,7 @@ def describe_sender(
         paths=paths,
         video=signals.to_sdp(
             video,
-            sender_type="2110TPW",
+            sender_type="2110TPW" if constant_rate else None,
             packet_mode=int(rtp.packet_mode == "slice"),
             profile=info.profile,
             level=info.level,

@@ -38,7 +38,9 @@ class StreamFormat:
         if key != self._key or not self._known:
             info = codec.info(frame.header)
             picture = info.format
-            scan = "psf" if frame.segmented else "interlaced-bff" if frame.bottom_first else "interlaced"
+            # RFC 9134 first gave interlaced fields one timestamp too, so that alone does not make it PsF.
+            psf = frame.segmented and self._declared.scan != "interlaced"
+            scan = "interlaced-bff" if frame.bottom_first else "psf" if psf else "interlaced"
             rgb = picture.rgb or (picture.sampling.startswith("4:4:4") and self._says_rgb(stated))
             whole = codec.Format(
                 picture.width, picture.height * frame.fields, picture.sampling, picture.depth, rgb
@@ -62,9 +64,10 @@ class StreamFormat:
             ticks = clock.ticks_between(frame.timestamp, following.timestamp) / (
                 following.index - frame.index
             )
-            # A frame that the sender left out doubles the step.
-            if len(set(told)) == 1 < len(told) and abs(ticks * told[0] / clock.VIDEO_RATE - 2) < 0.01:
-                ticks /= 2
+            # A sender may have left frames out here. But boxes alone often state twice the true rate.
+            periods = float(ticks * told[0] / clock.VIDEO_RATE) if len(set(told)) == 1 else 0.0
+            if round(periods) >= (2 if len(told) > 1 else 5) and abs(periods - round(periods)) < 0.01:
+                ticks /= round(periods)
         if not clock.VIDEO_RATE / 1000 <= ticks <= clock.VIDEO_RATE * 10:
             return told[0] if told else Fraction(signalling.ANY_VIDEO["rate"])
         self._rate = signals.rate_of(ticks, told)

@@ -63,13 +63,15 @@ void FrameAssembler::begin_frame(const transport::SegmentInfo& info, const Pictu
       info.timestamp - static_cast<uint32_t>(half_late ? period_ / 2 * kVideoClock / kSecond : 0);
   frame.index = latest_ ? latest_->index + frames_since_last(info, frame.timestamp) : 0;
   frame.period = period_;
-  packets_before_latest_ = info.after_loss ? std::nullopt : std::optional(info.packets_before);
+  packets_before_latest_ = info.packets_before;
+  latest_began_whole_ = !info.after_loss;
   saw_loss_ = false;
 }
 
 int64_t FrameAssembler::frames_since_last(const transport::SegmentInfo& info, uint32_t timestamp) {
   const Nanos step = time_between(latest_->timestamp, timestamp);
   if (!continuous_ || step <= 0) return 1;
+  const uint64_t packets = info.packets_before - packets_before_latest_;
   if (!saw_loss_ && step <= 2 * kSecond) {
     if (std::abs(step - period_) <= 2 * kTick) {
       steps_averaged_ = std::min(steps_averaged_ + 1, 256);
@@ -79,14 +81,17 @@ int64_t FrameAssembler::frames_since_last(const transport::SegmentInfo& info, ui
       steps_averaged_ = 0;
     }
     odd_step_ = step;
-    if (packets_before_latest_) {
-      const uint64_t packets = info.packets_before - *packets_before_latest_;
+    if (latest_began_whole_) {
       counters_.uneven += counters_.packets != 0 && packets != counters_.packets;
       counters_.packets = packets;
     }
   }
-  const int64_t frames = period_ ? std::max<int64_t>(1, (step + period_ / 2) / period_) : 1;
-  if (!saw_loss_) return 1;
+  if (!saw_loss_ || period_ == 0) return 1;
+  int64_t frames = (step + period_ / 2) / period_;
+  // Frames that the sender left out took time but no sequence numbers, and are not lost.
+  if (const uint64_t each = counters_.packets)
+    frames = std::min<int64_t>(frames, (packets + each - 1) / each);
+  frames = std::max<int64_t>(frames, 1);
   counters_.lost += frames - 1;
   return frames;
 }

@@ -72,7 +72,8 @@ class FrameAssembler {
   int steps_averaged_ = 0;
   bool continuous_ = false;  // no restart since latest_
   bool saw_loss_ = false;    // since latest_ began
-  std::optional<uint64_t> packets_before_latest_;
+  uint64_t packets_before_latest_ = 0;
+  bool latest_began_whole_ = false;
 
   std::mutex mutex_;
   std::condition_variable changed_;

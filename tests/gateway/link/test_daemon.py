@@ -94,6 +94,31 @@ async def test_a_recording_carries_on_through_reloads_good_and_bad(tmp_path, wir
     assert any("port is in use" in event["text"] for event in keeper.link.events.recent())
 
 
+async def test_a_reload_opens_an_output_that_had_failed(tmp_path, wire):
+    path, recording = tmp_path / "record.yaml", tmp_path / "out.jxs"
+    recording.symlink_to("/dev/full")
+    path.write_text(f"{VIDEO}output: {recording}\nrtp: {{rtcp: false, destination: '127.0.0.1:0'}}")
+    keeper = Keeper(Request(None, str(path)), persistent=True)
+    await keeper.open()
+    running = asyncio.create_task(keeper.run())
+    data = codec.encode(rig.pictures(1)[0])
+
+    async def send_and_see(counter):
+        for datagram in rig.packets_of([data])[0]:
+            wire.sendto(datagram, keeper.link.bound(keeper.link.profile).rtp.destination)
+        await until(lambda: keeper.link.snapshot()["frames"][counter] == 1)
+
+    await send_and_see("dropped")
+    recording.unlink()
+    failed = keeper.link
+    await keeper.reload()
+    await until(lambda: keeper.link is not failed)
+    await send_and_see("received")
+    keeper.stop()
+    await running
+    assert (recording.read_bytes(), keeper.failure) == (data, None)
+
+
 async def test_a_slate_stands_in_for_a_lost_source_until_it_is_back(tmp_path, wire, monkeypatch):
     plugged = asyncio.Event()
 

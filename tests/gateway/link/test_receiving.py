@@ -14,7 +14,7 @@ from gateway.link.receiver import Receiver
 from tests.gateway.link import rig
 from tests.gateway.link.rig import Collector, packets_of, receive, same
 from tests.gateway.run import refusal
-from transport import boxes, capture, sockets
+from transport import Packetizer, boxes, capture, sockets
 
 MODES = pytest.mark.parametrize("slice_mode", [False, True], ids=["codestream", "slice"])
 SLICE, SPREAD = 16, 8  # lines; the wavelet carries damage a little beyond a slice
@@ -92,6 +92,23 @@ def test_a_lost_frame_is_counted_and_leaves_a_gap(codestreams):
     frames, report = receive(flat(pictures[:2] + pictures[3:]))
     assert [frame.index for frame in frames] == [0, 1, 3]
     assert report["frames"] | {"received": 3, "lost": 1, "damaged": 0} == report["frames"]
+
+
+def test_frames_that_the_sender_left_out_are_neither_lost_nor_a_lower_rate(codestreams):
+    packetizer, head = Packetizer(), boxes.write(boxes.Boxes(frat=boxes.frat(Fraction(50))))
+    pictures = [packetizer.packetize([head + codestreams[0]], 1800 * slot) for slot in (0, 8, 9, 10, 20)]
+    del pictures[3][5]
+    frames, report = receive(flat(pictures))
+    assert ([frame.video.rate for frame in frames], report["frames"]["lost"]) == ([50] * 5, 0)
+
+
+@pytest.mark.parametrize(("profile", "scan"), [("1080i50", "interlaced"), (None, "psf")])
+def test_fields_with_one_timestamp_are_psf_unless_declared_interlaced(codestreams, profile, scan):
+    packetizer = Packetizer()
+    pictures = [
+        packetizer.packetize([codestreams[0]], 3600 * frame, field) for frame in (0, 1) for field in (1, 2)
+    ]
+    assert [frame.video.scan for frame in receive(flat(pictures), path=profile).frames] == [scan] * 2
 
 
 def test_joining_in_mid_frame_starts_with_the_next(codestreams, decoded):

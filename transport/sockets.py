@@ -108,7 +108,10 @@ def route_to(address: str, port: int, interface: str | None = None) -> tuple[str
         _bind_to_interface(probe, interface)
         probe.connect(socket_address(address, port))
         option = (socket.IPPROTO_IPV6, _IPV6_MTU) if ":" in address else (socket.IPPROTO_IP, _IP_MTU)
-        return probe.getsockname()[0], probe.getsockopt(*option)
+        mtu = 65535  # where the kernel will not tell, as under emulation, no size is refused
+        with contextlib.suppress(OSError):
+            mtu = probe.getsockopt(*option)
+        return probe.getsockname()[0], mtu
 
 
 def hardware_address(interface: str | None = None) -> str:

@@ -23,7 +23,7 @@ _FAULTS = (
     ("packets", "lost", "packet", "lost"),
     ("packets", "repaired", "packet", "repaired by FEC"),
     ("audio", "silent_samples", "audio sample", "replaced by silence"),
-    ("input", "lost", "packet", "of the uncompressed input lost"),
+    ("input", "damaged", "picture", "of the uncompressed input damaged"),
     ("pacing", "violations", "packet", "sent beyond the ST 2110-21 model"),
 )
 

@@ -31,7 +31,7 @@ _COUNTERS = {
     },
     "slices": {"concealed": "Slices concealed from the picture before."},
     "audio": {"silent_samples": "Audio samples that were lost and replaced by silence."},
-    "input": {"lost": "Packets missing from an ST 2110-20 input."},
+    "input": {"damaged": "Pictures of an ST 2110-20 input that lacked lines."},
     "pacing": {"violations": "Packets sent beyond the ST 2110-21 sender model."},
 }
 

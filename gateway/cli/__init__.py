@@ -1,6 +1,7 @@
 """The xsgate command. Each module here is one command, and imports what is heavy only when it runs."""
 
 import importlib
+import io
 import sys
 from collections.abc import Sequence
 from typing import Annotated, NoReturn
@@ -84,4 +85,6 @@ def _fail(error: Exception) -> int:
 
 
 def main() -> NoReturn:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a link's name may not fit the terminal's encoding
     sys.exit(execute(sys.argv[1:]))

@@ -18,6 +18,15 @@ def test_bad_usage_is_one_line():
     assert "--help" in refusal("--frobnicate")
 
 
+def test_any_name_prints_in_any_locale(monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    command = [sys.executable, "-m", "gateway", "info", "-"]
+    sdp = "v=0\ns=Zürich\nm=video 5004 RTP/AVP 112\nc=IN IP4 127.0.0.1\na=rtpmap:112 jxsv/90000\n"
+    assert (
+        rb"Z\xfcrich" in subprocess.run(command, input=sdp.encode(), capture_output=True, check=True).stdout
+    )
+
+
 def test_help_imports_nothing_heavy():
     script = "import sys, gateway.cli; gateway.cli.execute(['--help']); print(*sys.modules)"
     words = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout

@@ -1,7 +1,7 @@
 """What watching costs a link: a 1080p50 loopback with no dashboard open, then with two in Chromium.
 
 Run it as ".venv/bin/python scripts/benchmark_dashboard.py [SECONDS [FLAGS]]" after "scripts/setup dev".
-The browser stands for an operator's own computer, so it gets only the time that the link leaves.
+The browser stands for an operator's own computer, so it runs at a low priority.
 Exits with 1 if watching spoilt a frame.
 """
 
@@ -19,7 +19,7 @@ from playwright.sync_api import sync_playwright
 from gateway.dashboard.changes import Sample, growth, point
 
 # Playwright gives the browser a session of its own, and Linux may share out time by session.
-IDLE_CHROMIUM = '#!/bin/sh\necho 19 >/proc/self/autogroup\nexec chrt --idle 0 chromium "$@"\n'
+POLITE_CHROMIUM = '#!/bin/sh\necho 19 >/proc/self/autogroup\nexec nice -n 15 chromium "$@"\n'
 
 
 def measure(url: str) -> tuple[Sample, float]:
@@ -44,7 +44,7 @@ def show(label: str, start: tuple[Sample, float], end: tuple[Sample, float]) -> 
 
 
 def main(seconds: float, program: Path) -> int:
-    program.write_text(IDLE_CHROMIUM)
+    program.write_text(POLITE_CHROMIUM)
     program.chmod(0o700)
     command = [
         sys.executable,

@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import gc
 import importlib
 import logging
 import socket
@@ -107,6 +108,7 @@ class _Routes:
         offer = (await request.read()).decode(errors="replace")
         if self._viewers is None:
             webrtc = await asyncio.to_thread(importlib.import_module, "gateway.dashboard.webrtc")
+            gc.freeze()  # or each full collection walks these modules, and holds up the links' sources
             self._viewers = self._viewers or webrtc.Viewers(self._previews)
         if self._viewers.full:
             raise web.HTTPServiceUnavailable(text="Too many are watching.\n")

@@ -9,6 +9,7 @@ const HEIGHT = 190;
 const LINEAR = { range: (_, low, high) => [0, Math.max(high * 1.15, 4)] };
 // One stall is a hundred times the usual latency, and both must show.
 const LOGARITHMIC = { distr: 3, range: (_, low, high) => [low > 0 && low < 10 ? 1 : 10, Math.max(high * 1.3, 100)] };
+const DECADES = { splits: (_, axis, low, high) => [1, 10, 100, 1e3, 1e4, 1e5, 1e6].filter((tick) => tick >= low && tick <= high) };
 
 let view = { from: 0, to: 1, points: [], lines: 1 };
 
@@ -22,7 +23,7 @@ function plot(id, series, y, options = {}) {
       height: HEIGHT,
       cursor: { drag: { x: false }, y: false },
       scales: { x: { range: () => [view.from, view.to] }, y },
-      axes: [{ ...AXIS, size: 24, space: 80, values: (_, ticks) => ticks.map(time) }, { ...AXIS, size: 48, space: 20 }],
+      axes: [{ ...AXIS, size: 24, space: 80, values: (_, ticks) => ticks.map(time) }, { ...AXIS, size: 48, space: 20, ...(y === LOGARITHMIC && DECADES) }],
       series: [
         { label: "at", class: "moment", value: (...all) => (latest(...all) ? clock(latest(...all)) : "–") },
         ...series.map((line) => ({ width: 2, points: { show: false }, value: (...all) => number(latest(...all)), ...line })),

@@ -31,6 +31,8 @@ class Reading:
     def frames(self, name: str | Path, profile: Profile | None = None) -> Iterator[Frame]:
         """The frames, without alpha, each in memory of its own."""
         count = 0
+        if Path(name).suffix.lower() in (".raw", ".yuv") and not (self.raw or profile):
+            raise UserError(f"{name} does not say its format. Add --size and --pix-fmt, as in yuv422p10le.")
         raw = self.raw if Path(name).suffix.lower() in _RAW_SUFFIXES else None
         with open_source(name, profile, raw=raw, notify=self.notify) as source:
             if self.limit is None and (source.live or str(name).partition(":")[0] == "pattern"):

@@ -142,7 +142,8 @@ class _Reader:
         """A name as it was first spelt, whatever its letter case or final full stop here."""
         if not row[column]:
             raise ValueError(f"the {column} is empty. Fill it in on every row.")
-        return self._spellings.setdefault((column, row[column].casefold().rstrip(".")), row[column])
+        name = row[column].rstrip(".") or row[column]
+        return self._spellings.setdefault((column, name.casefold()), name)
 
 
 def _value(row: dict[str, str]) -> tuple[float, bool]:

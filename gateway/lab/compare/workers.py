@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import re
 import signal
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -58,11 +59,15 @@ def _on_cores(pool: ProcessPoolExecutor, content: Content, jobs: Sequence[Job]) 
 
 def _connect(address: str) -> Any:
     require("distributed")
+    # Dask's client hangs on closing after an address that it cannot parse.
+    match = re.fullmatch(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[\da-fA-F:]+\]):(\d{1,5})", address)
+    if not match or int(match[1]) > 65535:
+        raise UserError(f'--cluster "{address}" is no scheduler\'s address. Write it as tcp://HOST:8786.')
     from distributed import Client
 
     try:
         client: Any = Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
-    except (OSError, ValueError) as error:
+    except (OSError, TypeError, ValueError) as error:
         raise UserError(
             f"No Dask scheduler answers at {address}: {describe(error)}. Check --cluster."
         ) from None

@@ -97,6 +97,8 @@ def test_bad_input_is_refused_before_any_work(tmp_path, stills):
     assert "absent.png" in refusal("lab", "compare", stills[0], tmp_path / "absent.png", *flags)
     assert "would both be called" in refusal("lab", "compare", stills[0], stills[0], *flags)
     assert '"nan" is no rate' in refusal("lab", "compare", stills[0], "--bpp", "2,nan", *flags)
+    assert "--pix-fmt" in refusal("lab", "compare", tmp_path / "bare.yuv", *flags)
+    assert "tcp://HOST:8786" in refusal("lab", "compare", stills[0], "--cluster", "127.0.0.1", *flags[2:])
     assert not (tmp_path / "out").exists()
 
 

@@ -100,7 +100,10 @@ size_t RateControl::code(int index, int seen, int64_t offset, PrecinctWriter& wr
   const int64_t smallest = precinct(index).layout->smallest;
   int level = plan(index, seen, offset);
   // Quantising a decoded picture at any level but the one it had adds error, even at a finer one.
-  if (const std::optional<int> earlier = earlier_level(header_, kernels_, precinct(index), level)) {
+  const std::optional<int> earlier = earlier_level(header_, kernels_, precinct(index), level);
+  // With a long view to the end, a plan for a coarser level means a debt, which the last precinct would pay.
+  const bool in_debt = earlier && seen == end_ && seen - index > kMemory / 2 && level > *earlier + bands_ / 8;
+  if (earlier && !in_debt) {
     for (const Counts counts : {Counts::kFaithful, Counts::kThrifty}) {
       const int64_t size = writer.attempt(precinct(index), *earlier, counts);
       if (size > most) continue;

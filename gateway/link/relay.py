@@ -17,7 +17,10 @@ def describe(stream: sdp.Stream, keys: Beside, rtp: Rtp) -> sdp.Stream:
     """The stream as it leaves a sender."""
     paths = tuple(places.describe_path(route, rtp) for route in keys.routes(rtp))
     return dataclasses.replace(
-        stream, paths=paths, reference_clock=stream.reference_clock or signals.reference_clock(rtp)
+        stream,
+        paths=paths,
+        reference_clock=stream.reference_clock or signals.reference_clock(rtp),
+        media_clock=stream.media_clock or "direct=0",
     )
 
 

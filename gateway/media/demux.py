@@ -84,7 +84,12 @@ def open_container(name: str, options: Options) -> InputContainer:
     shown = without_password(name)
     try:
         container: InputContainer = av.open(
-            target, mode="r", format=format, options=settings, timeout=_TIMEOUT if is_url(name) else None
+            target,
+            mode="r",
+            format=format,
+            options=settings,
+            metadata_errors="replace",
+            timeout=_TIMEOUT if is_url(name) else None,
         )
     except (av.InvalidDataError, EOFError):
         raise UserError(

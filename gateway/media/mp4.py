@@ -34,7 +34,7 @@ class Mp4Source(RecordedSource):
     def _demux(self) -> Generator[Stored | SoundPacket, None, None]:
         track = _track(self._name) or mp4.Track(Boxes(), b"")
         try:
-            with av.open(f"file:{self._name}", format="mp4") as container:
+            with av.open(f"file:{self._name}", format="mp4", metadata_errors="replace") as container:
                 # Few builds of FFmpeg have a decoder for the track.
                 unknown = (
                     s

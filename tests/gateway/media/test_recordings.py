@@ -1,5 +1,7 @@
 import dataclasses
+import random
 import threading
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -168,3 +170,21 @@ def test_encoding_and_decoding_files_keeps_their_sound(tmp_path):
     assert xsgate("encode", record(tmp_path / "a.mkv", clip), tmp_path / "b.mov").code == 0
     assert xsgate("decode", tmp_path / "b.mov", tmp_path / "c.mkv").code == 0
     assert np.array_equal(sound_in(tmp_path / "c.mkv", 4), sound_of(clip))
+
+
+@KINDS
+def test_a_damaged_recording_gives_frames_or_one_line(tmp_path, suffix):
+    path = record(tmp_path / f"a{suffix}", frames("64x32p500", 3, channels=2))
+    whole, generator, outcomes = path.read_bytes(), random.Random(1), Counter()
+    for _ in range(60):
+        data = bytearray(whole)
+        for _ in range(generator.randint(1, 6)):
+            data[generator.randrange(generator.choice([1400, len(data)]))] = generator.choice(
+                b"\0\1\x47\x80\xff"
+            )
+        path.write_bytes(data)
+        try:
+            outcomes[len(play(path, 2))] += 1
+        except UserError as error:
+            assert "\n" not in str(error)
+    assert outcomes[3] and outcomes[2]

@@ -178,6 +178,14 @@ def test_two_paths_10_ms_apart_lose_nothing(fault):
     assert [packets for packets, _ in counters["paths"]] == [len(first), len(second)]
 
 
+def test_a_path_that_stalls_beyond_its_skew_is_waited_for():
+    pictures, first = stream(200, spacing=10_000)
+    second = [a._replace(time=a.time + (10 if a.time < 30 * MS else 35) * MS, path=1, port=2) for a in first]
+    del first[0::20], second[7::20]
+    segments, counters = receive(first + second, wait_ns=12 * MS)
+    assert (whole(segments), counters["lost"]) == (pictures, 0)
+
+
 def protected(arrivals, lost, columns=5, rows=4):
     encoder = FecEncoder(columns, rows)
     for index, arrival in enumerate(arrivals):

@@ -11,6 +11,7 @@ constexpr int64_t kMaxJump = 512;  // one packet alone is not believed if it is 
 constexpr int64_t kLeadIn = 64;    // packets that may still come before the first one seen
 constexpr size_t kConvincing = 4;  // packets in a row that prove a jump or a restart
 constexpr size_t kMaxParities = 256;
+constexpr Nanos kPathGrace = 50 * kMillisecond;
 constexpr Nanos kMaxExtraWait = 20 * kMillisecond, kExtraWaitLasts = 10 * kSecond;
 
 }  // namespace
@@ -126,6 +127,7 @@ void Sequencer::admit(const RtpPacket& packet, const Datagram& datagram, int pat
   entry.paths |= static_cast<uint8_t>(1 << path);
   Path& state = paths_[path];
   ++state.packets;
+  state.heard = datagram.arrival;
   if (index < state.highest) ++counters_.reordered;
   state.first = state.first < 0 ? index : std::min(state.first, index);
   state.highest = std::max(state.highest, index);
@@ -264,8 +266,17 @@ Nanos Sequencer::expire(Nanos time) {
   if (time >= lock_.succession_time()) follow_successor();
   if (time - wait_raised_ > kExtraWaitLasts) wait_ = options_.wait;
   if (next_ < end_) repair(time);
-  release(time - wait_);
-  return std::min(lock_.succession_time(), next_ < end_ ? slot(next_).time + wait_ : kNever);
+  while (next_ < end_ && next_deadline() <= time) release(slot(next_).time);
+  return std::min(lock_.succession_time(), next_ < end_ ? next_deadline() : kNever);
+}
+
+// When to give up on the next packet. A live path that has yet to get that far may still bring it.
+Nanos Sequencer::next_deadline() {
+  const Nanos missing_since = slot(next_).time;
+  const bool expected = std::ranges::any_of(paths_, [&](const Path& path) {
+    return path.packets > 0 && path.highest < next_ && path.heard > missing_since - kPathGrace;
+  });
+  return missing_since + wait_ + (expected ? kPathGrace : 0);
 }
 
 void Sequencer::follow_successor() {

@@ -75,6 +75,7 @@ class Sequencer {
 
   struct Path {
     int64_t first = -1, highest = -1;
+    Nanos heard = 0;
     uint64_t packets = 0;                       // since the last restart
     std::vector<SenderLock::Waiting> suspects;  // a run of packets that do not fit the numbering
   };
@@ -88,6 +89,7 @@ class Sequencer {
   void admit(const RtpPacket& packet, const Datagram& datagram, int path);
   void place(int64_t index, const RtpPacket& packet, Bytes datagram, Nanos arrival);
   void reach(int64_t index, Nanos time);
+  Nanos next_deadline();
   void release(Nanos missing_since);
   void recycle(Slot& slot);
   void repair(Nanos time);

@@ -117,7 +117,12 @@ bool PictureDecoder::find_slice() {
     return false;
   }
   used_ += found->offset;
-  decoder_.skip_to_slice(found->slice);
+  try {
+    decoder_.skip_to_slice(found->slice);
+  } catch (const std::invalid_argument&) {
+    first_slice_ = found->slice + 1;  // the stream has repeated a slice that is partly decoded
+    return find_slice();
+  }
   phase_ = Phase::kSlices;
   return true;
 }

@@ -128,6 +128,16 @@ def test_a_corrupt_picture_is_concealed_and_the_next_is_whole(codestreams, decod
     assert any("cannot be decoded" in event["text"] for event in report["events"])
 
 
+def test_a_slice_that_comes_again_after_a_gap_is_passed_over(codestreams, decoded):
+    pictures = packets_of(codestreams)
+    for index in range(7, 13):
+        pictures[1][index] = pictures[1][index][:16] + pictures[1][index - 7][16:]
+    del pictures[1][6]
+    frames, report = receive(flat(pictures))
+    assert (len(frames), report["frames"]["damaged"]) == (4, 1)
+    assert np.array_equal(frames[1].planes[0][-32:], decoded[1][0][-32:])
+
+
 def test_a_change_of_format_is_followed(codestreams):
     other = codec.encode(rig.pictures(1, codec.Format(100, 100, "4:4:4", 12, True))[0], depth=12, rgb=True)
     frames, _ = receive(flat(packets_of([*codestreams[:3], other])))

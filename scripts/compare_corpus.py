@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from wavelet_experiment import TRANSFORMS, psnr_at
 
 from gateway.lab.content import Reading
 from gateway.media import RawLayout
+from wavelet_experiment import TRANSFORMS, psnr_at
 
 SIZE = "1920x1080"
 FORMATS = {"yuv422p10": "yuv422p10le", "rgb8": "rgb8"}

@@ -1,16 +1,16 @@
-"""Print the codec's speed and quality tables. Example: scripts/benchmark-codec --corpus ~/corpus"""
+"""Print the codec's speed and quality tables. Example: scripts/benchmark codec --corpus ~/corpus"""
 
 import argparse
 import os
 from pathlib import Path
 
-from codec_benchmark import quality, speed
-from codec_benchmark.corpus import print_table
+from benchmarks.codec import quality, speed
+from benchmarks.codec.corpus import print_table
 
 
 def main() -> None:
-    shared = Path(os.environ.get("XSGATE_SHARED", Path(__file__).parents[3] / "shared"))
-    parser = argparse.ArgumentParser("scripts/benchmark-codec", description=__doc__)
+    shared = Path(os.environ.get("XSGATE_SHARED", Path(__file__).parents[4] / "shared"))
+    parser = argparse.ArgumentParser("scripts/benchmark codec", description=__doc__)
     parser.add_argument("--corpus", type=Path, default=os.environ.get("XSGATE_CORPUS"), help="raw pictures")
     parser.add_argument("--peer-psnr", type=Path, default=shared / "corpus/peer-psnr.csv", metavar="CSV")
     parser.add_argument("--only", choices=("peer", "scaling", "quality"), help="run one part")
@@ -26,7 +26,7 @@ def main() -> None:
     if "quality" in parts and not options.peer_psnr.exists():
         parser.error("name the table of the peers' PSNR with --peer-psnr")
     if options.plots:
-        from codec_benchmark import plots
+        from benchmarks.codec import plots
 
     results = []
     if "peer" in parts:
@@ -46,4 +46,5 @@ def main() -> None:
             plots.plot_quality(rows, options.plots / "quality.png")
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -12,9 +12,9 @@ from pathlib import Path
 from statistics import geometric_mean, median
 
 import numpy as np
-from codec_benchmark.corpus import Result, read_all
 
 import codec
+from benchmarks.codec.corpus import Result, read_all
 from codec import _native
 
 BPP = 3

@@ -1,10 +1,10 @@
 """What watching costs a link: a 1080p50 loopback with no dashboard open, then with two in Chromium.
 
-Run it as ".venv/bin/python scripts/benchmark_dashboard.py [SECONDS [FLAGS]]" after "scripts/setup dev".
-The browser stands for an operator's own computer, so it runs at a low priority.
-Exits with 1 if watching spoilt a frame.
+It needs "scripts/setup dev". The browser stands for an operator's own computer, so it runs at a low
+priority. Exits with 1 if watching spoilt a frame.
 """
 
+import argparse
 import json
 import re
 import subprocess
@@ -43,7 +43,7 @@ def show(label: str, start: tuple[Sample, float], end: tuple[Sample, float]) -> 
     return sum(frames.values()) - frames["received"]
 
 
-def main(seconds: float, program: Path) -> int:
+def main(seconds: float, settings: list[str], program: Path) -> int:
     program.write_text(POLITE_CHROMIUM)
     program.chmod(0o700)
     command = [
@@ -54,7 +54,7 @@ def main(seconds: float, program: Path) -> int:
         "1080p50",
         "--dashboard",
         "127.0.0.1:0",
-        *sys.argv[2:],
+        *(f"--set={setting}" for setting in settings),
     ]
     with (
         sync_playwright() as playwright,
@@ -85,5 +85,9 @@ def main(seconds: float, program: Path) -> int:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser("scripts/benchmark dashboard", description=__doc__)
+    parser.add_argument("--seconds", type=float, default=15)
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        sys.exit(main(float(sys.argv[1]) if len(sys.argv) > 1 else 20, Path(folder, "browser")))
+        sys.exit(main(options.seconds, options.set, Path(folder, "browser")))

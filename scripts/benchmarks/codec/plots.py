@@ -4,8 +4,9 @@ from itertools import groupby
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-from codec_benchmark.quality import Row
-from codec_benchmark.speed import Timings
+
+from benchmarks.codec.quality import Row
+from benchmarks.codec.speed import Timings
 
 OURS, THEIRS = "#0072b2", "#999999"
 

@@ -18,9 +18,9 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from benchmarks.harness import SO_TIMESTAMPNS, UDP_GRO, UDP_SEGMENT
 from transport import sockets
 
-UDP_SEGMENT, UDP_GRO, SO_TIMESTAMPNS = 103, 104, 35
 SPARED = 2000  # packets at the start: a receiver cannot count the loss of what came before its first
 
 

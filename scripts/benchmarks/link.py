@@ -1,10 +1,10 @@
 """Measures a link of two processes on this host: 1080p60 4:2:2 10-bit at 3 bpp.
 
-python scripts/benchmark_link.py latency      direct, then through a relay that adds a known delay
-python scripts/benchmark_link.py loss 0.1     percent lost: bare, with FEC and with two paths
-python scripts/benchmark_link.py paths        two paths 10 ms apart, cut or lossy
-python scripts/benchmark_link.py cpu          a receiver's CPU time, busy and idle
-python scripts/benchmark_link.py soak 15      minutes at 0.1% loss
+scripts/benchmark link latency      direct, then through a relay that adds a known delay
+scripts/benchmark link loss 0.1     percent lost: bare, with FEC and with two paths
+scripts/benchmark link paths        two paths 10 ms apart, cut or lossy
+scripts/benchmark link cpu          a receiver's CPU time, busy and idle
+scripts/benchmark link soak 15      minutes at 0.1% loss
 """
 
 import argparse
@@ -15,7 +15,6 @@ import itertools
 import json
 import math
 import os
-import secrets
 import subprocess
 import sys
 import tempfile
@@ -24,49 +23,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from benchmarks.harness import cpu_seconds, free_port, heading, row, rss_mib, xsgate
 from gateway.link.job import Request
 from gateway.link.keeper import Keeper
 from gateway.link.report import BOUNDS_US
-from transport import sockets
 
 Json = dict[str, Any]
 PROFILE = {"video": "1080p60", "codec": {"bpp": 3}, "rtp": {"rtcp": False}}
 PORTS = (0, 2, 4)  # of a stream and its parity
-
-
-def free_port() -> int:
-    """One whose neighbours are free too. It is below the ports that the system hands out."""
-    while True:
-        port = 20000 + 8 * secrets.randbelow(1500)
-        with contextlib.suppress(OSError), contextlib.ExitStack() as probes:
-            for step in PORTS:
-                probes.enter_context(sockets.open_receiver("127.0.0.1", port + step))
-            return port
-
-
-def rss_mib(pid: int) -> float:
-    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
-
-
-def cpu_seconds(pid: int) -> float:
-    return (
-        sum(int((task / "schedstat").read_text().split()[0]) for task in Path(f"/proc/{pid}/task").iterdir())
-        / 1e9
-    )
-
-
-def row(*cells: object) -> None:
-    print(
-        "|",
-        " | ".join(f"{cell:.0f}" if isinstance(cell, float) else str(cell) for cell in cells),
-        "|",
-        flush=True,
-    )
-
-
-def heading(*names: str) -> None:
-    row(*names)
-    print("|---" * len(names) + "|")
 
 
 class Bench:
@@ -75,44 +39,19 @@ class Bench:
         self.profile = folder / "benchmark.yaml"
         self.profile.write_text(json.dumps(PROFILE))
 
-    @contextlib.contextmanager
-    def xsgate(self, role: str, ports: Sequence[int], *more: object) -> Iterator[subprocess.Popen[str]]:
+    def xsgate(
+        self, role: str, ports: Sequence[int], *more: object
+    ) -> contextlib.AbstractContextManager[subprocess.Popen[str]]:
         flags = [f"--{'to' if role == 'send' else 'listen'}=127.0.0.1:{port}" for port in ports]
         flags += [f"--set={setting}" for setting in self.options.set]
         if role == "send":
             flags += ["--input", self.options.input, "--loop"]
-        command = [
-            sys.executable,
-            "-m",
-            "gateway",
-            role,
-            self.profile,
-            *flags,
-            "--report",
-            self.folder / f"{role}.json",
-            *more,
-        ]
-        with subprocess.Popen(
-            list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-        ) as process:
-            try:
-                if (
-                    role == "receive"
-                    and process.stderr
-                    and "Listening" not in (line := process.stderr.readline())
-                ):
-                    sys.exit(line)
-                yield process
-            finally:
-                process.terminate()
-                log = process.communicate()[1]
-        if process.returncode:
-            sys.exit(log)
+        return xsgate(role, self.profile, *flags, "--report", self.folder / f"{role}.json", *more)
 
     @contextlib.contextmanager
     def relay(self, lanes: list[Json]) -> Iterator[None]:
         """Adds to each lane what it saw and dropped."""
-        command = [sys.executable, str(Path(__file__).with_name("relay.py")), json.dumps(lanes)]
+        command = [sys.executable, "-m", "benchmarks.lossy_relay", json.dumps(lanes)]
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
             assert process.stdout and process.stdout.readline()
             yield
@@ -244,7 +183,7 @@ class Bench:
 
 def main() -> None:
     parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+        "scripts/benchmark link", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("benchmark", choices=["latency", "loss", "paths", "cpu", "soak"])
     parser.add_argument("amount", nargs="?", type=float, default=1)

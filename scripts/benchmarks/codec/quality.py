@@ -6,9 +6,9 @@ from statistics import mean
 from typing import Any
 
 import numpy as np
-from codec_benchmark.corpus import Result, read_picture
 
 import codec
+from benchmarks.codec.corpus import Result, read_picture
 
 GENERATIONS = 10
 Row = dict[str, Any]

@@ -1,8 +1,7 @@
 """The whole bridge on this host: ST 2110-20 -> xsgate send -> JPEG XS -> xsgate receive -> ST 2110-20.
 
-Run it as ".venv/bin/python scripts/benchmark_chain.py [FORMAT...]" after "scripts/setup dev". This process is
-the camera and the monitor. Latency is the time from when a packet is due at the camera to when the kernel
-gets the same pixels back. Exits with 1 if a format was not carried whole and in real time.
+This process is the camera and the monitor. Latency is the time from when a packet is due at the camera to
+when the kernel gets the same pixels back. Exits with 1 if a format was not carried whole and in real time.
 """
 
 import argparse
@@ -11,7 +10,6 @@ import json
 import os
 import socket
 import struct
-import subprocess
 import sys
 import tempfile
 import time
@@ -20,13 +18,12 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.harness import HOST, SO_RCVBUFFORCE, SO_TIMESTAMPNS, UDP_GRO, cpu_seconds, free_port, xsgate
 from gateway import _native
 from gateway.media import open_source
 from gateway.profile import Profile, make_profile
 from transport import clock, sockets
 
-HOST = "127.0.0.1"
-UDP_GRO, SO_TIMESTAMPNS, SO_RCVBUFFORCE = 104, 35, 33
 WARM_UP_SECONDS = 1
 
 
@@ -99,16 +96,6 @@ def play(packets: np.ndarray, profile: Profile, frames: int, port: int, monitor:
         outlet.close()
 
 
-def free_port() -> int:
-    with sockets.open_receiver(HOST, 0) as sock:
-        return int(sock.getsockname()[1])
-
-
-def cpu_seconds(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
 def run(name: str, options: argparse.Namespace, folder: Path) -> bool:
     profile, monitor = make_profile({"video": name}), Monitor()
     packets, port, link = packets_of(profile, options.input), free_port(), f"{HOST}:{free_port()}"
@@ -121,16 +108,10 @@ def run(name: str, options: argparse.Namespace, folder: Path) -> bool:
     with monitor.socket, ExitStack() as stack:
         pids = []
         for role, flags in ends.items():
-            command = [sys.executable, "-m", "gateway", role, folder / "link.yaml", *flags]
+            command = [role, folder / "link.yaml", *flags]
             command += ["--report", folder / f"{role}.json", *(f"--set={key}" for key in options.set)]
             command += [f"--set=daemon.cpus={len(pids)}"] if options.pin else []
-            process = stack.enter_context(
-                subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
-            )
-            stack.callback(process.terminate)
-            if not any("Listening" in line or "Sending" in line for line in process.stderr or ()):
-                sys.exit(f"xsgate {role} did not start with {name}.")
-            pids.append(process.pid)
+            pids.append(stack.enter_context(xsgate(*command)).pid)
         pids.append(os.getpid())
         gc.disable()  # a collection would stop the camera
         before = [cpu_seconds(pid) for pid in pids]
@@ -157,7 +138,7 @@ def run(name: str, options: argparse.Namespace, folder: Path) -> bool:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser("scripts/benchmark chain", description=__doc__)
     parser.add_argument("formats", nargs="*", default=["720p60", "1080p30", "1080p60"], help="progressive")
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--input", default="pattern", help="its first frame is repeated")

@@ -32,8 +32,8 @@ def command(
 
         xsgate loopback 1080p50 --frames 250 --report run.json
     """
-    from gateway.link.host import Host
-    from gateway.link.job import Request
+    from gateway.daemon.host import Host
+    from gateway.daemon.request import Request
 
     request = Request(
         "loopback",

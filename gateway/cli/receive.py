@@ -35,8 +35,8 @@ def command(
 
         xsgate receive stream.sdp --output received.y4m --frames 100
     """
-    from gateway.link.host import Host
-    from gateway.link.job import Request
+    from gateway.daemon.host import Host
+    from gateway.daemon.request import Request
 
     request = Request(
         "receive", profile, sets, output=output, addresses=listen, frames=frames, overwrite=overwrite

@@ -28,8 +28,8 @@ def command(
 
         xsgate run camera-1.yaml camera-2.yaml return-feed.sdp --log json
     """
-    from gateway.link.host import Host
-    from gateway.link.job import Request
+    from gateway.daemon.host import Host
+    from gateway.daemon.request import Request
 
     requests = [
         Request(None, path, sets, frames=frames, overwrite=overwrite, over_budget=over_budget)

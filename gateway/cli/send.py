@@ -37,8 +37,8 @@ def command(
 
         xsgate send 1080p50 --input clip.mp4 --loop --to 127.0.0.1:5004 --sdp stream.sdp
     """
-    from gateway.link.host import Host
-    from gateway.link.job import Request
+    from gateway.daemon.host import Host
+    from gateway.daemon.request import Request
 
     request = Request(
         "send", profile, sets, input, addresses=to, sdp=sdp, loop=loop, frames=frames, over_budget=over_budget

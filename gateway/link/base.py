@@ -7,7 +7,7 @@ from contextlib import ExitStack, asynccontextmanager
 from typing import Any
 
 from gateway.link import report
-from gateway.link.companion import Companion
+from gateway.link.companions.base import Companion
 from gateway.link.events import Events
 from gateway.profile import Profile
 

@@ -7,8 +7,9 @@ from typing import Any
 
 from gateway import _native
 from gateway.budget import picture_size
-from gateway.link import clocks, companions, report
+from gateway.link import clocks, report
 from gateway.link.base import WATCH_SECONDS, Increases, Link, alongside
+from gateway.link.companions import choice
 from gateway.link.events import Events
 from gateway.link.job import Job
 from gateway.link.network import open_inlets
@@ -68,7 +69,7 @@ class Receiver(Link):
         job, rtp, sink = self._job, self.profile.rtp, self._output.sink
         self._inlets = open_inlets(rtp, self.events, self._resources)
         clocks.warn_if_free_running(rtp, self.events)
-        self._companions = companions.for_receiver(self.profile, sink, self.events.warning, self._resources)
+        self._companions = choice.for_receiver(self.profile, sink, self.events.warning, self._resources)
         if job.session:
             self.sdp = sdp.write(job.session)
             for note in job.session.notes:

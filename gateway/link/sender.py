@@ -2,94 +2,27 @@
 
 import asyncio
 import dataclasses
-import math
 import os
 import secrets
-from contextlib import ExitStack
 from pathlib import Path
 
-import codec
 from gateway import _native
-from gateway.budget import check_budget
-from gateway.errors import UserError
 from gateway.files import write_text
-from gateway.link import clocks, companions, report, signalling
+from gateway.link import clocks, report, signalling
 from gateway.link.base import WATCH_SECONDS, Increases, Link, alongside
+from gateway.link.companions import choice, sessions
 from gateway.link.events import Events
 from gateway.link.feeder import Feeder
-from gateway.link.job import DEFAULT_INPUT, Job
+from gateway.link.input import Input, open_profile_source
+from gateway.link.job import Job
 from gateway.link.line_input import LineInput
 from gateway.link.network import open_outlets
 from gateway.link.threads import favour, in_thread
-from gateway.media import Frame, Source, open_source
-from gateway.media.demux import is_live, without_password
-from gateway.profile import Profile
-from gateway.profile.coding import Coding
+from gateway.media import Frame
 from transport import clock, sdp, sockets
 
 # How often the coding thread wakes: more often costs CPU, and less often costs latency.
 _STEP_SECONDS = 120e-6
-
-
-@dataclasses.dataclass
-class Input:
-    """A sender's source, and what follows from it, before anything is sent."""
-
-    profile: Profile
-    source: Source | None
-    first: Frame | None  # of a source of codestreams, which only they can describe
-    plan: codec.Plan | None  # of any other source
-    info: codec.Info
-    picture_bytes: int
-
-
-def open_input(job: Job, events: Events) -> Input:
-    profile, source = job.profile, None
-    with ExitStack() as unless_ready:
-        try:
-            source = unless_ready.enter_context(
-                job.opened.pop() if job.opened else _open_source(profile, events)
-            )
-        except (UserError, OSError):
-            if not (job.patient and is_live(profile.input or "")):
-                raise
-        if source and source.coded:
-            opened = _coded_input(profile, source)
-        else:
-            plan = profile.plan()
-            raw_bytes = profile.video.width * profile.video.height * profile.video.format.bits_per_pixel / 8
-            opened = Input(
-                profile,
-                source,
-                None,
-                plan,
-                plan.info,
-                plan.size or math.ceil(raw_bytes / profile.video.fields),
-            )
-            for warning in check_budget(profile, allow_over=job.over_budget):
-                events.warning(warning)
-        unless_ready.pop_all()
-    return opened
-
-
-def _open_source(profile: Profile, events: Events) -> Source:
-    return open_source(profile.input or DEFAULT_INPUT, profile, loop=profile.daemon.loop, notify=events.info)
-
-
-def _coded_input(profile: Profile, source: Source) -> Input:
-    first = source.read()
-    if not first:
-        raise UserError(f"{without_password(profile.input or '')} holds no picture. Is it the right file?")
-    size = max(map(len, first.codestreams))
-    coding = Coding(bitrate=float(size * 8 * first.video.fields * first.video.rate))
-    return Input(
-        profile.replace(video=first.video, codec=coding),
-        source,
-        first,
-        None,
-        codec.info(first.codestreams[0]),
-        size,
-    )
 
 
 class Sender(Link):
@@ -114,7 +47,7 @@ class Sender(Link):
         video, rtp = profile.video, profile.rtp
         self._outlets = open_outlets(rtp, self.events, self._resources)
         clocks.warn_if_free_running(rtp, self.events)
-        self._companions = companions.for_sender(profile, source, self.events.warning, self._resources)
+        self._companions = choice.for_sender(profile, source, self.events.warning, self._resources)
 
         # Coding that comes in one lump would hold up the packets, so then they get a thread of their own.
         in_lumps = plan is not None and (profile.codec.threads > 1 or plan.design_lines > 64)
@@ -162,7 +95,7 @@ class Sender(Link):
         self._player = player
         self._feeder = Feeder(
             source,
-            lambda: _open_source(self.profile, self.events),
+            lambda: open_profile_source(self.profile, self.events),
             self.profile,
             self._player,
             self._queued,
@@ -180,7 +113,7 @@ class Sender(Link):
         self.sdp = sdp.write(session)
         if self.profile.daemon.sdp:
             write_text(self.profile.daemon.sdp, self.sdp)
-            companions.write_each_stream(session, Path(self.profile.daemon.sdp))
+            sessions.write_each_stream(session, Path(self.profile.daemon.sdp))
 
     def _queued(self, frame: Frame, due_ns: int) -> None:
         for other in self._companions:

@@ -8,7 +8,7 @@ from typing import Any
 import codec
 from gateway import signals
 from gateway.errors import UserError, printable
-from gateway.link import companions
+from gateway.link.companions import sessions
 from gateway.link.network import Outlet
 from gateway.profile import Profile, Video, make_profile
 from gateway.profile.values import Address
@@ -86,7 +86,7 @@ def profile_of(session: sdp.Session, path: str) -> Profile:
     try:
         return make_profile(
             {"name": printable(Path(path).stem)[:100], "video": video, "rtp": rtp}
-            | companions.keys_of(session, stream)
+            | sessions.keys_of(session, stream)
         )
     except UserError as error:
         raise UserError(f"{path}: {error}") from None

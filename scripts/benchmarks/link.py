@@ -24,8 +24,8 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.harness import cpu_seconds, free_port, heading, row, rss_mib, xsgate
-from gateway.link.job import Request
-from gateway.link.keeper import Keeper
+from gateway.daemon.keeper import Keeper
+from gateway.daemon.request import Request
 from gateway.link.report import BOUNDS_US
 
 Json = dict[str, Any]

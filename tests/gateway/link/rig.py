@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 import codec
+from gateway.daemon.request import Request
 from gateway.link.events import Events
-from gateway.link.job import Request
 from gateway.link.output import Output
 from gateway.link.receiver import Receiver
 from gateway.media import Sink

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gateway.budget import budget
-from gateway.link.audio import Packer, Unpacker, sample_of
+from gateway.link.companions.audio import Packer, Unpacker, sample_of
 from gateway.media import Frame, open_sink, sound
 from gateway.profile import Video, make_profile
 from gateway.profile.companions import Audio

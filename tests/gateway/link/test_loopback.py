@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 import codec
+from gateway.daemon.request import Request
 from gateway.link import clocks
 from gateway.link.events import Events
-from gateway.link.job import Request
-from gateway.link.sender import Sender, open_input
+from gateway.link.input import open_input
+from gateway.link.sender import Sender
 from gateway.profile.rtp import Rtp
 from tests.gateway.link import rig
 from tests.gateway.link.rig import flags, until

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import codec
+from gateway.daemon.keeper import Keeper
+from gateway.daemon.request import Request
 from gateway.errors import UserError
 from gateway.link import feeder, sender
 from gateway.link.events import Events
-from gateway.link.job import Request
-from gateway.link.keeper import Keeper
 from gateway.media import Frame, Source
 from tests.gateway.link import rig
 from tests.gateway.link.rig import Daemon, drain, rebuild, until

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gateway import _native
-from gateway.link.companion import Companion
-from gateway.link.relay import ReceivingRelay, describe
+from gateway.link.companions.base import Companion
+from gateway.link.companions.relay import ReceivingRelay, describe
 from gateway.media import Frame, places, sound
 from gateway.media.base import Notify, Samples
 from gateway.media.sound import SAMPLE_RATE
@@ -18,6 +18,7 @@ from transport import clock, sdp
 from transport.rtp import Numbering
 
 PAYLOAD_TYPE = 97
+PCM = ("L24", "L16")
 _SLIP = 24  # samples by which sound may stray from its frames before it is cut or padded: half a millisecond
 _LONGEST_GAP = 10 * SAMPLE_RATE  # that the sound of one frame bridges
 _RELATED = 5 * SAMPLE_RATE  # timestamps further from the video's than this are of another clock

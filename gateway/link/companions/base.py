@@ -1,4 +1,4 @@
-"""Streams that travel beside a link's video."""
+"""What a link asks of each stream beside its video."""
 
 from typing import Any
 

@@ -11,13 +11,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from gateway.daemon import console, systemd
+from gateway.daemon.keeper import Keeper
+from gateway.daemon.request import Request
 from gateway.errors import UserError, describe
 from gateway.files import check_output, write_text
-from gateway.link import console, report, systemd
+from gateway.link import report
 from gateway.link.base import Link, alongside
 from gateway.link.events import held_back, log, log_to_stderr
-from gateway.link.job import Request
-from gateway.link.keeper import Keeper
 
 _OPEN_SECONDS = 2.0
 

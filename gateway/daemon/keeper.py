@@ -6,15 +6,17 @@ import functools
 from pathlib import Path
 
 from gateway.budget import check_budget
+from gateway.daemon.request import Request
 from gateway.errors import UserError, describe, printable
 from gateway.link import signalling
 from gateway.link.base import Link
 from gateway.link.events import Events
-from gateway.link.job import Job, Request
+from gateway.link.input import open_input
+from gateway.link.job import Job
 from gateway.link.loopback import Loopback
 from gateway.link.output import Output
 from gateway.link.receiver import Receiver
-from gateway.link.sender import Sender, open_input
+from gateway.link.sender import Sender
 from gateway.link.threads import in_thread
 from gateway.profile import make_profile
 

@@ -1,25 +1,20 @@
-"""Which streams travel beside a link's video: from its profile, or into one from an SDP or a source."""
+"""Which companions a link has, by its profile, its source and its sink."""
 
 import dataclasses
 from contextlib import ExitStack
-from pathlib import Path
-from typing import Any
 
 from gateway.errors import UserError
-from gateway.files import write_text
-from gateway.link.audio import AudioReceiver, AudioSender, stream_of
-from gateway.link.companion import Companion
-from gateway.link.relay import ReceivingRelay, SendingRelay
+from gateway.link.companions.audio import PCM, AudioReceiver, AudioSender, stream_of
+from gateway.link.companions.base import Companion
+from gateway.link.companions.relay import ReceivingRelay, SendingRelay
 from gateway.media import Sink, Source, places
 from gateway.media.base import Notify
 from gateway.media.sound import MAX_CHANNELS, SAMPLE_RATE
 from gateway.profile import Profile
-from gateway.profile.companions import Ancillary, Audio, Beside
-from gateway.profile.values import Address
+from gateway.profile.companions import Audio
 from transport import sdp
 
 _ANCILLARY_TYPE = 100
-_PCM = ("L24", "L16")
 
 
 def for_sender(
@@ -32,7 +27,7 @@ def for_sender(
         found.append(companion)
 
     if (audio := profile.audio) and audio.input:
-        place = places.locate(audio.input, _PCM)
+        place = places.locate(audio.input, PCM)
         add(SendingRelay("audio", profile, place, _checked_audio(audio, place.stream), notify))
     elif audio and hasattr(source, "line_source"):
         raise UserError(f"{profile.input} has no sound. Name the audio stream's SDP file in audio.input.")
@@ -82,40 +77,6 @@ def for_receiver(profile: Profile, sink: Sink, notify: Notify, resources: ExitSt
             continue
         resources.callback(found[-1].close)
     return found
-
-
-def keys_of(session: sdp.Session, video: sdp.Stream) -> dict[str, Any]:
-    """The sections of a receiver's profile for the other streams of a session."""
-    keys: dict[str, Any] = {}
-    if (sound := session.find(*_PCM)) and sound.clock_rate == SAMPLE_RATE and sound.channels <= MAX_CHANNELS:
-        keys["audio"] = _addresses(Audio, sound, video) | {
-            "channels": sound.channels,
-            "encoding": sound.encoding,
-        }
-        if sound.packet_time in (0.12, 0.125):
-            keys["audio"]["packet_time"] = "125 us"
-    if data := session.find("smpte291"):
-        keys["ancillary"] = _addresses(Ancillary, data, video)
-    return keys
-
-
-def _addresses(kind: type[Beside], stream: sdp.Stream, video: sdp.Stream) -> dict[str, Any]:
-    """An address at its usual place beside the video's is left out, so that it follows --listen."""
-    return {
-        key: str(Address(path.address, path.port))
-        for key, path, main in zip(("destination", "secondary"), stream.paths, video.paths, strict=False)
-        if (path.address, path.port) != (main.address, main.port + kind.PORT_STEP)
-    }
-
-
-def write_each_stream(session: sdp.Session, whole: Path) -> None:
-    """ST 2110 equipment wants an SDP for each stream: NAME.video.sdp and so on, beside NAME.sdp."""
-    if len(session.streams) == 1 or not whole.is_file() or whole.is_symlink():
-        return
-    for number, stream in enumerate(session.streams, 1):
-        kind = {"jxsv": "video", "smpte291": "ancillary"}.get(stream.encoding, "audio")
-        part = dataclasses.replace(session, streams=(stream,), id=session.id * 10 + number)
-        write_text(whole.with_suffix(f".{kind}.sdp"), sdp.write(part))
 
 
 def with_sound_of(source: Source, profile: Profile) -> Profile:

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from gateway import _native, signals
-from gateway.link.companion import Companion
+from gateway.link.companions.base import Companion
 from gateway.media import places
 from gateway.media.base import Notify
 from gateway.profile import Profile

@@ -1,0 +1,1 @@
+"""The process that runs links: it loads, reloads and retries them, and reports on them."""

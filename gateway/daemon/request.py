@@ -1,0 +1,160 @@
+"""Turns a profile or SDP, and the command line's flags, into the job of a link."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from gateway import signals
+from gateway.errors import UserError
+from gateway.files import check_output, read_text
+from gateway.link import signalling
+from gateway.link.companions import choice
+from gateway.link.job import DEFAULT_INPUT, Job
+from gateway.media import Source, open_source
+from gateway.profile import Profile, load_profile, make_profile, with_settings
+from gateway.profile.values import Address, parse_address
+
+
+@dataclass(frozen=True)
+class Request:
+    """The command line. Loading it again is how a link reloads."""
+
+    role: str | None  # None leaves it to the profile
+    path: str | None
+    sets: list[str] | None = None
+    input: str | None = None
+    output: str | None = None
+    addresses: list[str] | None = None
+    sdp: str | None = None
+    loop: bool = False
+    frames: int | None = None
+    overwrite: bool = False
+    over_budget: bool = False
+    report: str | None = None
+
+    def load(self) -> Job:
+        session = None
+        opened: list[Source] = []
+        if self.path and _is_sdp(self.path):
+            if self.role not in (None, "receive"):
+                raise UserError(
+                    f"{self.path} describes a stream to receive. Give a profile, or use 'xsgate receive'."
+                )
+            session = signals.read_session(self.path)
+            profile = with_settings(signalling.profile_of(session, self.path), self.sets)
+        elif self.path:
+            profile = load_profile(self.path, self.sets)
+        elif self.role == "receive":
+            profile = with_settings(
+                make_profile({"name": "receiver", "video": signalling.ANY_VIDEO}), self.sets
+            )
+        else:
+            profile, opened = self._profile_of_input()
+        role = self.role or ("receive" if session else _role_of(profile))
+        profile = self._with_flags(profile, role)
+
+        declared = None
+        if role == "receive" and self.path:
+            stream = session and session.find("jxsv")
+            declared = stream.video if stream else signals.to_sdp(profile.video)
+        job = Job(
+            role,
+            profile,
+            declared,
+            session,
+            self.frames and min(self.frames, sys.maxsize),
+            self.overwrite,
+            self.over_budget,
+            self.role is None,
+            opened,
+        )
+        source = profile.input if role != "receive" else None
+        sink = profile.output if role != "send" else None
+        _check_distinct([self.path, source], [sink, profile.daemon.sdp, self.report])
+        if role == "send":
+            _check_sender(profile)
+        return job
+
+    def _profile_of_input(self) -> tuple[Profile, list[Source]]:
+        name = self.input or DEFAULT_INPUT
+        source = open_source(name, loop=self.loop)
+        try:
+            profile = load_profile(None, [f"name={self.role}", *(self.sets or ())], source.video)
+        except UserError:
+            source.close()
+            raise
+        profile = choice.with_sound_of(source, profile)
+        if profile.video == source.video and name != DEFAULT_INPUT and not Path(name).is_file():
+            return profile, [source]
+        source.close()
+        if name == "-":
+            raise UserError(
+                "Standard input can be converted only to a format known beforehand. Give a profile."
+            )
+        return profile, []
+
+    def _with_flags(self, profile: Profile, role: str) -> Profile:
+        daemon = profile.daemon.replace(
+            loop=self.loop or profile.daemon.loop, sdp=self.sdp or profile.daemon.sdp
+        )
+        rtp = profile.rtp
+        flag, default_host = ("--listen", "0.0.0.0") if role == "receive" else ("--to", "127.0.0.1")
+        if len(self.addresses or ()) > 2:
+            raise UserError(f"{flag} is given more than twice. A stream has one path or two.")
+        try:
+            if role == "loopback":
+                profile, here = choice.for_loopback(profile), Address("127.0.0.1", 0)
+                rtp = rtp.replace(
+                    destination=here,
+                    source=None,
+                    interface=None,
+                    rtcp=False,
+                    secondary=rtp.secondary and {"destination": here},
+                )
+            elif self.addresses:
+                rtp = rtp.with_destinations([parse_address(text, default_host) for text in self.addresses])
+            return profile.replace(
+                input=self.input or profile.input,
+                output=self.output or profile.output,
+                daemon=daemon,
+                rtp=rtp,
+            )
+        except ValueError as error:
+            raise UserError(f"{flag}: {_cause(error)}") from None
+
+
+def _cause(error: ValueError) -> str:
+    details = getattr(error, "errors", None)  # pydantic's errors take several lines
+    return str(details()[0].get("ctx", {}).get("error", error) if details else error)
+
+
+def _is_sdp(path: str) -> bool:
+    if Path(path).suffix.lower() == ".sdp":
+        return True
+    return Path(path).is_file() and read_text(path).lstrip().startswith("v=0")
+
+
+def _role_of(profile: Profile) -> str:
+    if profile.daemon.role:
+        return profile.daemon.role
+    if bool(profile.input) == bool(profile.output):
+        raise UserError(f'{profile.name} may send or receive. Say which, as in "daemon: {{role: send}}".')
+    return "send" if profile.input else "receive"
+
+
+def _check_distinct(read: list[str | None], written: list[str | None]) -> None:
+    """Keeps a slip of the fingers from replacing an input, or one result with another."""
+    taken = {Path(name).resolve() for name in read if name and Path(name).is_file()}
+    for name in filter(None, written):
+        path = Path(name).resolve()
+        if path in taken:
+            raise UserError(f"{name} is named twice, and writing it would destroy it. Choose another name.")
+        if path.is_file() or not path.exists():
+            taken.add(path)
+
+
+def _check_sender(profile: Profile) -> None:
+    if any(route.destination.port == 0 for route in profile.rtp.routes):
+        raise UserError("A stream cannot be sent to port 0. Give the receiver's port, as in 127.0.0.1:5004.")
+    if profile.daemon.sdp:
+        check_output(profile.daemon.sdp)

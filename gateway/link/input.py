@@ -1,0 +1,76 @@
+"""Opens a sender's source, and settles what will be sent from it."""
+
+import dataclasses
+import math
+from contextlib import ExitStack
+
+import codec
+from gateway.budget import check_budget
+from gateway.errors import UserError
+from gateway.link.events import Events
+from gateway.link.job import DEFAULT_INPUT, Job
+from gateway.media import Frame, Source, open_source
+from gateway.media.demux import is_live, without_password
+from gateway.profile import Profile
+from gateway.profile.coding import Coding
+
+
+@dataclasses.dataclass
+class Input:
+    """A sender's source, and what follows from it, before anything is sent."""
+
+    profile: Profile
+    source: Source | None
+    first: Frame | None  # of a source of codestreams, which only they can describe
+    plan: codec.Plan | None  # of any other source
+    info: codec.Info
+    picture_bytes: int
+
+
+def open_input(job: Job, events: Events) -> Input:
+    profile, source = job.profile, None
+    with ExitStack() as unless_ready:
+        try:
+            source = unless_ready.enter_context(
+                job.opened.pop() if job.opened else open_profile_source(profile, events)
+            )
+        except (UserError, OSError):
+            if not (job.patient and is_live(profile.input or "")):
+                raise
+        if source and source.coded:
+            opened = _coded_input(profile, source)
+        else:
+            plan = profile.plan()
+            raw_bytes = profile.video.width * profile.video.height * profile.video.format.bits_per_pixel / 8
+            opened = Input(
+                profile,
+                source,
+                None,
+                plan,
+                plan.info,
+                plan.size or math.ceil(raw_bytes / profile.video.fields),
+            )
+            for warning in check_budget(profile, allow_over=job.over_budget):
+                events.warning(warning)
+        unless_ready.pop_all()
+    return opened
+
+
+def open_profile_source(profile: Profile, events: Events) -> Source:
+    return open_source(profile.input or DEFAULT_INPUT, profile, loop=profile.daemon.loop, notify=events.info)
+
+
+def _coded_input(profile: Profile, source: Source) -> Input:
+    first = source.read()
+    if not first:
+        raise UserError(f"{without_password(profile.input or '')} holds no picture. Is it the right file?")
+    size = max(map(len, first.codestreams))
+    coding = Coding(bitrate=float(size * 8 * first.video.fields * first.video.rate))
+    return Input(
+        profile.replace(video=first.video, codec=coding),
+        source,
+        first,
+        None,
+        codec.info(first.codestreams[0]),
+        size,
+    )

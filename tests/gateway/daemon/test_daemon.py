@@ -14,6 +14,7 @@ from gateway.daemon.keeper import Keeper
 from gateway.daemon.request import Request
 from gateway.errors import UserError
 from gateway.link import feeder, sender
+from gateway.link import input as link_input
 from gateway.link.events import Events
 from gateway.media import Frame, Source
 from tests.gateway.link import rig
@@ -137,7 +138,8 @@ async def test_a_slate_stands_in_for_a_lost_source_until_it_is_back(tmp_path, wi
         def close(self):
             pass
 
-    monkeypatch.setattr(sender, "_open_source", Camera)
+    for module in (link_input, sender):
+        monkeypatch.setattr(module, "open_profile_source", Camera)
     monkeypatch.setattr(feeder, "RETRY_SECONDS", 0.01)
     (tmp_path / "camera.yaml").write_text(sending_to(wire))
     job, events = Request("send", str(tmp_path / "camera.yaml")).load(), Events("test")

@@ -8,8 +8,8 @@ from typing import Any
 import codec
 from gateway.errors import UserError
 from gateway.files import TEXT_LIMIT, decode_text, read_text
-from gateway.media import streams
-from gateway.media.table import SOURCES, open_coded
+from gateway.media import byte_files
+from gateway.media.registry import SOURCES, open_coded
 from gateway.profile import load_profile
 from gateway.profile.loading import find_profile
 from transport import sdp
@@ -18,10 +18,10 @@ from transport import sdp
 def describe_file(name: str) -> dict[str, Any]:
     suffix = Path(name).suffix.lower()
     coded_suffix = any(suffix in kind.suffixes for kind in SOURCES if kind.coded)
-    if coded_suffix or streams.first_bytes(name, 2) == b"\xff\x10":
+    if coded_suffix or byte_files.first_bytes(name, 2) == b"\xff\x10":
         return _codestreams(name)
     if name == "-":
-        return _sdp(decode_text(streams.standard_input().read(TEXT_LIMIT), name), "standard input")
+        return _sdp(decode_text(byte_files.standard_input().read(TEXT_LIMIT), name), "standard input")
     if suffix and not Path(name).exists() and not re.fullmatch(r"\.\d.*", suffix):
         raise UserError(f"Cannot read {name}: No such file or directory.")
     path = find_profile(name)

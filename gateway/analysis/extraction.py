@@ -8,10 +8,10 @@ from gateway.errors import UserError
 from gateway.files import check_output
 from gateway.media import Frame
 from gateway.media.base import Notify
-from gateway.media.jobs import open_output
-from gateway.media.jxs import JxsSink
-from gateway.media.table import is_url
-from gateway.media.transcode import decode_frame
+from gateway.media.conversion.coding import decode_frame
+from gateway.media.file_jobs import open_output
+from gateway.media.names import is_url
+from gateway.media.sinks.jxs import JxsSink
 from gateway.profile import Video
 from transport import clock
 

@@ -37,12 +37,12 @@ def command(
         xsgate decode clip.jxs clip.y4m --rate 25 --set video.scan=interlaced
         xsgate decode clip.jxs y4m:- | ffplay -
     """
-    from gateway.media import jobs
+    from gateway.media import file_jobs
 
     if scale not in (1, 2, 4):
         raise UserError(f"--scale is 1, 2 or 4, not {scale}.")
     flags: dict[str, object] = {"codec.threads": threads or options.default_threads(), "video.rate": rate}
-    job = jobs.Job(
+    job = file_jobs.Job(
         input, output, options.as_sets(flags, sets), frames, overwrite, options.note, progress.with_bar
     )
-    progress.summarise(output, jobs.decode(job, scale), scale)
+    progress.summarise(output, file_jobs.decode(job, scale), scale)

@@ -54,7 +54,7 @@ def command(
         xsgate encode clip.mp4 clip.jxs --set video.sampling=4:2:2 --set video.depth=10
         xsgate encode clip.yuv clip.jxs --size 1920x1080 --pix-fmt yuv422p10le
     """
-    from gateway.media import RawLayout, jobs
+    from gateway.media import RawLayout, file_jobs
 
     if (size is None) != (pix_fmt is None):
         raise UserError("Raw input needs both --size and --pix-fmt. To scale, use --set video.size=WxH.")
@@ -68,7 +68,7 @@ def command(
         "codec.threads": threads or options.default_threads(),
         "video.rate": rate,
     }
-    job = jobs.Job(
+    job = file_jobs.Job(
         input, output, options.as_sets(flags, sets), frames, overwrite, options.note, progress.with_bar
     )
-    progress.summarise(output, jobs.encode(job, RawLayout(size, pix_fmt) if size and pix_fmt else None))
+    progress.summarise(output, file_jobs.encode(job, RawLayout(size, pix_fmt) if size and pix_fmt else None))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeVar
 from gateway.cli.options import note
 
 if TYPE_CHECKING:
-    from gateway.media.jobs import Outcome
+    from gateway.media.file_jobs import Outcome
 
 Item = TypeVar("Item")
 

@@ -11,9 +11,9 @@ import av
 import codec
 from gateway.dashboard.watch import Watch
 from gateway.errors import UserError
-from gateway.media.colour import is_wide
-from gateway.media.convert import Converter, to_av
-from gateway.media.jxs import coded_video
+from gateway.media.conversion.colour import is_wide
+from gateway.media.conversion.converter import Converter, to_av
+from gateway.media.sources.jxs import coded_video
 from gateway.profile import Video
 
 RATE = 12

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.media import Frame
-from gateway.media.matrix import from_rgb
+from gateway.media.conversion.matrix import from_rgb
 from gateway.profile import Video
 
 Floats = NDArray[np.floating[Any]]

@@ -11,7 +11,7 @@ from gateway.errors import UserError
 from gateway.lab.colour import recast, same_layout
 from gateway.media import Frame, RawLayout, open_source
 from gateway.media.base import Notify, ignore
-from gateway.media.transcode import decode_frame
+from gateway.media.conversion.coding import decode_frame
 from gateway.profile import Profile, Video
 
 # Only these take --size and --pix-fmt, so that a raw file can be compared with one of another kind.

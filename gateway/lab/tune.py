@@ -11,7 +11,7 @@ from gateway.lab.content import Reading
 from gateway.lab.metrics import LOWER_IS_BETTER, measure, unavailable
 from gateway.lab.scielab import Display
 from gateway.media import Frame
-from gateway.media.transcode import FrameEncoder, decode_frame
+from gateway.media.conversion.coding import FrameEncoder, decode_frame
 from gateway.profile import Profile, with_settings
 
 STEPS_PER_BIT = 20

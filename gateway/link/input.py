@@ -10,7 +10,7 @@ from gateway.errors import UserError
 from gateway.link.events import Events
 from gateway.link.job import DEFAULT_INPUT, Job
 from gateway.media import Frame, Source, open_source
-from gateway.media.demux import is_live, without_password
+from gateway.media.names import is_live, without_password
 from gateway.profile import Profile
 from gateway.profile.coding import Coding
 

@@ -74,7 +74,7 @@ class Receiver(Link):
             self.sdp = sdp.write(job.session)
             for note in job.session.notes:
                 self.events.info(f"SDP: {note}")
-        line_sink = getattr(sink, "line_sink", None)
+        line_sink = sink.line_sink
         self._delivers = line_sink is None and (sink.coded or sink.pictures)
         rate = job.declared and job.declared.rate
         self._native = _native.Receiver(
@@ -293,9 +293,7 @@ class Receiver(Link):
             "pacing": counters["pacing"] if counters["pacing"]["cmax"] else {},
             "deviations": deviations,
         }
-        return report.merge(
-            report.merge(self._format, measured), getattr(self._output.sink, "report", dict)()
-        )
+        return report.merge(report.merge(self._format, measured), self._output.sink.report())
 
     def _latency(self, meter: dict[str, Any]) -> report.Report:
         lines = sum(meter["band_counts"])

@@ -88,7 +88,7 @@ class Sender(Link):
             step=video.height if plan and self.profile.codec.threads > 1 else step,
             live=source is None or source.live,
         )
-        if source and (lines := getattr(source, "line_source", None)):
+        if source and (lines := source.line_source):
             self._resources.callback(source.close)
             self._line_input = LineInput(lines, player, self.profile, self.events)
             return self._line_input.line_source
@@ -104,7 +104,7 @@ class Sender(Link):
         return self._player.line_source
 
     def _describe(self) -> None:
-        extra = dict(getattr(self._input.source, "sdp_parameters", {}))
+        extra = dict(self._input.source.sdp_parameters) if self._input.source else {}
         session = signalling.describe_sender(
             self.profile, self._input.info, self._input.picture_bytes, self._outlets, extra
         )
@@ -229,5 +229,5 @@ class Sender(Link):
             else {name: counters[name] for name in ("cmax", "peak", "violations")},
         }
         return report.merge(
-            report.merge(self._format, measured), getattr(self._input.source, "report", dict)()
+            report.merge(self._format, measured), self._input.source.report() if self._input.source else {}
         )

@@ -1,6 +1,6 @@
 """Sources and sinks of frames."""
 
 from gateway.media.base import Frame, RawLayout, Sink, Source
-from gateway.media.table import open_sink, open_source
+from gateway.media.registry import open_sink, open_source
 
 __all__ = ["Frame", "RawLayout", "Sink", "Source", "open_sink", "open_source"]

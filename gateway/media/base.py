@@ -1,13 +1,15 @@
 """What every source and sink has in common. Their calls block; the gateway gives them threads."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gateway import _native
 from gateway.profile import Profile, Video
 
 Notify = Callable[[str], None]
@@ -56,7 +58,11 @@ class Options:
     notify: Notify = ignore
 
 
-class _Closing(ABC):
+class _Opened(ABC):
+    def report(self) -> dict[str, Any]:
+        """What to add to the link's report."""
+        return {}
+
     @abstractmethod
     def close(self) -> None: ...
 
@@ -67,12 +73,14 @@ class _Closing(ABC):
         self.close()
 
 
-class Source(_Closing):
+class Source(_Opened):
     video: Video
     coded = False  # gives codestreams instead of planes
     live = False  # sets the pace itself: read() waits for the next frame
     frames: int | None = None  # how many there are, where that is known
     channels = 0  # of its sound
+    line_source: _native.RawSource | None = None  # if set, a link takes lines from it and never calls read()
+    sdp_parameters: Mapping[str, str | None] = MappingProxyType({})  # to add to the link's a=fmtp
 
     def carry_sound(self, channels: int) -> None:
         """Asks for frames with this many channels of sound, if the source has any."""
@@ -85,26 +93,12 @@ class Source(_Closing):
         return iter(self.read, None)
 
 
-class Sink(_Closing):
+class Sink(_Opened):
     coded = False  # wants each frame's codestreams
     pictures = True  # wants each frame's planes
     takes_sound = False
+    line_sink: _native.RawSink | None = None  # if set, a link gives lines to it and never calls write()
 
     @abstractmethod
     def write(self, frame: Frame) -> None:
         """Takes a frame, and keeps no hold on its planes. The first one gives the sink its format."""
-
-
-class NoSink(Sink):
-    """Discards the frames."""
-
-    pictures = False
-
-    def __init__(self, name: str, options: Options) -> None:
-        pass
-
-    def write(self, frame: Frame) -> None:
-        pass
-
-    def close(self) -> None:
-        pass

@@ -9,7 +9,7 @@ import numpy as np
 from gateway import _native
 from gateway.link.companions.base import Companion
 from gateway.link.companions.relay import ReceivingRelay, describe
-from gateway.media import Frame, places, sound
+from gateway.media import Frame, endpoints, sound
 from gateway.media.base import Notify, Samples
 from gateway.media.sound import SAMPLE_RATE
 from gateway.profile import Profile
@@ -131,7 +131,7 @@ class AudioSender(Companion):
         self._audio, self._packer = audio, Packer(audio)
         self._stream = describe(stream_of(audio), audio, profile.rtp)
         self._begun = False
-        with places.Sockets(notify) as opened:
+        with endpoints.Sockets(notify) as opened:
             self._outlet = _native.Outlet(opened.send_to(audio.routes(profile.rtp), profile.rtp))
             opened.callback(self._outlet.close)
             self._sockets = opened.pop_all()

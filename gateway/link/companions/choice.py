@@ -7,7 +7,7 @@ from gateway.errors import UserError
 from gateway.link.companions.audio import PCM, AudioReceiver, AudioSender, stream_of
 from gateway.link.companions.base import Companion
 from gateway.link.companions.relay import ReceivingRelay, SendingRelay
-from gateway.media import Sink, Source, places
+from gateway.media import Sink, Source, endpoints
 from gateway.media.base import Notify
 from gateway.media.sound import MAX_CHANNELS, SAMPLE_RATE
 from gateway.profile import Profile
@@ -27,9 +27,9 @@ def for_sender(
         found.append(companion)
 
     if (audio := profile.audio) and audio.input:
-        place = places.locate(audio.input, PCM)
+        place = endpoints.locate(audio.input, PCM)
         add(SendingRelay("audio", profile, place, _checked_audio(audio, place.stream), notify))
-    elif audio and hasattr(source, "line_source"):
+    elif audio and source and source.line_source:
         raise UserError(f"{profile.input} has no sound. Name the audio stream's SDP file in audio.input.")
     elif audio:
         add(AudioSender(profile, audio, notify))
@@ -43,7 +43,7 @@ def for_sender(
             raise UserError(
                 "A sender needs ancillary.input: the stream's SDP file, or HOST:PORT to listen on."
             )
-        place = places.locate(profile.ancillary.input, ("smpte291",))
+        place = endpoints.locate(profile.ancillary.input, ("smpte291",))
         stream = place.stream or sdp.Stream("smpte291", _ANCILLARY_TYPE, ())
         stream = dataclasses.replace(stream, video=sdp.Video(rate=profile.video.rate))
         add(SendingRelay("ancillary", profile, place, stream, notify))

@@ -5,7 +5,7 @@ from typing import Any
 
 from gateway import _native, signals
 from gateway.link.companions.base import Companion
-from gateway.media import places
+from gateway.media import endpoints
 from gateway.media.base import Notify
 from gateway.profile import Profile
 from gateway.profile.companions import Beside
@@ -15,7 +15,7 @@ from transport import sdp
 
 def describe(stream: sdp.Stream, keys: Beside, rtp: Rtp) -> sdp.Stream:
     """The stream as it leaves a sender."""
-    paths = tuple(places.describe_path(route, rtp) for route in keys.routes(rtp))
+    paths = tuple(endpoints.describe_path(route, rtp) for route in keys.routes(rtp))
     return dataclasses.replace(
         stream,
         paths=paths,
@@ -28,14 +28,14 @@ class SendingRelay(Companion):
     """From the facility onto the link. `stream` says what comes in."""
 
     def __init__(
-        self, key: str, profile: Profile, place: places.Place, stream: sdp.Stream, notify: Notify
+        self, key: str, profile: Profile, place: endpoints.Endpoint, stream: sdp.Stream, notify: Notify
     ) -> None:
         keys: Beside = getattr(profile, key)
         self._key, self._stream = key, describe(stream, keys, profile.rtp)
-        with places.Sockets(notify) as opened:
+        with endpoints.Sockets(notify) as opened:
             self._inlet = _native.Inlet(
                 opened.listen(place.routes),
-                places.loss_wait(place.routes, profile.rtp),
+                endpoints.loss_wait(place.routes, profile.rtp),
                 payload_type=place.stream.payload_type if place.stream else None,
                 forward=opened.send_to(keys.routes(profile.rtp), profile.rtp),
                 forward_type=stream.payload_type,
@@ -59,9 +59,9 @@ class ReceivingRelay(Companion):
     def __init__(self, key: str, profile: Profile, notify: Notify, keep: bool = False) -> None:
         keys: Beside = getattr(profile, key)
         self._key, routes = key, keys.routes(profile.rtp)
-        onward: list[Route] = places.locate(keys.output, keys=("interface",)).routes if keys.output else []
-        with places.Sockets(notify) as opened:
-            wait = places.loss_wait(routes, profile.rtp)
+        onward: list[Route] = endpoints.locate(keys.output, keys=("interface",)).routes if keys.output else []
+        with endpoints.Sockets(notify) as opened:
+            wait = endpoints.loss_wait(routes, profile.rtp)
             self._inlet = _native.Inlet(
                 opened.listen(routes), wait, keep=keep, forward=opened.send_to(onward, profile.rtp)
             )

@@ -10,7 +10,7 @@ from gateway.link.companions.audio import Packer, Unpacker, sample_of
 from gateway.media import Frame, open_sink, sound
 from gateway.profile import Video, make_profile
 from gateway.profile.companions import Audio
-from tests.gateway.clips import ffmpeg_command, frames, free_port, noise, sound_in
+from tests.gateway.clips import ffmpeg_command, frames, free_port, sound_in, sound_noise
 from tests.gateway.link.rig import Daemon, flags
 from tests.gateway.run import refusal, xsgate
 from transport import sdp
@@ -42,7 +42,7 @@ def carry(audio, samples, count, slot=SLOT, lose=(), shift=0):
 def test_ten_minutes_are_exact_and_in_sync_while_both_timestamps_wrap():
     count = 35964
     both_wrap = int(Fraction(15 * 2**32 * 2500, 90000) * VIDEO.rate)
-    samples = noise(sound.sample_at(count, VIDEO.rate), 1)
+    samples = sound_noise(sound.sample_at(count, VIDEO.rate), 1)
     received, unpacker = carry(Audio(channels=1), samples, count, both_wrap - count // 2)
     assert np.array_equal(received, samples)
     assert unpacker.timeline.silence == 0
@@ -51,7 +51,7 @@ def test_ten_minutes_are_exact_and_in_sync_while_both_timestamps_wrap():
 @pytest.mark.parametrize("keys", [{"channels": 8}, {"encoding": "L16", "packet_time": "125 us"}])
 def test_a_lost_packet_becomes_counted_silence(keys):
     audio = Audio(**keys)
-    samples = noise(sound.sample_at(4, VIDEO.rate), audio.channels, audio.bits)
+    samples = sound_noise(sound.sample_at(4, VIDEO.rate), audio.channels, audio.bits)
     received, unpacker = carry(audio, samples, 4, lose={20})
     samples[20 * audio.packet_samples : 21 * audio.packet_samples] = 0
     assert np.array_equal(received, samples)
@@ -59,7 +59,7 @@ def test_a_lost_packet_becomes_counted_silence(keys):
 
 
 def test_sound_on_another_clock_is_matched_by_its_arrival():
-    samples = noise(sound.sample_at(9, VIDEO.rate), 2)
+    samples = sound_noise(sound.sample_at(9, VIDEO.rate), 2)
     received, _ = carry(Audio(), samples, 9, shift=123456789)
     arrived = 33 * 48  # when the first frame, of 800 samples, was taken
     assert np.array_equal(received[:1601], samples[arrived - 800 :][:1601])

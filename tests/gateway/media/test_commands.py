@@ -8,7 +8,7 @@ import pytest
 
 import codec
 from gateway.media import open_sink, open_source
-from tests.gateway.media.clips import flat, noise, profile, read, same, write, write_still
+from tests.gateway.clips import flat, noise, profile, read, same, write, write_still
 from tests.gateway.run import refusal, xsgate
 
 

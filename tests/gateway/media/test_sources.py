@@ -10,9 +10,9 @@ import pytest
 from gateway.errors import UserError
 from gateway.media import RawLayout, open_source
 from gateway.media.base import FRAMES_KEPT
-from gateway.media.demux import without_password
+from gateway.media.names import without_password
 from gateway.profile.video import SAMPLINGS
-from tests.gateway.media.clips import flat, noise, profile, read, same, write, write_still
+from tests.gateway.clips import flat, noise, profile, read, same, write, write_still
 
 
 def counting(video, count):

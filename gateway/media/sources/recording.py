@@ -1,4 +1,4 @@
-"""What transport streams and MP4 have in common: timed frames of codestreams, passed through, and sound."""
+"""What reading transport streams and MP4 has in common: timed frames of codestreams, and sound."""
 
 from abc import abstractmethod
 from collections.abc import Generator, Iterator
@@ -9,8 +9,8 @@ from typing import NamedTuple
 import codec
 from gateway import signals
 from gateway.errors import UserError
-from gateway.media.base import DEFAULT_VIDEO, Frame, Options, Sink, Source
-from gateway.media.soundtrack import SoundPacket, Soundtrack
+from gateway.media.base import DEFAULT_VIDEO, Frame, Options, Source
+from gateway.media.sources.soundtrack import SoundPacket, Soundtrack
 from gateway.profile import Video
 from transport.boxes import Boxes
 from transport.clock import VIDEO_RATE
@@ -150,28 +150,3 @@ def _rate_of(times: list[Fraction | None]) -> Fraction | None:
     if first is None or last is None or last <= first:
         return None
     return signals.rate_of(float((last - first) * VIDEO_RATE / (len(times) - 1)))
-
-
-class RecordingSink(Sink):
-    coded = True
-    pictures = False
-    takes_sound = True
-
-    _first_index: int | None = None
-    _index = -1
-
-    def write(self, frame: Frame) -> None:
-        if self._first_index is None:
-            self._first_index = frame.index
-        # Lost frames leave a gap, so that the rest keep their time.
-        self._index = max(self._index + 1, frame.index - self._first_index)
-        info = codec.info(frame.codestreams[0])
-        # A lossless codestream can be as large as its picture.
-        picture = info.format
-        most = round(picture.width * picture.height * picture.bits_per_pixel / 8) if info.lossless else 0
-        self._store(
-            frame, self._index, signals.to_boxes(frame.video, info, max(most, len(frame.codestreams[0])))
-        )
-
-    @abstractmethod
-    def _store(self, frame: Frame, index: int, boxes: Boxes) -> None: ...

@@ -5,9 +5,9 @@ from typing import Any
 
 import codec
 from gateway.errors import UserError
-from gateway.media import colour, fields
 from gateway.media.base import Frame, Planes
-from gateway.media.convert import Converter, to_av
+from gateway.media.conversion import colour, fields
+from gateway.media.conversion.converter import Converter, to_av
 from gateway.profile import Profile
 
 

@@ -10,10 +10,12 @@ import av
 from pydantic import ValidationError
 
 from gateway.errors import UserError
-from gateway.media import colour, demux, fields
 from gateway.media.base import DEFAULT_VIDEO, Frame, Options, Planes, Source
-from gateway.media.convert import Converter, fitted_size
-from gateway.media.soundtrack import Packet, Soundtrack, channels_of
+from gateway.media.conversion import colour, fields
+from gateway.media.conversion.converter import Converter, fitted_size
+from gateway.media.names import is_live, without_password
+from gateway.media.sources import demux
+from gateway.media.sources.soundtrack import Packet, Soundtrack, channels_of
 from gateway.profile import Video
 
 # FFmpeg's field orders. Its names speak of coding and display, but its decoders take TB as top first.
@@ -21,11 +23,11 @@ _SCANS = {2: "interlaced", 3: "interlaced-bff", 4: "interlaced", 5: "interlaced-
 _TURNS = {90: [("transpose", "cclock")], 180: [("hflip", ""), ("vflip", "")], 270: [("transpose", "clock")]}
 
 
-class ContainerSource(Source):
+class FfmpegSource(Source):
     def __init__(self, name: str, options: Options) -> None:
         self._name, self._options = name, options
-        self._shown = demux.without_password(name)
-        self.live = demux.is_live(name)
+        self._shown = without_password(name)
+        self.live = is_live(name)
         self._container = demux.open_container(name, options)
         self._soundtrack: Soundtrack[Packet] = Soundtrack(self._shown, self.live, options.notify)
         self.channels = channels_of(self._container)

@@ -16,7 +16,7 @@ Target = tuple[int, str, int]  # a socket's descriptor, and the address and port
 
 
 @dataclass(frozen=True)
-class Place:
+class Endpoint:
     routes: list[Route]
     settings: dict[str, str]
     stream: sdp.Stream | None = None  # if an SDP was named
@@ -24,7 +24,7 @@ class Place:
 
 def locate(
     name: str, encodings: tuple[str, ...] = (), keys: tuple[str, ...] = ("interface", "source")
-) -> Place:
+) -> Endpoint:
     """Reads [SCHEME://]HOST:PORT or, if `encodings` says what to look for in it, [SCHEME:]FILE.sdp.
 
     Either may end in ?KEY=VALUE&KEY=VALUE.
@@ -39,7 +39,7 @@ def locate(
             address = parse_address(where.removesuffix("/"))
         except ValueError as error:
             raise UserError(f"{name}: {error}") from None
-        return Place(
+        return Endpoint(
             [Route(destination=address, source=settings.get("source"), interface=interfaces[0])], settings
         )
     session = signals.read_session(where)
@@ -48,7 +48,7 @@ def locate(
         raise UserError(
             f"{where} describes {found}, and no {' or '.join(encodings)} stream. Is it the right file?"
         )
-    return Place(routes_of(stream, interfaces), settings, stream)
+    return Endpoint(routes_of(stream, interfaces), settings, stream)
 
 
 def routes_of(stream: sdp.Stream, interfaces: list[str | None]) -> list[Route]:

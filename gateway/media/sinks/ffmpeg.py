@@ -9,11 +9,12 @@ from av.container import OutputContainer
 
 from gateway.errors import UserError, suggest
 from gateway.files import check_output
-from gateway.media import colour, sound
+from gateway.media import sound
 from gateway.media.base import Frame, Options, Sink
-from gateway.media.convert import Converter, fitted_size, pixel_format, to_av
-from gateway.media.demux import is_sequence
-from gateway.media.table import SINKS, is_url
+from gateway.media.conversion import colour
+from gateway.media.conversion.converter import Converter, fitted_size, pixel_format, to_av
+from gateway.media.names import is_sequence, is_url
+from gateway.media.registry import SINKS
 from gateway.profile import Video
 
 _VIDEO_CODECS = {
@@ -44,7 +45,7 @@ _LOSSY_SETTINGS = {
 _FIELD_ORDERS = {"interlaced": 2, "interlaced-bff": 3}
 
 
-class ContainerSink(Sink):
+class FfmpegSink(Sink):
     def __init__(self, name: str, options: Options) -> None:
         self._name, self._notify, self._overwrite = name, options.notify, options.overwrite
         self._piped = name == "y4m:-"

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 from gateway.errors import UserError
 from gateway.files import check_output, replacing
-from gateway.media import colour
 from gateway.media.base import DEFAULT_VIDEO, Frame, Notify, RawLayout, Sink, Source
-from gateway.media.demux import is_sequence
-from gateway.media.jxs import JxsSink, coded_video
+from gateway.media.conversion import colour
+from gateway.media.conversion.coding import FrameEncoder, decode_frame
+from gateway.media.names import is_sequence, is_url
+from gateway.media.registry import open_coded, open_sink, open_source
+from gateway.media.sinks.jxs import JxsSink
 from gateway.media.sound import MAX_CHANNELS
-from gateway.media.table import is_url, open_coded, open_sink, open_source
-from gateway.media.transcode import FrameEncoder, decode_frame
+from gateway.media.sources.jxs import coded_video
 from gateway.profile import Profile, Video, load_profile
 
 

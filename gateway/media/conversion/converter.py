@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 import codec
 from gateway.errors import UserError
-from gateway.media import colour, matrix
 from gateway.media.base import Planes
+from gateway.media.conversion import colour, matrix
 from gateway.profile import Video
 from gateway.profile.values import Size
 

@@ -1,4 +1,4 @@
-"""JPEG XS in MP4 and QuickTime files. PyAV reads them; it cannot write them."""
+"""Reads JPEG XS from MP4 and QuickTime files, with PyAV."""
 
 from collections.abc import Generator
 from fractions import Fraction
@@ -7,22 +7,21 @@ from pathlib import Path
 import av
 
 from gateway.errors import UserError
-from gateway.media import sound, soundtrack, streams
-from gateway.media.base import Frame, Options
-from gateway.media.recorded import RecordedSource, RecordingSink, Stored
-from gateway.media.soundtrack import SoundPacket
-from gateway.profile import Video
+from gateway.media import byte_files
+from gateway.media.base import Options
+from gateway.media.sources import soundtrack
+from gateway.media.sources.recording import RecordedSource, Stored
+from gateway.media.sources.soundtrack import SoundPacket
 from transport import mp4
 from transport.boxes import Boxes
 
-_SOUND_BITS = 24
 _SOC = b"\xff\x10"
 
 
 def _track(name: str) -> mp4.Track | None:
     if not Path(name).is_file():
         return None
-    with streams.open_input(name) as file:
+    with byte_files.open_input(name) as file:
         return mp4.find_track(file)
 
 
@@ -59,33 +58,3 @@ class Mp4Source(RecordedSource):
             self._tell_damage()
         except av.FFmpegError as error:
             raise UserError(f"Cannot read {self._name}: {error.strerror}.") from None
-
-
-class Mp4Sink(RecordingSink):
-    def __init__(self, name: str, options: Options) -> None:
-        self._name = name
-        self._output = streams.Output(name, options.overwrite)
-        self._video: Video | None = None
-
-    def _store(self, frame: Frame, index: int, boxes: Boxes) -> None:
-        video, header = frame.video, b""
-        if self._video is None:
-            self._video, self._channels = video, 0 if frame.sound is None else frame.sound.shape[1]
-            track = mp4.Sound(self._channels, _SOUND_BITS) if self._channels else None
-            self._muxer = mp4.Muxer(video.rate, track, Path(self._name).suffix.lower() == ".mov")
-            header = self._muxer.header(video.width, video.height, boxes)
-        elif (video.format, video.fields) != (self._video.format, self._video.fields) or not (
-            0.99 < video.rate / self._video.rate < 1.01
-        ):
-            raise UserError(
-                f"The stream changed from {self._video} to {video}, and {self._name} holds one format. "
-                "Record to .ts or .jxs, which follow such changes."
-            )
-        pcm = b""
-        if self._channels and frame.sound is not None:
-            pcm = sound.to_pcm(sound.with_channels(frame.sound, self._channels), _SOUND_BITS)
-        start = max(0, sound.first_sample(frame, index))
-        self._output.write(header + self._muxer.frame(index, frame.codestreams, start, pcm))
-
-    def close(self) -> None:
-        self._output.close()

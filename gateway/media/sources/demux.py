@@ -1,7 +1,5 @@
 """Opens files, URLs and capture devices with PyAV, and decodes their video."""
 
-import os
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,45 +8,13 @@ import av
 from av.container import InputContainer
 
 from gateway.errors import UserError
-from gateway.media import streams
+from gateway.media import byte_files
 from gateway.media.base import DEFAULT_VIDEO, Options
-from gateway.media.soundtrack import Packet, Soundtrack, interleaved
-from gateway.media.table import is_url
+from gateway.media.names import capture_device, is_live, is_sequence, is_url, without_password
+from gateway.media.sources.soundtrack import Packet, Soundtrack, interleaved
 from gateway.profile.values import MAX_PIXELS, parse_size
 
 _TIMEOUT = 10.0
-_STORED_SCHEMES = ("file", "http", "https", "ftp", "sftp")
-
-
-def is_sequence(name: str) -> bool:
-    """Whether a name such as frame%04d.png stands for numbered files."""
-    return re.search(r"%\d*d", Path(name).name) is not None
-
-
-def is_live(name: str) -> bool:
-    if is_url(name):
-        return name.partition(":")[0].lower() not in _STORED_SCHEMES
-    return _device(name) is not None
-
-
-def without_password(name: str) -> str:
-    """A name that is safe in logs and on the dashboard."""
-    return re.sub(r"(?<=://)[^/]*@", "", name).partition("?")[0] if is_url(name) else name
-
-
-def _device(name: str) -> tuple[str, str] | None:
-    """FFmpeg's format and address for a capture device."""
-    kind, _, address = name.partition(":")
-    if name.startswith("/dev/video"):
-        return "v4l2", name
-    if kind == "v4l2":
-        return "v4l2", address or "/dev/video0"
-    if kind == "screen":
-        display = address or os.environ.get("DISPLAY", "")
-        if not display:
-            raise UserError("There is no screen to capture: set DISPLAY, or name one, as in screen::0.")
-        return "x11grab", display if ":" in display else f":{display}"
-    return None
 
 
 def open_container(name: str, options: Options) -> InputContainer:
@@ -59,19 +25,19 @@ def open_container(name: str, options: Options) -> InputContainer:
     settings = {"max_pixels": str(MAX_PIXELS)}
     if is_live(name):
         settings["fflags"] = "nobuffer"  # frames that were read to probe the stream are stale by now
-    if device := _device(name):
+    if device := capture_device(name):
         format, target = device
         settings["framerate"] = str((video or DEFAULT_VIDEO).rate)
         settings["probesize"] = "32"
         if video and format == "v4l2":
             settings["video_size"] = str(video.size)  # the driver gives the nearest that it has
     elif name == "-":
-        target = streams.standard_input()
+        target = byte_files.standard_input()
     elif not is_url(name):
         if is_sequence(name) and not Path(name).exists():
             settings |= {"framerate": str((video or DEFAULT_VIDEO).rate), "start_number_range": "100000"}
         elif not Path(name).is_fifo():
-            streams.open_input(name).close()
+            byte_files.open_input(name).close()
             settings["pattern_type"] = "none"
         target = f"file:{name}"  # or a colon in the name would choose a protocol
     if options.raw:

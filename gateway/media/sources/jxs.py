@@ -1,17 +1,17 @@
-"""Files of concatenated JPEG XS codestreams, passed through without coding them again."""
+"""Reads concatenated JPEG XS codestreams, which are passed through without coding them again."""
 
 from collections.abc import Iterator
 from itertools import chain, islice
 
 import codec
 from gateway.errors import UserError
-from gateway.media import streams
-from gateway.media.base import DEFAULT_VIDEO, Frame, Options, Sink, Source
+from gateway.media import byte_files
+from gateway.media.base import DEFAULT_VIDEO, Frame, Options, Source
 from gateway.profile import Video
 
 
 def holds_codestreams(name: str, options: Options) -> bool:
-    return options.raw is None and streams.first_bytes(name, 4) == b"\xff\x10\xff\x50"
+    return options.raw is None and byte_files.first_bytes(name, 4) == b"\xff\x10\xff\x50"
 
 
 def coded_video(format: codec.Format, known: Video | None) -> Video:
@@ -37,7 +37,7 @@ class JxsSource(Source):
     def __init__(self, name: str, options: Options) -> None:
         self._name = name
         self._known = options.profile.video if options.profile else None
-        self._file = streams.open_input(name)
+        self._file = byte_files.open_input(name)
         self._loop = options.loop and self._file.seekable()
         self._index = 0
         try:
@@ -52,7 +52,7 @@ class JxsSource(Source):
         except BaseException:
             self.close()
             raise
-        size = streams.size_of(self._file)
+        size = byte_files.size_of(self._file)
         if size and not self._loop and not info.lossless and size % (len(first) * self.video.fields) == 0:
             self.frames = size // len(first) // self.video.fields
         if self._known and self._known.format != self.video.format:
@@ -85,18 +85,3 @@ class JxsSource(Source):
 
     def close(self) -> None:
         self._file.close()
-
-
-class JxsSink(Sink):
-    coded = True
-    pictures = False
-
-    def __init__(self, name: str, options: Options) -> None:
-        self._output = streams.Output(name.removeprefix("jxs:"), options.overwrite)
-
-    def write(self, frame: Frame) -> None:
-        for data in frame.codestreams:
-            self._output.write(data)
-
-    def close(self) -> None:
-        self._output.close()

@@ -1,4 +1,4 @@
-"""Files of bare planes: rows without padding, one byte a sample at 8 bits and two (little endian) above."""
+"""Reads bare planes: rows without padding, one byte a sample at 8 bits and two (little endian) above."""
 
 import re
 from dataclasses import replace
@@ -7,9 +7,10 @@ import av
 import numpy as np
 
 from gateway.errors import UserError
-from gateway.media import colour, streams
-from gateway.media.base import DEFAULT_VIDEO, FRAMES_KEPT, Frame, Options, Planes, RawLayout, Sink, Source
-from gateway.media.convert import pixel_format
+from gateway.media import byte_files
+from gateway.media.base import DEFAULT_VIDEO, FRAMES_KEPT, Frame, Options, Planes, RawLayout, Source
+from gateway.media.conversion import colour
+from gateway.media.conversion.converter import pixel_format
 from gateway.profile import Profile, Video
 from gateway.profile.values import parse_size, shown
 
@@ -20,7 +21,7 @@ def is_described(name: str, options: Options) -> bool:
     """Whether an input is bare samples though its suffix does not say so."""
     if options.raw:
         return True
-    return name == "-" and bool(options.profile) and streams.first_bytes(name, 4) not in _CONTAINER_MARKS
+    return name == "-" and bool(options.profile) and byte_files.first_bytes(name, 4) not in _CONTAINER_MARKS
 
 
 def open_raw(name: str, options: Options) -> Source:
@@ -36,9 +37,9 @@ def open_raw(name: str, options: Options) -> Source:
     )
     if in_order:
         return RawSource(name, video, options)
-    from gateway.media.container_source import ContainerSource
+    from gateway.media.sources.ffmpeg import FfmpegSource
 
-    return ContainerSource(name, replace(options, profile=Profile(video=video)))
+    return FfmpegSource(name, replace(options, profile=Profile(video=video)))
 
 
 def _described_video(raw: RawLayout, rest: Video) -> tuple[Video, bool]:
@@ -66,11 +67,11 @@ class RawSource(Source):
     def __init__(self, name: str, video: Video, options: Options) -> None:
         self.video = video
         self._name = name
-        self._file = streams.open_input(name)
+        self._file = byte_files.open_input(name)
         self._ring: list[Planes] = []
         self._index = 0
         self._frame_bytes = np.dtype(video.format.dtype).itemsize * sum(r * c for r, c in video.format.shapes)
-        size = streams.size_of(self._file)
+        size = byte_files.size_of(self._file)
         self._loop = options.loop and size is not None
         if size is not None:
             self.frames = None if self._loop else size // self._frame_bytes
@@ -104,22 +105,3 @@ class RawSource(Source):
 
     def close(self) -> None:
         self._file.close()
-
-
-class RawSink(Sink):
-    def __init__(self, name: str, options: Options) -> None:
-        self._name, self._notify = name, options.notify
-        self._output = streams.Output(name, options.overwrite)
-        self._video: Video | None = None
-        self._offset = 0
-
-    def write(self, frame: Frame) -> None:
-        if self._video and frame.video.format != self._video.format:
-            self._notify(f"{self._name}: from byte {self._offset} on, the frames are {frame.video}.")
-        self._video = frame.video
-        for plane in frame.planes:
-            self._output.write(np.ascontiguousarray(plane).data)
-            self._offset += plane.nbytes
-
-    def close(self) -> None:
-        self._output.close()

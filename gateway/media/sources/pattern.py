@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.errors import UserError, suggest
-from gateway.media import fields, matrix, sound
+from gateway.media import sound
 from gateway.media.base import DEFAULT_VIDEO, FRAMES_KEPT, Frame, Options, Planes, Source
-from gateway.media.convert import black_levels
+from gateway.media.conversion import fields, matrix
+from gateway.media.conversion.converter import black_levels
 from gateway.profile import Video
 
 _BARS = [(1, 1, 1), (1, 1, 0), (0, 1, 1), (0, 1, 0), (1, 0, 1), (1, 0, 0), (0, 0, 1), (0, 0, 0)]

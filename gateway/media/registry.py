@@ -1,12 +1,12 @@
 """Every kind of source and sink, and how a name chooses one. The first row that matches wins."""
 
 import pkgutil
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from gateway.media.base import Notify, Options, RawLayout, Sink, Source, ignore
+from gateway.media.names import is_url, scheme
 from gateway.profile import Profile
 
 
@@ -23,38 +23,39 @@ class Kind:
     def matches(self, name: str, options: Options) -> bool:
         if self.suffixes or self.schemes:
             by_suffix = not is_url(name) and Path(name).suffix.lower() in self.suffixes
-            if not by_suffix and name.partition(":")[0].lower() not in self.schemes:
+            if not by_suffix and scheme(name) not in self.schemes:
                 return False
         return self.accepts is None or bool(_load(self.accepts)(name, options))
 
 
 SOURCES = [
-    Kind("pattern:open_pattern", schemes=("pattern",)),
-    Kind("jxs:JxsSource", suffixes=(".jxs", ".jxc"), coded=True),
-    Kind("ts:TsFileSource", suffixes=(".ts", ".m2t", ".trp"), accepts="ts:holds_jpeg_xs", coded=True),
-    Kind("mp4:Mp4Source", suffixes=(".mp4", ".mov"), accepts="mp4:holds_jpeg_xs", coded=True),
-    Kind("ts:open_network", schemes=("udp", "rtp")),
-    Kind("st2110:UncompressedSource", suffixes=(".sdp",), schemes=("st2110",)),
-    Kind("raw:open_raw", suffixes=(".raw", ".yuv")),
-    Kind("jxs:JxsSource", accepts="jxs:holds_codestreams"),
-    Kind("raw:open_raw", accepts="raw:is_described"),
-    Kind("container_source:ContainerSource"),
+    Kind("sources.pattern:open_pattern", schemes=("pattern",)),
+    Kind("sources.jxs:JxsSource", suffixes=(".jxs", ".jxc"), coded=True),
+    Kind(
+        "sources.ts:TsFileSource",
+        suffixes=(".ts", ".m2t", ".trp"),
+        accepts="sources.ts:holds_jpeg_xs",
+        coded=True,
+    ),
+    Kind("sources.mp4:Mp4Source", suffixes=(".mp4", ".mov"), accepts="sources.mp4:holds_jpeg_xs", coded=True),
+    Kind("sources.ts:open_network", schemes=("udp", "rtp")),
+    Kind("sources.st2110:UncompressedSource", suffixes=(".sdp",), schemes=("st2110",)),
+    Kind("sources.raw:open_raw", suffixes=(".raw", ".yuv")),
+    Kind("sources.jxs:JxsSource", accepts="sources.jxs:holds_codestreams"),
+    Kind("sources.raw:open_raw", accepts="sources.raw:is_described"),
+    Kind("sources.ffmpeg:FfmpegSource"),
 ]
 
 SINKS = [
-    Kind("base:NoSink", schemes=("none", "/dev/null")),
-    Kind("jxs:JxsSink", suffixes=(".jxs", ".jxc"), schemes=("jxs",)),
-    Kind("ts:TsFileSink", suffixes=(".ts", ".m2t", ".trp"), coded=True),
-    Kind("mp4:Mp4Sink", suffixes=(".mp4", ".mov"), coded=True),
-    Kind("ts:TsNetworkSink", schemes=("udp", "rtp"), coded=True),
-    Kind("st2110:UncompressedSink", schemes=("st2110",)),
-    Kind("raw:RawSink", suffixes=(".raw", ".yuv"), schemes=("-",)),
-    Kind("container_sink:ContainerSink"),
+    Kind("sinks.discard:NoSink", schemes=("none", "/dev/null")),
+    Kind("sinks.jxs:JxsSink", suffixes=(".jxs", ".jxc"), schemes=("jxs",)),
+    Kind("sinks.ts:TsFileSink", suffixes=(".ts", ".m2t", ".trp"), coded=True),
+    Kind("sinks.mp4:Mp4Sink", suffixes=(".mp4", ".mov"), coded=True),
+    Kind("sinks.ts:TsNetworkSink", schemes=("udp", "rtp"), coded=True),
+    Kind("sinks.st2110:UncompressedSink", schemes=("st2110",)),
+    Kind("sinks.raw:RawSink", suffixes=(".raw", ".yuv"), schemes=("-",)),
+    Kind("sinks.ffmpeg:FfmpegSink"),
 ]
-
-
-def is_url(name: str) -> bool:
-    return re.match(r"[a-zA-Z][\w+.-]*://", name) is not None
 
 
 def _load(name: str) -> Any:
@@ -84,7 +85,7 @@ def open_source(
 def open_coded(name: str, profile: Profile | None = None) -> Source:
     """Opens an input that must hold JPEG XS. What no other row takes is tried as bare codestreams."""
     kinds = [kind for kind in SOURCES if kind.coded]
-    source: Source = _open([*kinds, Kind("jxs:JxsSource")], name, Options(profile))
+    source: Source = _open([*kinds, Kind("sources.jxs:JxsSource")], name, Options(profile))
     return source
 
 

@@ -1,0 +1,16 @@
+"""The sink of a link that has no output."""
+
+from gateway.media.base import Frame, Options, Sink
+
+
+class NoSink(Sink):
+    pictures = False
+
+    def __init__(self, name: str, options: Options) -> None:
+        pass
+
+    def write(self, frame: Frame) -> None:
+        pass
+
+    def close(self) -> None:
+        pass

@@ -1,0 +1,19 @@
+"""Writes JPEG XS codestreams one after another."""
+
+from gateway.media import byte_files
+from gateway.media.base import Frame, Options, Sink
+
+
+class JxsSink(Sink):
+    coded = True
+    pictures = False
+
+    def __init__(self, name: str, options: Options) -> None:
+        self._output = byte_files.Output(name.removeprefix("jxs:"), options.overwrite)
+
+    def write(self, frame: Frame) -> None:
+        for data in frame.codestreams:
+            self._output.write(data)
+
+    def close(self) -> None:
+        self._output.close()

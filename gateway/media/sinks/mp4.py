@@ -1,0 +1,43 @@
+"""Records JPEG XS in MP4 and QuickTime files, which PyAV cannot write."""
+
+from pathlib import Path
+
+from gateway.errors import UserError
+from gateway.media import byte_files, sound
+from gateway.media.base import Frame, Options
+from gateway.media.sinks.recording import RecordingSink
+from gateway.profile import Video
+from transport import mp4
+from transport.boxes import Boxes
+
+_SOUND_BITS = 24
+
+
+class Mp4Sink(RecordingSink):
+    def __init__(self, name: str, options: Options) -> None:
+        self._name = name
+        self._output = byte_files.Output(name, options.overwrite)
+        self._video: Video | None = None
+
+    def _store(self, frame: Frame, index: int, boxes: Boxes) -> None:
+        video, header = frame.video, b""
+        if self._video is None:
+            self._video, self._channels = video, 0 if frame.sound is None else frame.sound.shape[1]
+            track = mp4.Sound(self._channels, _SOUND_BITS) if self._channels else None
+            self._muxer = mp4.Muxer(video.rate, track, Path(self._name).suffix.lower() == ".mov")
+            header = self._muxer.header(video.width, video.height, boxes)
+        elif (video.format, video.fields) != (self._video.format, self._video.fields) or not (
+            0.99 < video.rate / self._video.rate < 1.01
+        ):
+            raise UserError(
+                f"The stream changed from {self._video} to {video}, and {self._name} holds one format. "
+                "Record to .ts or .jxs, which follow such changes."
+            )
+        pcm = b""
+        if self._channels and frame.sound is not None:
+            pcm = sound.to_pcm(sound.with_channels(frame.sound, self._channels), _SOUND_BITS)
+        start = max(0, sound.first_sample(frame, index))
+        self._output.write(header + self._muxer.frame(index, frame.codestreams, start, pcm))
+
+    def close(self) -> None:
+        self._output.close()

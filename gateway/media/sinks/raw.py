@@ -1,0 +1,26 @@
+"""Writes bare planes, laid out as the raw source reads them."""
+
+import numpy as np
+
+from gateway.media import byte_files
+from gateway.media.base import Frame, Options, Sink
+from gateway.profile import Video
+
+
+class RawSink(Sink):
+    def __init__(self, name: str, options: Options) -> None:
+        self._name, self._notify = name, options.notify
+        self._output = byte_files.Output(name, options.overwrite)
+        self._video: Video | None = None
+        self._offset = 0
+
+    def write(self, frame: Frame) -> None:
+        if self._video and frame.video.format != self._video.format:
+            self._notify(f"{self._name}: from byte {self._offset} on, the frames are {frame.video}.")
+        self._video = frame.video
+        for plane in frame.planes:
+            self._output.write(np.ascontiguousarray(plane).data)
+            self._offset += plane.nbytes
+
+    def close(self) -> None:
+        self._output.close()

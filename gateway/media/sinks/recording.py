@@ -1,0 +1,33 @@
+"""What writing transport streams and MP4 has in common: each frame has its place in time, and boxes."""
+
+from abc import abstractmethod
+
+import codec
+from gateway import signals
+from gateway.media.base import Frame, Sink
+from transport.boxes import Boxes
+
+
+class RecordingSink(Sink):
+    coded = True
+    pictures = False
+    takes_sound = True
+
+    _first_index: int | None = None
+    _index = -1
+
+    def write(self, frame: Frame) -> None:
+        if self._first_index is None:
+            self._first_index = frame.index
+        # Lost frames leave a gap, so that the rest keep their time.
+        self._index = max(self._index + 1, frame.index - self._first_index)
+        info = codec.info(frame.codestreams[0])
+        # A lossless codestream can be as large as its picture.
+        picture = info.format
+        most = round(picture.width * picture.height * picture.bits_per_pixel / 8) if info.lossless else 0
+        self._store(
+            frame, self._index, signals.to_boxes(frame.video, info, max(most, len(frame.codestreams[0])))
+        )
+
+    @abstractmethod
+    def _store(self, frame: Frame, index: int, boxes: Boxes) -> None: ...

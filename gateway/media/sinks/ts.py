@@ -1,0 +1,104 @@
+"""Writes JPEG XS in MPEG transport streams: files, UDP, and RTP (ST 2022-2)."""
+
+import time
+from abc import abstractmethod
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from gateway import _native
+from gateway.media import byte_files, endpoints, sound
+from gateway.media.base import Frame, Options
+from gateway.media.names import scheme
+from gateway.media.sinks.recording import RecordingSink
+from gateway.media.sound import SAMPLE_RATE
+from gateway.profile.rtp import Rtp
+from transport import clock, mpegts
+from transport.boxes import Boxes
+from transport.mpegts import st302
+from transport.rtp import Numbering
+
+_PAYLOAD_TYPE = 33
+
+
+class _TsSink(RecordingSink):
+    def __init__(self) -> None:
+        self._muxer: mpegts.Muxer | None = None
+
+    def _store(self, frame: Frame, index: int, boxes: Boxes) -> None:
+        video = frame.video
+        if self._muxer is None:
+            self._muxer = mpegts.Muxer(sound=frame.sound is not None)
+        size = video.width, video.height // video.fields
+        self._put(
+            self._muxer.frame(index, video.rate, size, boxes, frame.codestreams, self._sound(frame, index)),
+            video.rate,
+        )
+
+    def _sound(self, frame: Frame, index: int) -> list[tuple[Fraction, bytes]]:
+        if frame.sound is None:
+            return []
+        channels = frame.sound.shape[1] + frame.sound.shape[1] % 2  # ST 302 carries pairs
+        samples, payloads = sound.with_channels(frame.sound, channels), []
+        first = sound.first_sample(frame, index)
+        for at in range(0, len(samples), st302.MAX_SAMPLES):
+            start = Fraction(first + at, SAMPLE_RATE) - index / frame.video.rate
+            payloads.append((start, st302.pack(samples[at : at + st302.MAX_SAMPLES], first + at)))
+        return payloads
+
+    @abstractmethod
+    def _put(self, data: bytes, rate: Fraction) -> None: ...
+
+
+class TsFileSink(_TsSink):
+    def __init__(self, name: str, options: Options) -> None:
+        super().__init__()
+        self._output = byte_files.Output(name, options.overwrite)
+
+    def _put(self, data: bytes, rate: Fraction) -> None:
+        self._output.write(data)
+
+    def close(self) -> None:
+        self._output.close()
+
+
+class TsNetworkSink(_TsSink):
+    """Spreads each frame's datagrams evenly over its period."""
+
+    _MARGIN_NS = 10_000_000  # by which a frame may come late without a pause in the stream
+    _MOST_AHEAD_NS = 200_000_000
+
+    def __init__(self, name: str, options: Options) -> None:
+        super().__init__()
+        routes = endpoints.locate(name, keys=("interface",)).routes
+        self._headers = Numbering(_PAYLOAD_TYPE) if scheme(name) == "rtp" else None
+        self._next_ns = 0
+        with endpoints.Sockets(options.notify) as opened:
+            self._outlet = _native.Outlet(
+                opened.send_to(routes, options.profile.rtp if options.profile else Rtp())
+            )
+            opened.callback(self._outlet.close)
+            self._sockets = opened.pop_all()
+
+    def _put(self, data: bytes, rate: Fraction) -> None:
+        ahead = self._next_ns - clock.now()
+        if not 0 < ahead < clock.SECOND + clock.SECOND / rate:  # the start, a pause, or a clock step
+            self._next_ns, ahead = clock.now() + self._MARGIN_NS, 0
+        time.sleep(max(0, ahead - self._MOST_AHEAD_NS) / clock.SECOND)
+        # A source whose clock is faster than ours is followed by sending a little faster.
+        period = float(clock.SECOND / rate)
+        period *= 0.995 if ahead > period + 2 * self._MARGIN_NS else 1
+        payloads = np.frombuffer(data, np.uint8).reshape(-1, mpegts.DATAGRAM_SIZE)
+        step = period / len(payloads)
+        if self._headers:
+            ticks = np.arange(len(payloads)) * step * clock.VIDEO_RATE // clock.SECOND
+            data = self._headers.packets(payloads, clock.timestamp(self._next_ns) + ticks.astype(np.int64))
+        self._outlet.add(data, len(data) // len(payloads), self._next_ns, step)
+        self._next_ns += round(period)
+
+    def report(self) -> dict[str, Any]:
+        return {"output": {"packets": self._outlet.counters()}}
+
+    def close(self) -> None:
+        self._sockets.close()

@@ -1,0 +1,68 @@
+"""Receives uncompressed video over IP (ST 2110-20). Its lines never pass through Python."""
+
+from typing import Any
+
+from gateway import _native, signals
+from gateway.errors import UserError
+from gateway.media import endpoints
+from gateway.media.base import Frame, Options, Source
+from gateway.media.uncompressed import ONLY_IN_A_LINK, raster_of, sdp_timing
+from gateway.profile import Video, make_profile
+from gateway.profile.rtp import Rtp
+from transport import sdp
+
+
+class UncompressedSource(Source):
+    live = True
+    line_source: _native.RawSource
+
+    def __init__(self, name: str, options: Options) -> None:
+        self._name, profile = name, options.profile
+        endpoint = endpoints.locate(name, ("raw",))
+        self.video = self._choose_video(endpoint.stream, profile.video if profile else None)
+        raster = raster_of(name, self.video)
+        rtp = profile.rtp if profile else Rtp()
+        with endpoints.Sockets(options.notify) as opened:
+            payload_type = endpoint.stream.payload_type if endpoint.stream else None
+            wait = endpoints.loss_wait(endpoint.routes, rtp)
+            self.line_source = _native.RawSource(raster, opened.listen(endpoint.routes), payload_type, wait)
+            self._sockets = opened.pop_all()
+        sampled = endpoint.stream and endpoint.stream.parameter("TSMODE") == "SAMP"
+        self.sdp_parameters = sdp_timing(self.video, 32) | ({"TSMODE": "SAMP"} if sampled else {})
+
+    def _choose_video(self, stream: sdp.Stream | None, wanted: Video | None) -> Video:
+        if not stream or not stream.video:
+            if not wanted:
+                raise UserError(
+                    f"{self._name} does not say what it carries. Give a profile, or the stream's SDP."
+                )
+            return wanted
+        known = wanted.model_dump(mode="json", include={"size", "rate"}) if wanted else {}
+        keys = known | {"range": "narrow"} | signals.sdp_keys(stream.video)
+        if not keys.keys() >= {"size", "rate", "sampling", "depth"}:
+            raise UserError(
+                f"{self._name} must give width, height, exactframerate, sampling and depth in a=fmtp."
+            )
+        try:
+            video = make_profile({"video": keys}).video
+        except UserError as error:
+            raise UserError(f"{self._name}: {error}") from None
+        if wanted and (video.format, video.rate, video.fields) != (wanted.format, wanted.rate, wanted.fields):
+            raise UserError(
+                f"{self._name} is {video}, not {wanted}. It cannot be converted: change the profile."
+            )
+        for key, said in signals.sdp_colour(stream.video).items() if wanted else ():
+            if said != getattr(wanted, key):
+                raise UserError(
+                    f"{self._name} has the {key} {said}, unlike the profile. Set video.{key}={said}."
+                )
+        return wanted or video
+
+    def read(self) -> Frame:
+        raise UserError(f"{self._name} {ONLY_IN_A_LINK}")
+
+    def report(self) -> dict[str, Any]:
+        return {"input": self.line_source.counters()}
+
+    def close(self) -> None:
+        self._sockets.close()

@@ -1,0 +1,115 @@
+"""Reads JPEG XS from MPEG transport streams: files, UDP, and RTP (ST 2022-2)."""
+
+import time
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from fractions import Fraction
+from pathlib import Path
+
+import av
+
+from gateway import _native
+from gateway.errors import UserError
+from gateway.media import byte_files, endpoints
+from gateway.media.base import Options, Source
+from gateway.media.names import scheme
+from gateway.media.sources.ffmpeg import FfmpegSource
+from gateway.media.sources.recording import RecordedSource, Stored, codestreams_in
+from gateway.media.sources.soundtrack import SoundPacket
+from gateway.profile.rtp import Rtp
+from transport import clock, mpegts
+from transport.mpegts import st302
+
+_READ_SIZE = 188 * 4096
+_TABLES_WITHIN = 32  # reads
+_SILENCE_SECONDS = 10.0
+_GATHER_SECONDS = 0.002  # between reads from the network: each has a fixed cost
+
+
+class _OtherVideoError(UserError):
+    pass
+
+
+def _file_chunks(name: str) -> Generator[bytes, None, None]:
+    with byte_files.open_input(name) as file:
+        yield from iter(lambda: file.read1(_READ_SIZE), b"")
+
+
+def holds_jpeg_xs(name: str, options: Options) -> bool:
+    if not Path(name).is_file():
+        return False
+    demuxer = mpegts.Demuxer()
+    with closing(_file_chunks(name)) as chunks:
+        for _, chunk in zip(range(_TABLES_WITHIN), chunks, strict=False):
+            demuxer.feed(chunk)
+            if demuxer.has_video is not None:
+                break
+    return bool(demuxer.has_video)
+
+
+class TsFileSource(RecordedSource):
+    def _chunks(self) -> Generator[bytes, None, None]:
+        return _file_chunks(self._name)
+
+    def _units(self) -> Iterator[mpegts.Unit]:
+        def is_whole(unit: mpegts.Unit) -> bool:
+            scan = unit.boxes and unit.boxes.scan
+            return len(codestreams_in(unit.data)) == (1 if scan == "progressive" else 2)
+
+        demuxer = mpegts.Demuxer(is_whole)
+        with closing(self._chunks()) as chunks:
+            for chunk in chunks:
+                units = demuxer.feed(chunk)
+                self.channels = self.channels or 2 * demuxer.has_sound  # until a packet tells
+                yield from units
+                if demuxer.has_video is False:
+                    raise _OtherVideoError(f"{self._name} no longer carries JPEG XS.")
+        yield from demuxer.finish()
+
+    def _demux(self) -> Generator[Stored | SoundPacket, None, None]:
+        decoder = av.CodecContext.create("s302m", "r")
+        assert isinstance(decoder, av.AudioCodecContext)
+        ticks, half = None, mpegts.PTS_MODULUS // 2
+        for unit in self._units():
+            if unit.pts is not None:
+                ticks = unit.pts if ticks is None else ticks + (unit.pts - ticks + half) % (2 * half) - half
+            stamp = None if unit.pts is None else ticks
+            if unit.video:
+                yield Stored(
+                    None if stamp is None else Fraction(stamp, clock.VIDEO_RATE), unit.data, unit.boxes
+                )
+            elif len(unit.data) > 4:
+                self.channels = st302.channels(unit.data)
+                packet = av.Packet(unit.data)
+                packet.pts, packet.time_base = stamp, Fraction(1, clock.VIDEO_RATE)
+                yield SoundPacket(decoder, packet)
+
+
+class TsNetworkSource(TsFileSource):
+    live = True
+
+    def _chunks(self) -> Generator[bytes, None, None]:
+        routes, profile = endpoints.locate(self._name).routes, self._options.profile
+        with endpoints.Sockets(self._options.notify) as opened:
+            wait = endpoints.loss_wait(routes, profile.rtp if profile else Rtp())
+            inlet = _native.Inlet(opened.listen(routes), wait, rtp=scheme(self._name) == "rtp", keep=True)
+            opened.callback(inlet.close)
+            heard = time.monotonic()
+            while time.monotonic() < heard + _SILENCE_SECONDS:
+                if chunk := inlet.take_bytes(0.25):
+                    yield chunk
+                    heard = time.monotonic()
+                    time.sleep(_GATHER_SECONDS)
+        raise UserError(f"Nothing arrives at {self._name}. Check the address, and that its sender runs.")
+
+
+def open_network(name: str, options: Options) -> Source:
+    """Only the stream's tables tell whether it is JPEG XS, or video for FFmpeg to decode."""
+    try:
+        endpoints.locate(name)
+    except UserError:
+        return FfmpegSource(name, options)  # FFmpeg has settings of its own
+    try:
+        return TsNetworkSource(name, options)
+    except _OtherVideoError:
+        return FfmpegSource(name, options)

@@ -143,7 +143,7 @@ async def test_a_slate_stands_in_for_a_lost_source_until_it_is_back(tmp_path, wi
     monkeypatch.setattr(feeder, "RETRY_SECONDS", 0.01)
     (tmp_path / "camera.yaml").write_text(sending_to(wire))
     job, events = Request("send", str(tmp_path / "camera.yaml")).load(), Events("test")
-    link = sender.Sender(job, events, sender.open_input(job, events))
+    link = sender.Sender(job, events, link_input.open_input(job, events))
     running = asyncio.create_task(link.run())
 
     def shows_camera():

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -41,9 +41,6 @@ class Budget:
     latency: dict[str, Any]
     advice: list[str]  # what to change if it does not fit
     warnings: list[str]
-
-    def as_dict(self) -> dict[str, Any]:
-        return {"version": 1} | asdict(self)
 
 
 class _Load(NamedTuple):

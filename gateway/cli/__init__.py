@@ -1,13 +1,18 @@
-"""The xsgate command. Each module here is one command, and imports what is heavy only when it runs."""
+"""The xsgate command. Each of its commands is a module here, and imports what is heavy only when it runs."""
 
+import functools
 import importlib
 import io
+import re
 import sys
 from collections.abc import Sequence
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
+from gateway.cli.flag_groups import with_flag_groups
+from gateway.cli.help import PlainHelp
+from gateway.cli.options import note
 from gateway.errors import UserError, describe
 
 # In the order of --help. A module holds a function `command`, or a typer.Typer `app` for a group.
@@ -23,42 +28,48 @@ def _show_version(wanted: bool) -> None:
 
 
 def _root(
-    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
     ] = False,
 ) -> None:
     """An open JPEG XS codec and video-over-IP gateway.
 
-    Example:
+    A command exits with 2 for bad usage or input, and with 1 if a link or a check fails.
 
+    \b
+    Example:
         xsgate loopback 1080p50 --frames 250
     """
-    if context.invoked_subcommand is None:
-        print(context.get_help())
 
 
-def _build() -> typer.Typer:
+@functools.cache
+def root_command() -> Any:
     app = typer.Typer(
         add_completion=False,
+        no_args_is_help=True,
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
-    app.callback(invoke_without_command=True)(_root)
+    app.callback()(_root)
+    groups = [app]
     for name in COMMANDS:
         module = importlib.import_module(f"{__name__}.{name}")
         if hasattr(module, "app"):
             app.add_typer(module.app, name=name)
+            groups.append(module.app)
         else:
             app.command(name)(module.command)
-    return app
+    for group in groups:
+        for command in group.registered_commands:
+            assert command.callback
+            command.cls, command.callback = PlainHelp, with_flag_groups(command.callback)
+    return typer.main.get_command(app)
 
 
 def execute(arguments: Sequence[str]) -> int:
     """Runs a command line and returns its exit code."""
-    command = typer.main.get_command(_build())
     try:
-        result = command.main(list(arguments), prog_name="xsgate", standalone_mode=False)
+        result = root_command().main(list(arguments), prog_name="xsgate", standalone_mode=False)
     except typer.Abort:
         return 130
     except typer.TyperException as error:
@@ -66,21 +77,30 @@ def execute(arguments: Sequence[str]) -> int:
         if message.startswith("Usage:"):  # a group that was given no command shows its help
             print(message)
             return 2
-        message += "" if message.endswith((".", "?", ")")) else "."
         context = getattr(error, "ctx", None)
-        return _fail(UserError(f"{message} See '{context.command_path if context else 'xsgate'} --help'."))
+        return _fail(f"{_reworded(message)} See '{context.command_path if context else 'xsgate'} --help'.")
     except (UserError, OSError) as error:
-        return _fail(error)
+        return _fail(describe(error))
     except ValueError as error:
         # The codec can have raised only if it was imported, and importing it here would slow --help.
         if isinstance(error, getattr(sys.modules.get("codec"), "CodestreamError", ())):
-            return _fail(error)
+            return _fail(f"The JPEG XS data cannot be read: {describe(error)}")
         raise
     return result if isinstance(result, int) else 0
 
 
-def _fail(error: Exception) -> int:
-    print(f"xsgate: {describe(error)}", file=sys.stderr)
+def _reworded(message: str) -> str:
+    """Typer's complaint about a value, in the form that a profile's keys get."""
+    message = re.sub(r"^Invalid value for '(.+?)': (Value error, |Input )?", r"\1: ", message)
+    return _with_full_stop(re.sub(r", unable to parse .*", "", message))
+
+
+def _with_full_stop(message: str) -> str:
+    return message if message.endswith((".", "?", ".)", "?)")) else f"{message}."
+
+
+def _fail(message: str) -> int:
+    note(_with_full_stop(message))
     return 2
 
 

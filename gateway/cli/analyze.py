@@ -1,6 +1,5 @@
 """xsgate analyze"""
 
-import json
 from typing import Annotated
 
 import typer
@@ -24,7 +23,7 @@ def command(
         str | None,
         typer.Option(
             "--extract",
-            metavar="OUT",
+            metavar="SINK",
             help="Write the first JPEG XS stream: coded to a folder, .jxs, .ts or .mp4, "
             "or decoded to .mkv, .raw or %04d.png.",
         ),
@@ -59,6 +58,9 @@ def command(
         raise UserError(f"--to: {error}") from None
     session = signals.read_session(sdp) if sdp else None
     facts = analysis.analyze(capture, session, only, extract, overwrite, options.note)
-    print(json.dumps(facts, indent=2) if as_json else analysis.as_text(facts))
+    if as_json:
+        options.print_json(facts)
+    else:
+        print(analysis.as_text(facts))
     checked = any(stream.get("pictures", {}).get("intact") for stream in facts["streams"])
     return int(strict and (not checked or any(stream["faults"] for stream in facts["streams"])))

@@ -1,7 +1,7 @@
 """xsgate budget"""
 
-import json
 import math
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -15,8 +15,9 @@ if TYPE_CHECKING:
 
 def command(
     profile: Annotated[
-        str | None, typer.Argument(metavar="[PROFILE]", help="A link profile: a file, or a name from --list.")
+        str | None, typer.Argument(metavar="PROFILE", help="A link profile: a file, or a name from --list.")
     ] = None,
+    *,
     video: Annotated[
         str | None,
         typer.Option("--video", metavar="FORMAT", help='As in 1080i50, 2160p59.94 or "4Kp60 4:4:4 12-bit".'),
@@ -32,13 +33,11 @@ def command(
     streams: Annotated[
         int | None, typer.Option("--streams", metavar="N", min=1, help="Streams that share the link.")
     ] = None,
-    bpp: options.Bpp = None,
-    bitrate: options.Bitrate = None,
-    ratio: options.Ratio = None,
+    compression: options.RateFlags,
     sets: options.Set = None,
     as_json: options.Json = False,
     shipped: Annotated[bool, typer.Option("--list", help="List the profiles that come with xsgate.")] = False,
-) -> None:
+) -> int:
     """Work out whether a stream fits its link.
 
     Exits with 0 if it fits and 1 if not. "--bpp fit" takes the highest rate that fits.
@@ -51,27 +50,26 @@ def command(
     from gateway.budget import budget
     from gateway.profile import load_profile, shipped_profiles
 
+    flags = options.as_sets({"video": video, "link.type": link, "link.streams": streams})
+    sets = [*flags, *compression.sets(), *(sets or ())]
     if shipped:
+        if profile or sets:
+            raise UserError("--list shows the shipped profiles as they are. Leave out all else but --json.")
         _list([budget(load_profile(path)) for path in shipped_profiles().values()], as_json)
-        return
-    if profile is None and video is None and not sets:
-        raise UserError("Give a profile or --video, as in: xsgate budget --video 2160p59.94 --link 1GbE")
-    flags: dict[str, object] = {
-        "video": video,
-        "link.type": link,
-        "link.streams": streams,
-        "codec.bpp": bpp,
-        "codec.bitrate": bitrate,
-        "codec.ratio": ratio,
-    }
-    result = budget(load_profile(profile, options.as_sets(flags, sets)))
-    print(json.dumps(result.as_dict(), indent=2) if as_json else _text(result))
-    raise typer.Exit(0 if result.fits else 1)
+        return 0
+    if profile is None and not any(setting.lower().startswith("video") for setting in sets):
+        raise UserError("There is no stream to plan. Give a profile such as 1080p50, or --video.")
+    result = budget(load_profile(profile, sets))
+    if as_json:
+        options.print_json(asdict(result))
+    else:
+        print(_text(result))
+    return 0 if result.fits else 1
 
 
 def _list(budgets: list["Budget"], as_json: bool) -> None:
     if as_json:
-        print(json.dumps([budget.as_dict() for budget in budgets], indent=2))
+        options.print_json({"profiles": [asdict(budget) for budget in budgets]})
         return
     for budget in budgets:
         link = budget.link if budget.streams == 1 else f"{budget.streams} on {budget.link}"

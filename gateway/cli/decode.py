@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli import options, progress
+from gateway.cli.job_options import JobFlags, summarise
 from gateway.errors import UserError
 
 
@@ -18,14 +18,11 @@ def command(
             metavar="OUT", help="A still (frame%04d.png for several), a video, a .raw file, - (raw) or y4m:-."
         ),
     ],
+    *,
     scale: Annotated[
-        int, typer.Option("--scale", metavar="1|2|4", help="Decode at a half or a quarter of the size.")
+        int, typer.Option("--scale", metavar="N", help="Divide the width and the height by 2 or 4.")
     ] = 1,
-    rate: options.Rate = None,
-    frames: options.Frames = None,
-    threads: options.Threads = None,
-    sets: options.Set = None,
-    overwrite: options.Overwrite = False,
+    flags: JobFlags,
 ) -> None:
     """Decode JPEG XS to a still, a video or raw planes.
 
@@ -40,9 +37,5 @@ def command(
     from gateway.media import file_jobs
 
     if scale not in (1, 2, 4):
-        raise UserError(f"--scale is 1, 2 or 4, not {scale}.")
-    flags: dict[str, object] = {"codec.threads": threads or options.default_threads(), "video.rate": rate}
-    job = file_jobs.Job(
-        input, output, options.as_sets(flags, sets), frames, overwrite, options.note, progress.with_bar
-    )
-    progress.summarise(output, file_jobs.decode(job, scale), scale)
+        raise UserError(f"--scale: {scale} is not one of 1, 2, 4.")
+    summarise(output, file_jobs.decode(flags.job(input, output), scale), scale)

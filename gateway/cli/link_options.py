@@ -1,10 +1,16 @@
-"""Flags of the commands that run links."""
+"""What the commands that run links share."""
 
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from gateway.cli.options import Frames, Set
+
+if TYPE_CHECKING:
+    from gateway.daemon.request import Request
 
 
 class LogFormat(StrEnum):
@@ -12,6 +18,13 @@ class LogFormat(StrEnum):
     json = "json"
 
 
+SenderProfile = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="PROFILE",
+        help="A link profile: a file, or a name such as 1080p50. Left out: the input's own format.",
+    ),
+]
 Input = Annotated[
     str | None,
     typer.Option(
@@ -30,7 +43,41 @@ Loop = Annotated[bool, typer.Option("--loop", help="Repeat a file input.")]
 OverBudget = Annotated[
     bool, typer.Option("--over-budget", help="Send even a stream that does not fit its link.")
 ]
-Report = Annotated[
-    Path | None, typer.Option("--report", metavar="FILE.json", help="Write the measurements here at the end.")
-]
-Log = Annotated[LogFormat, typer.Option("--log", help="Form of the log on standard error.")]
+
+
+@dataclass(frozen=True)
+class LinkFlags:
+    frames: Frames = None
+    sets: Set = None
+    report: Annotated[
+        Path | None,
+        typer.Option("--report", metavar="FILE", help="Write the measurements here at the end, as JSON."),
+    ] = None
+    dashboard: Annotated[
+        str | None,
+        typer.Option(
+            "--dashboard",
+            metavar="HOST:PORT",
+            help="Serve the dashboard and /metrics here. A port alone is on 127.0.0.1.",
+        ),
+    ] = None
+    peers: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--peer", metavar="HOST:PORT", help="Another dashboard, to list on this one. Repeatable."
+        ),
+    ] = None
+    log: Annotated[
+        LogFormat, typer.Option("--log", metavar="FORM", help="The log on standard error: plain or json.")
+    ] = LogFormat.plain
+
+    def request(self, role: str | None, profile: str | None, **more: Any) -> "Request":
+        from gateway.daemon.request import Request
+
+        return Request(role, profile, self.sets, frames=self.frames, **more)
+
+    def run(self, *requests: "Request", daemon: bool = False) -> int:
+        from gateway.daemon.host import Host
+
+        host = Host(self.report, self.dashboard, self.peers, self.log == LogFormat.json, daemon=daemon)
+        return host.run(list(requests))

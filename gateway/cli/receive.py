@@ -4,41 +4,35 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.link_options import Log, LogFormat, Output, Report
-from gateway.cli.options import Dashboard, Frames, Overwrite, Peers, Set
+from gateway.cli.link_options import LinkFlags, Output
+from gateway.cli.options import Overwrite
 
 
 def command(
     profile: Annotated[
-        str | None, typer.Argument(metavar="[PROFILE|SDP]", help="Left out: whatever comes.")
+        str | None,
+        typer.Argument(
+            metavar="PROFILE|SDP", help="A link profile, or the sender's SDP. Left out: whatever comes."
+        ),
     ] = None,
-    output: Output = None,
+    *,
     listen: Annotated[
         list[str] | None,
         typer.Option(
             "--listen", metavar="HOST:PORT", help="An address of this host, or a group. Twice for two paths."
         ),
     ] = None,
-    frames: Frames = None,
-    sets: Set = None,
-    report: Report = None,
-    dashboard: Dashboard = None,
-    peers: Peers = None,
+    output: Output = None,
     overwrite: Overwrite = False,
-    log: Log = LogFormat.plain,
+    flags: LinkFlags,
 ) -> int:
     """Receive JPEG XS over RTP, and decode or record it.
 
     SIGTERM finishes the frame and closes the output; SIGHUP reloads the profile.
 
-    Example:
-
+    \b
+    Examples:
         xsgate receive stream.sdp --output received.y4m --frames 100
+        xsgate receive --listen 127.0.0.1:5004 --dashboard 8080
     """
-    from gateway.daemon.host import Host
-    from gateway.daemon.request import Request
-
-    request = Request(
-        "receive", profile, sets, output=output, addresses=listen, frames=frames, overwrite=overwrite
-    )
-    return Host(report, dashboard, peers, log == LogFormat.json).run([request])
+    return flags.run(flags.request("receive", profile, addresses=listen, output=output, overwrite=overwrite))

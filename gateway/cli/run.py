@@ -4,35 +4,27 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.link_options import Log, LogFormat, OverBudget, Report
-from gateway.cli.options import Dashboard, Frames, Overwrite, Peers, Set
+from gateway.cli.link_options import LinkFlags, OverBudget
+from gateway.cli.options import Overwrite
 
 
 def command(
-    profiles: Annotated[list[str], typer.Argument(metavar="PROFILE|SDP...", help="One for each link.")],
-    frames: Frames = None,
-    sets: Set = None,
-    report: Report = None,
-    dashboard: Dashboard = None,
-    peers: Peers = None,
+    profiles: Annotated[
+        list[str], typer.Argument(metavar="PROFILE|SDP", help="A link profile or an SDP for each link.")
+    ],
+    *,
     overwrite: Overwrite = False,
     over_budget: OverBudget = False,
-    log: Log = LogFormat.plain,
+    flags: LinkFlags,
 ) -> int:
     """Run several links as one daemon.
 
     A profile with an input sends, and one with an output receives; daemon.role settles any doubt. A link
     that fails is tried again while the others go on. SIGHUP reloads the profiles.
 
+    \b
     Example:
-
-        xsgate run camera-1.yaml camera-2.yaml return-feed.sdp --log json
+        xsgate run camera.yaml return-feed.sdp --log json
     """
-    from gateway.daemon.host import Host
-    from gateway.daemon.request import Request
-
-    requests = [
-        Request(None, path, sets, frames=frames, overwrite=overwrite, over_budget=over_budget)
-        for path in profiles
-    ]
-    return Host(report, dashboard, peers, log == LogFormat.json, daemon=True).run(requests)
+    requests = (flags.request(None, path, overwrite=overwrite, over_budget=over_budget) for path in profiles)
+    return flags.run(*requests, daemon=True)

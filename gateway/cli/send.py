@@ -4,15 +4,14 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.link_options import Input, Log, LogFormat, Loop, OverBudget, Report
-from gateway.cli.options import Dashboard, Frames, Peers, Set
+from gateway.cli.link_options import Input, LinkFlags, Loop, OverBudget, SenderProfile
 
 
 def command(
-    profile: Annotated[
-        str | None, typer.Argument(metavar="[PROFILE]", help="Left out: the input's own format.")
-    ] = None,
+    profile: SenderProfile = None,
+    *,
     input: Input = None,
+    loop: Loop = False,
     to: Annotated[
         list[str] | None,
         typer.Option("--to", metavar="HOST:PORT", help="Where to send. Twice for two paths (ST 2022-7)."),
@@ -20,27 +19,18 @@ def command(
     sdp: Annotated[
         str | None, typer.Option("--sdp", metavar="FILE", help="Write the stream's SDP here.")
     ] = None,
-    loop: Loop = False,
-    frames: Frames = None,
-    sets: Set = None,
-    report: Report = None,
-    dashboard: Dashboard = None,
-    peers: Peers = None,
     over_budget: OverBudget = False,
-    log: Log = LogFormat.plain,
+    flags: LinkFlags,
 ) -> int:
     """Encode a source and send it as JPEG XS over RTP.
 
     SIGTERM finishes the frame; SIGHUP reloads the profile.
 
-    Example:
-
-        xsgate send 1080p50 --input clip.mp4 --loop --to 127.0.0.1:5004 --sdp stream.sdp
+    \b
+    Examples:
+        xsgate send 1080p50 --to 127.0.0.1:5004 --sdp stream.sdp
+        xsgate send 1080p50 --input clip.mp4 --loop
     """
-    from gateway.daemon.host import Host
-    from gateway.daemon.request import Request
-
-    request = Request(
-        "send", profile, sets, input, addresses=to, sdp=sdp, loop=loop, frames=frames, over_budget=over_budget
+    return flags.run(
+        flags.request("send", profile, input=input, loop=loop, addresses=to, sdp=sdp, over_budget=over_budget)
     )
-    return Host(report, dashboard, peers, log == LogFormat.json).run([request])

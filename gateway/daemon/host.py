@@ -54,7 +54,7 @@ class Host:
                 stack.push_async_callback(keeper.close)
             with held_back():
                 if self.dashboard:  # first, so that a port in use is refused before any file is opened
-                    from gateway.dashboard import serve
+                    from gateway.dashboard.server import serve
 
                     url = await stack.enter_async_context(serve(self.dashboard, links, self.peers or ()))
                     log.info(f"The dashboard is at {url}")

@@ -9,7 +9,7 @@ import av
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from gateway.dashboard import serve
+from gateway.dashboard.server import serve
 from gateway.errors import UserError
 from tests.gateway.dashboard.fakes import AWKWARD_NAME, FakeLink
 

@@ -1,5 +1,6 @@
-"""The rule for a rate that misses its target."""
+"""The rates that the lab takes, and the rule for one that misses its target."""
 
+LEAST_BPP, MOST_BPP = 0.01, 64
 TOLERANCE = 0.10
 
 

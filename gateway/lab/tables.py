@@ -10,7 +10,7 @@ from pathlib import Path
 from gateway.errors import UserError
 from gateway.files import read_text
 
-SIZE_LIMIT = 32 << 20
+_SIZE_LIMIT, _LINE_LIMIT, _WIDTH_LIMIT = 32 << 20, 1_000_000, 10_000
 _HEADER_WITHIN = 50  # lines; titles and notes may stand above it
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -29,39 +29,58 @@ def read_table(
 ) -> Iterator[tuple[int, dict[str, str]]]:
     """Each row's line number and its cells in the known columns, which go by any of their `spellings`."""
     names = {spelling: name for name, others in spellings.items() for spelling in (name, *others)}
-    lines = read_text(path, SIZE_LIMIT).split("\n")
+    lines = _read_lines(path)
     start, delimiter, header = _find_header(path, lines, names, required)
     for name in spellings:
         if header.count(name) > 1:
             raise UserError(f'{path}, line {start}: two columns give the "{name}". Remove or rename one.')
-    reader = csv.reader(
-        (line + "\n" for line in lines[start:]), delimiter=delimiter, skipinitialspace=True, strict=False
-    )
-    line = start + 1
+    places = {name: index for index, name in enumerate(header) if name}
+    for line, row in _records(path, lines, start, delimiter):
+        if _clean("".join(row[len(header) :])):
+            raise UserError(
+                f"{path}, line {line}: {len(row)} cells under {len(header)} headings. "
+                f'Put quotes round a cell that holds "{delimiter}".'
+            )
+        cells = {name: _clean(row[index]) if index < len(row) else "" for name, index in places.items()}
+        if any(_column(cell, names) != name for name, cell in cells.items()):  # pasted tables repeat headers
+            yield line, cells
+
+
+def _read_lines(path: Path) -> list[str]:
+    text = read_text(path, _SIZE_LIMIT)
+    if text.count("\n") > _LINE_LIMIT:
+        raise UserError(f"{path} has more than the limit of {_LINE_LIMIT} lines. Is it the right file?")
+    lines = [line + "\n" for line in text.split("\n")]
+    for number, line in enumerate(lines, 1):
+        if len(line) > _WIDTH_LIMIT:
+            raise UserError(f"{path}, line {number}: over {_WIDTH_LIMIT} characters. Is it the right file?")
+    return lines
+
+
+def _records(path: Path, lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """The rows after line `start` that are not blank, each with the number of its first line."""
+    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
+    first = start
     try:
         for row in reader:
-            cells = [_clean(cell) for cell in row]
-            if any(cells[len(header) :]):
-                raise UserError(
-                    f"{path}, line {line}: {len(cells)} cells under {len(header)} headings. "
-                    f'Put quotes round a cell that holds "{delimiter}".'
-                )
-            if any(cells) and _columns(row, names) != header:  # pasted tables repeat their header
-                cells += [""] * (len(header) - len(cells))
-                yield line, {name: cell for name, cell in zip(header, cells, strict=False) if name}
-            line = start + reader.line_num + 1
-    except csv.Error as error:
-        raise UserError(f"{path}, line {line}: {error}. Is a closing quote missing?") from None
+            end = start + reader.line_num
+            if end > first + 1:  # a quote left open in a remark would swallow the rows below it
+                next(csv.reader(lines[first:end], delimiter=delimiter, skipinitialspace=True, strict=True))
+            if _clean("".join(row)):
+                yield first + 1, row
+            first = end
+    except csv.Error:
+        raise UserError(f"{path}, line {first + 1}: a quote is not closed. Close or remove it.") from None
 
 
 def _find_header(
     path: Path, lines: list[str], names: Mapping[str, str], required: Sequence[str]
 ) -> tuple[int, str, list[str]]:
     candidates = [
-        (number, delimiter, _columns(row, names))
+        (number, delimiter, [_column(cell, names) for cell in row])
         for number, line in enumerate(lines[:_HEADER_WITHIN], 1)
         for delimiter in ",;\t|"
-        for row in csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True)
+        for row in csv.reader([line], delimiter=delimiter, skipinitialspace=True)
     ]
     best = max(candidates, key=lambda found: len(set(required) & set(found[2])), default=(1, ",", []))
     if missing := [name for name in required if name not in best[2]]:
@@ -71,8 +90,8 @@ def _find_header(
     return best
 
 
-def _columns(row: list[str], names: Mapping[str, str]) -> list[str]:
-    return [names.get(re.sub(r"[\W_]+", "_", cell.casefold()).strip("_"), "") for cell in row]
+def _column(heading: str, names: Mapping[str, str]) -> str:
+    return names.get(re.sub(r"[\W_]+", "_", _clean(heading).casefold()).strip("_"), "")
 
 
 def _clean(cell: str) -> str:

@@ -1,12 +1,11 @@
 """How well the labs agree, pair by pair, on the conditions that both tested."""
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
 from itertools import combinations
 from statistics import fmean
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.polynomial import Polynomial
 
 from gateway.lab.analysis.opinion import interval
@@ -37,18 +36,12 @@ def agreement(votes: list[Vote]) -> list[dict[str, Any]]:
                     "conditions": len(common),
                     "fit": fit,
                     "pearson": float(np.corrcoef(fitted, y)[0, 1]) if varies else None,
-                    "spearman": float(np.corrcoef(_ranks(x), _ranks(y))[0, 1]) if varies else None,
+                    "spearman": float(scipy.stats.spearmanr(x, y).statistic) if varies else None,
                     "rmse": float(np.sqrt(np.mean((fitted - y) ** 2))),
                     "outlier_ratio": float(np.mean(abs(fitted - y) > x_reach + y_reach + 1e-9)),
                 }
             )
     return rows
-
-
-def _ranks(values: Sequence[float]) -> list[float]:
-    """Equal values share the mean of their ranks."""
-    ordered = sorted(values)
-    return [(bisect_left(ordered, value) + bisect_right(ordered, value)) / 2 for value in values]
 
 
 def _scores(votes: list[Vote]) -> dict[Condition, tuple[float, float]]:

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 from gateway.errors import UserError, suggest
 from gateway.lab.protocols import DSIS, FORCED_CHOICE, GRADES, PROTOCOLS, THREE_WAY
-from gateway.lab.rates import on_target
+from gateway.lab.rates import MOST_BPP, on_target
 from gateway.lab.tables import read_table
 
 Key = TypeVar("Key", bound=Hashable)
@@ -20,7 +20,7 @@ COLUMNS = {
     "observer": ("subject", "viewer", "participant"),
     "picture": ("image", "content", "clip"),
     "codec": (),
-    "bpp": ("rate", "bitrate", "bit_rate", "target_bpp", "rate_bpp"),
+    "bpp": ("rate", "target_bpp", "rate_bpp"),
     "vote": ("grade", "score", "rating", "result", "decision"),
     **dict.fromkeys(("correct", "side", "answer", "role", "lab", "trial", "protocol"), ()),
     **dict.fromkeys(("actual_bpp", "missed_frames", "display_bits"), ()),
@@ -103,7 +103,7 @@ class _Reader:
 
     def __init__(self, protocol: str | None) -> None:
         self.protocol = protocol
-        self.graded = None if protocol is None else protocol == DSIS.name
+        self.graded: bool | None = None
         self._spellings: dict[tuple[str, str], str] = {}
         self._trials: set[tuple[str, str, Condition, str]] = set()
 
@@ -118,9 +118,16 @@ class _Reader:
         if self.graded not in (None, graded):
             raise ValueError("grades and flicker votes are mixed. Analyze them separately.")
         self.graded = graded
+        if self.protocol and graded != (self.protocol == DSIS.name):
+            kind = "a grade" if graded else "a flicker vote"
+            raise ValueError(f"{kind} in a {self.protocol} test. Correct the vote or the protocol.")
+        if self.protocol == FORCED_CHOICE.name and value == UNDECIDED:
+            raise ValueError("an undecided vote in a forced-choice test. Correct the vote or the protocol.")
         condition = Condition("", "", 0)
         if role == "test":
             condition = Condition(self._name(row, "picture"), self._name(row, "codec"), _number(row, "bpp"))
+            if condition.bpp > MOST_BPP:
+                raise ValueError(f"{condition.bpp:g} bpp is over {MOST_BPP}. Give bits a pixel, not Mb/s.")
         vote = Vote(
             self._name(row, "lab") if row.get("lab") else lab,
             self._name(row, "observer"),

@@ -9,6 +9,7 @@ from gateway.lab.analysis.votes import CORRECT, UNDECIDED, WRONG, Condition, Vot
 from gateway.lab.tables import csv_lines, read_table
 
 HEADER = "observer,picture,codec,bpp,vote\n"
+REMARKS = HEADER.replace("vote", "vote,remarks")
 CLEAN = HEADER + "Zoë,lake,high,2.5,correct\nZoë,lake,high,4,undecided\nbo,lake,high,4,wrong\n"
 EXPECTED = [
     Vote("votes", name, Condition("lake", "high", bpp), value)
@@ -27,6 +28,7 @@ SAVED = {
     .encode(),
     "spaces and quotes": CLEAN.replace(",", " , ").replace("lake ", '"lake"').encode(),
     "spare columns": CLEAN.replace("\n", ",,\n").replace("vote,", "vote,Remarks").encode(),
+    "a remark of two lines": CLEAN.replace(HEADER, REMARKS).replace("correct", 'correct,"a\nb"').encode(),
     "other code points": CLEAN.replace("Zoë,lake,high,4", "Zoe\u0308,lake.,\uff48igh,4.0E+00").encode(),
     "header again": CLEAN.replace("bo,", HEADER + "bo,").encode(),
     "other words": CLEAN.replace(HEADER, "Subject,Image,Codec,Rate (bpp),Decision\n")
@@ -69,7 +71,14 @@ def test_grades_may_be_numbers_or_words(tmp_path):
         (HEADER + ",p,c,2,5\n", "line 2: the observer is empty"),
         (HEADER + "a,p,c,2,5\na,p,c,3,wrong\n", "line 3: grades and flicker votes are mixed"),
         ("trial," + HEADER + "1,a,p,c,2,5\n1,A,p,c,2,4\n", "line 3: trial 1 of a stands twice"),
-        pytest.param(HEADER + 'a,"p' + "x" * 200_000, "line 2: field larger", id="open quote"),
+        (HEADER + "a,p,c,400,5\n", "line 2: 400 bpp is over 64"),
+        ("protocol," + HEADER + "dsis,a,p,c,2,wrong\n", "line 2: a flicker vote in a dsis test"),
+        ("protocol," + HEADER + "three-way,a,p,c,2,5\n", "line 2: a grade in a three-way test"),
+        ("protocol," + HEADER + "forced-choice,a,p,c,2,nd\n", "line 2: an undecided vote in a forced-choice"),
+        (REMARKS + 'a,p,c,2,5,"dim\nb,p,c,2,4,\n', "line 2: a quote is not closed"),
+        (REMARKS + 'a,p,c,2,5,"dim\nb,p,c,2,4,"tired\nc,p,c,2,4,\n', "line 2: a quote is not closed"),
+        pytest.param(HEADER + "," * 200_000, "line 2: over 10000 characters", id="wide"),
+        pytest.param(HEADER + "\n" * 2_000_000, "limit of 1000000 lines", id="long"),
     ],
 )
 def test_a_bad_table_gets_its_line_and_cause(tmp_path, text, message):

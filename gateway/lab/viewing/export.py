@@ -43,8 +43,9 @@ def export_hdr(study: Study, folder: Path, observer: str, advance: Callable[[], 
     entries = [f"#EXTINF:-1,Trial {number}\n{clip.name}\n" for number, clip in enumerate(clips, 1)]
     write_text(playlist, "#EXTM3U\n" + "".join(entries))
     if not sheet.exists():  # it may hold answers by now
-        rows = [[*sheet_row(study, name, number, trial), ""] for number, trial in enumerate(trials, 1)]
-        write_text(sheet, csv_lines([[*SHEET_COLUMNS, "answer"], *rows]))
+        lab = folder.resolve().stem  # or each observer's sheet would be analysed as a lab of its own
+        rows = [[lab, *sheet_row(study, name, number, trial), ""] for number, trial in enumerate(trials, 1)]
+        write_text(sheet, csv_lines([["lab", *SHEET_COLUMNS, "answer"], *rows]))
     return playlist, sheet
 
 

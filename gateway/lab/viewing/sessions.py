@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -95,8 +96,8 @@ class Sessions:
             return
         if not data.removeprefix(b"\xef\xbb\xbf").startswith(header.strip().encode()):
             raise UserError(f"{self._path} was saved in another form. Save it as UTF-8 with commas to go on.")
-        if last := data[data.rfind(b"\n") + 1 :]:
-            if last.endswith((b"Z", b",time")):
+        if last := data[max(data.rfind(b"\n"), data.rfind(b"\r")) + 1 :]:
+            if len(last) == len(data) or re.search(rb":\d\dZ", last):  # the header, or a row with its time
                 self._append("\n")
             else:  # torn by a power cut; the page was never told that it counted
                 os.truncate(self._path, len(data) - len(last))

@@ -1,10 +1,10 @@
 """A viewing test's folder: what it shows, and to what rules."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from gateway.errors import UserError
 from gateway.files import read_text
@@ -47,7 +47,15 @@ class Study(BaseModel):
     recipe: str  # a digest of all that the stimuli were made from
     seed: str  # of the orders and sides; never sent to the page
     pictures: dict[str, Picture] = Field(min_length=1)
-    stimuli: list[Stimulus] = Field(min_length=1)
+    stimuli: list[Stimulus]
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if {each.picture for each in self.stimuli if each.role == "test"} != self.pictures.keys() or any(
+            each.picture not in self.pictures for each in self.stimuli
+        ):
+            raise ValueError("its stimuli and its pictures do not match")
+        return self
 
 
 def load_study(folder: Path) -> Study:
@@ -58,7 +66,8 @@ def load_study(folder: Path) -> Study:
     except ValidationError as error:
         if error.errors()[0]["loc"] == ("version",):
             raise UserError(f"{folder / FILE} is from a later xsgate. Upgrade xsgate.") from None
-        raise UserError(f"{folder / FILE} is damaged: {error.errors()[0]['msg']}. Restore it.") from None
+        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise UserError(f"{folder / FILE} is damaged: {cause}. Restore it.") from None
 
 
 def image_path(folder: Path, number: int) -> Path:
@@ -67,11 +76,16 @@ def image_path(folder: Path, number: int) -> Path:
 
 def phases(folder: Path, stimulus: Stimulus, side: str, flickers: bool) -> list[tuple[Floats, Floats]]:
     """The left and right pictures of each phase, with the test picture on the given side."""
-    reference, test = (
-        png.decode(image_path(folder, n).read_bytes()) for n in (stimulus.reference, stimulus.test)
-    )
+    reference, test = (_read_image(image_path(folder, n)) for n in (stimulus.reference, stimulus.test))
     shown = (test, reference) if side == "left" else (reference, test)
     return [(reference, reference), shown] if flickers else [shown]
+
+
+def _read_image(path: Path) -> Floats:
+    try:
+        return png.decode(path.read_bytes())
+    except (ValueError, IndexError, EOFError):
+        raise UserError(f"{path} is damaged. Restore it.") from None
 
 
 def side_by_side(left: Floats, right: Floats, gap: float) -> Floats:

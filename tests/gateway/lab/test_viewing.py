@@ -14,6 +14,7 @@ import pytest
 
 from gateway.errors import UserError
 from gateway.lab.analysis import analyze
+from gateway.lab.analysis.votes import read_votes
 from gateway.lab.protocols import DSIS, FORCED_CHOICE, THREE_WAY
 from gateway.lab.viewing.schedule import schedule
 from gateway.lab.viewing.sessions import Sessions
@@ -99,6 +100,32 @@ def test_votes_resume_after_a_torn_write(make_study, lost, done):
     assert [line.split(",")[2] for line in lines[1:]] == [str(n + 1) for n in range(done + 1)]
 
 
+@pytest.mark.parametrize(("old", "new"), [(b"\n", b"\r"), (b"\n", b"\r\n"), (b"Z\n", b"Z,")])
+def test_a_vote_saved_again_in_a_spreadsheet_is_kept(make_study, old, new):
+    study, folder = make_study(THREE_WAY, pictures=1)
+    with closing(Sessions(study, folder)) as sessions:
+        sessions.vote(sessions.of("ann"), "left", {})
+    (folder / "votes.csv").write_bytes((folder / "votes.csv").read_bytes().replace(old, new))
+    for done in (1, 2):
+        with closing(Sessions(study, folder)) as sessions:
+            assert sessions.of("ann").done == done
+            sessions.vote(sessions.of("ann"), "left", {})
+
+
+def test_a_damaged_test_is_named(make_study):
+    _, folder = make_study(THREE_WAY, pictures=1)
+    export = ("lab", "flicker", "--output", folder, "--export-hdr", "ann")
+    for data in (b"", b"no picture", (folder / "stimuli" / "0001.png").read_bytes()[:500]):
+        (folder / "stimuli" / "0001.png").write_bytes(data)
+        assert "0001.png is damaged" in refusal(*export)
+    text = (folder / "study.json").read_text()
+    for damaged in (text.replace('"dune": {', '"reef": {'), "[" * 100_000, text[:100]):
+        (folder / "study.json").write_text(damaged)
+        assert "study.json is damaged" in refusal(*export)
+    (folder / "study.json").write_text(text.replace('"version": 1', '"version": 2'))
+    assert "from a later xsgate" in refusal(*export)
+
+
 def test_the_page_is_told_nothing_that_gives_a_trial_away(make_study, served):
     _, folder = make_study(THREE_WAY, repeats=2)
     address = served(folder)
@@ -166,5 +193,9 @@ def test_hdr_clips_hold_the_pq_samples_and_their_sheet_can_be_analyzed(tmp_path)
         sides = {"left": picture[..., :64], "right": picture[..., 64 + GAP :]}
         changed = [side for side, shown in sides.items() if not np.array_equal(shown, samples)]
         assert changed == [rows[number].split(",")[-2]] * (n % 2)
-    (tmp_path / "typed.csv").write_text("\n".join([header, *(row + row.split(",")[-2] for row in rows)]))
-    assert analyze([tmp_path / "typed.csv"])["conditions"][0]["score"] == 0
+    typed = "\n".join([header, *(row + row.split(",")[-2] for row in rows)])
+    (tmp_path / "ann.csv").write_text(typed)
+    (tmp_path / "bo.csv").write_text(typed.replace("simulated", "simulated bo"))
+    sheets = [tmp_path / "ann.csv", tmp_path / "bo.csv"]
+    assert analyze(sheets)["conditions"][0]["score"] == 0
+    assert {vote.lab for vote in read_votes(sheets)[0]} == {"test"}

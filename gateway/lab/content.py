@@ -29,11 +29,13 @@ class Reading:
     notify: Notify = ignore
 
     def frames(self, name: str | Path, profile: Profile | None = None) -> Iterator[Frame]:
-        """The frames, without alpha, each in memory of its own."""
+        """The frames, without alpha, each in memory of its own. They may be in the profile's format."""
         count = 0
         if Path(name).suffix.lower() in (".raw", ".yuv") and not (self.raw or profile):
             raise UserError(f"{name} does not say its format. Add --size and --pix-fmt, as in yuv422p10le.")
         raw = self.raw if Path(name).suffix.lower() in _RAW_SUFFIXES else None
+        if self.transfer and Path(name).suffix.lower() not in _RAW_SUFFIXES:
+            profile = None  # the source would take an untagged picture for SDR, and regrade it
         with open_source(name, profile, raw=raw, notify=self.notify) as source:
             if self.limit is None and (source.live or str(name).partition(":")[0] == "pattern"):
                 raise UserError(f"{name} has no end. Say how much of it to take with --frames.")

@@ -41,6 +41,16 @@ def test_a_base_profile_keeps_its_keys_and_a_lower_scielab_needs_more_bits(tmp_p
     assert rates[0] < rates[1]
 
 
+def test_an_untagged_hdr_picture_is_tuned_as_it_is(tmp_path, stills):
+    """PSNR knows nothing of the transfer, so stating one must not move the rate."""
+    profiles = []
+    for transfer in ("SDR", "PQ"):
+        flags = ("--threshold", 42, "--transfer", transfer, "--output", tmp_path / f"{transfer}.yaml")
+        assert xsgate("lab", "tune", stills[0], *flags).code == 0
+        profiles.append(load_profile(flags[-1]))
+    assert (profiles[1].video.transfer, profiles[1].codec.bpp) == ("PQ", profiles[0].codec.bpp)
+
+
 def test_a_threshold_out_of_reach_writes_nothing(tmp_path, stills):
     result = xsgate(
         "lab", "tune", stills[0], "--metric", "ssim", "--threshold", 99, "--output", tmp_path / "x.yaml"

@@ -1,16 +1,22 @@
 """Compares wavelet filters alone: a dead-zone quantiser and each band's entropy stand in for the codec.
 
 JPEG XS has only the 5/3 filter, so the 13/7 that was considered for it cannot be tried in a real codestream.
+Example: scripts/benchmark wavelets --corpus ~/corpus
 """
 
+import argparse
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 from scipy.interpolate import PchipInterpolator
 
+from benchmarks.codec.corpus import read_picture
+from benchmarks.comparison import pictures, print_table
 from gateway.lab.colour import Floats
 
 # Each filter's predict and update taps, over the interleaved samples.
@@ -102,3 +108,23 @@ def psnr_at(
         step /= 2
     bpp, error = np.transpose(points)
     return list(PchipInterpolator(bpp, 10 * np.log10((2**depth - 1) ** 2 / error), extrapolate=False)(rates))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("scripts/benchmark wavelets", description=__doc__)
+    parser.add_argument("--corpus", type=Path, default=os.environ.get("XSGATE_CORPUS"), help="raw pictures")
+    files = pictures(parser, parser.parse_args().corpus, "yuv422p10")
+    corpus = [read_picture(file) for file in files]
+    psnr = {
+        name: np.array([psnr_at(transform, each.planes, each.depth, (1, 3)) for each in corpus])
+        for name, transform in TRANSFORMS.items()
+    }
+    base, *others = psnr
+    rows = [
+        [name, *(f"{low:+.1f} / {high:+.1f}" for low, high in psnr[name] - psnr[base])] for name in others
+    ]
+    print_table(f"Gain in dB over {base}, at 1 / 3 bpp", files, rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,21 +1,15 @@
-"""Prints the tables of docs/comparison.md: python scripts/compare_corpus.py CORPUS OUTPUT
+"""Print the codec tables of docs/comparison.md. Example: scripts/benchmark comparison --corpus ~/corpus"""
 
-CORPUS holds raw pictures named NAME_1920x1080_yuv422p10.raw and NAME_1920x1080_rgb8.raw. OUTPUT gets the
-reports, and a second run resumes from it. It takes about seven minutes of one core.
-"""
-
+import argparse
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from gateway.lab.content import Reading
-from gateway.media import RawLayout
-from wavelet_experiment import TRANSFORMS, psnr_at
+from benchmarks.harness import heading, row
 
 SIZE = "1920x1080"
 FORMATS = {"yuv422p10": "yuv422p10le", "rgb8": "rgb8"}
@@ -39,23 +33,22 @@ def compare(files: Sequence[Path], format: str, codecs: str, rates: str, folder:
     flags = {"size": SIZE, "pix-fmt": FORMATS[format], "codec": codecs, "bpp": rates, "output": folder}
     command = [
         sys.executable,
-        "-c",
-        "from gateway.cli import main; main()",
+        "-m",
+        "gateway",
         "lab",
         "compare",
         *map(str, files),
+        "--metric=psnr",
+        "--jobs=1",
     ]
-    command += ["--metrics=psnr", "--jobs=1", *(f"--{flag}={value}" for flag, value in flags.items())]
+    command += [f"--{flag}={value}" for flag, value in flags.items()]
     subprocess.run(command, check=True, stdout=sys.stderr)
     return dict(json.loads((folder / "results.json").read_text()))
 
 
 def delta(results: dict[str, Any], codec: str, baseline: str, key: str, form: str) -> list[str]:
-    rows = {
-        row["picture"]: row[key]
-        for row in results["bd"]
-        if (row["codec"], row["baseline"]) == (codec, baseline)
-    }
+    pair = (each for each in results["bd"] if (each["codec"], each["baseline"]) == (codec, baseline))
+    rows = {each["picture"]: each[key] for each in pair}
     values = (rows.get(picture["name"]) for picture in results["pictures"])
     return ["none" if value is None else form.format(value) for value in values]
 
@@ -72,10 +65,10 @@ def gain_at(results: dict[str, Any], codec: str, baseline: str, rate: float) -> 
 
 
 def print_table(title: str, files: Sequence[Path], rows: Iterable[Sequence[str]]) -> None:
-    headings = [title, *(file.name.split("_")[0] for file in files)]
-    for row in (headings, ["---"] * len(headings), *rows):
-        print("| " + " | ".join(row) + " |")
-    print(flush=True)
+    print(f"\n{title}\n")
+    heading("", *(file.name.split("_")[0] for file in files))
+    for cells in rows:
+        row(*cells)
 
 
 def codec_tables(files: Sequence[Path], format: str, output: Path) -> None:
@@ -88,30 +81,24 @@ def codec_tables(files: Sequence[Path], format: str, output: Path) -> None:
     print_table(f"{format}: BD-rate against High, 2 to 6 bpp", files, rows)
 
 
-def filter_table(files: Sequence[Path]) -> None:
-    reading = Reading(RawLayout(SIZE, FORMATS["yuv422p10"]))
-    pictures = [next(reading.frames(file)).planes for file in files]
-    base, *others = (
-        np.array([psnr_at(transform, planes, 10, (1, 3)) for planes in pictures])
-        for transform in TRANSFORMS.values()
+def main() -> None:
+    parser = argparse.ArgumentParser("scripts/benchmark comparison", description=__doc__)
+    parser.add_argument("--corpus", type=Path, default=os.environ.get("XSGATE_CORPUS"), help="raw pictures")
+    parser.add_argument(
+        "--output", type=Path, default=Path("build/comparison"), help="for the reports; a run resumes from it"
     )
-    rows = [
-        [name, *(f"{low:+.1f} / {high:+.1f}" for low, high in psnr - base)]
-        for name, psnr in zip(list(TRANSFORMS)[1:], others, strict=True)
-    ]
-    print_table("Gain in dB over 5/3 with one vertical level, at 1 / 3 bpp", files, rows)
-
-
-def main(corpus: Path, output: Path) -> None:
-    files = {format: sorted(corpus.glob(f"*_{SIZE}_{format}.raw")) for format in FORMATS}
-    if not all(files.values()):
-        sys.exit(__doc__)
+    options = parser.parse_args()
+    files = {format: pictures(parser, options.corpus, format) for format in FORMATS}
     for format in FORMATS:
-        codec_tables(files[format], format, output)
-    filter_table(files["yuv422p10"])
+        codec_tables(files[format], format, options.output)
+
+
+def pictures(parser: argparse.ArgumentParser, corpus: Path | None, format: str) -> list[Path]:
+    files = sorted(corpus.glob(f"*_{SIZE}_{format}.raw")) if corpus else []
+    if not files:
+        parser.error(f"name a folder of NAME_{SIZE}_{format}.raw with --corpus or XSGATE_CORPUS")
+    return files
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 3:
-        sys.exit(__doc__)
-    main(Path(sys.argv[1]), Path(sys.argv[2]))
+    main()

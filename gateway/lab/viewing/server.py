@@ -1,31 +1,26 @@
-"""Serves a viewing test on this machine. The page learns no stimulus's name, role or side."""
+"""Serves a viewing test on this machine. The page learns no stimulus's name, role or side.
+
+The routes under /page/ serve the page alone, and may change in any release.
+"""
 
 import asyncio
 import signal
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, closing
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
+from gateway.dashboard import access
 from gateway.errors import UserError, describe
 from gateway.lab.protocols import DSIS, GRADES, PROTOCOLS
 from gateway.lab.viewing.sessions import TIMING_COLUMNS, Session, Sessions
 from gateway.lab.viewing.study import GAP, Study, phases, side_by_side
 
-_PAGES = {
-    "index.html": "text/html",
-    "test.css": "text/css",
-    "test.js": "text/javascript",
-    "stage.js": "text/javascript",
-}
-_HEADERS = {
-    "Cache-Control": "no-store",
-    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
-}
+_WEB = Path(__file__).with_name("web")
 _MID_GREY, _DARK = 128, 24
 
 
@@ -34,12 +29,18 @@ async def serve(study: Study, folder: Path, port: int) -> AsyncIterator[str]:
     """Gives the page's address."""
     with closing(Sessions(study, folder)) as sessions:
         test = _Test(study, folder, sessions)
-        app = web.Application(middlewares=[_guard], client_max_size=4096)
-        app.router.add_get("/api/study", test.describe)
-        app.router.add_post("/api/trial", test.trial)
-        app.router.add_post("/api/pictures", test.pictures)
-        app.router.add_post("/api/vote", test.vote)
-        app.router.add_get("/{name:.*}", _page)
+        app = web.Application(middlewares=[access.guard(None), _errors_as_text], client_max_size=4096)
+        app.on_response_prepare.append(access.add_headers)
+        app.add_routes(
+            [
+                web.get("/", _page),
+                web.get("/page/study", test.describe),
+                web.post("/page/trial", test.trial),
+                web.post("/page/pictures", test.pictures),
+                web.post("/page/vote", test.vote),
+                web.static("/page/static", _WEB),
+            ]
+        )
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
         await runner.setup()
         try:
@@ -64,33 +65,17 @@ async def serve_until_stopped(study: Study, folder: Path, port: int, ready: Call
 
 
 @web.middleware
-async def _guard(
-    request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
-) -> web.StreamResponse:
-    """Keeps other sites' pages from voting or seeing the pictures, and turns errors into a line of text."""
-    own = f"http://{request.host}"
-    if (
-        request.host.rsplit(":", 1)[0] not in ("127.0.0.1", "localhost")
-        or request.headers.get("Origin", own) != own
-    ):
-        raise web.HTTPForbidden(text="Open the test at the address that xsgate printed.")
+async def _errors_as_text(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
-        response = await handler(request)
+        return await handler(request)
     except UserError as error:
         raise web.HTTPBadRequest(text=str(error)) from None
     except OSError as error:
         raise web.HTTPInternalServerError(text=f"The test's files failed: {describe(error)}.") from None
-    response.headers.update(_HEADERS)
-    return response
 
 
-async def _page(request: web.Request) -> web.Response:
-    name = request.match_info["name"] or "index.html"
-    if name not in _PAGES:
-        raise web.HTTPNotFound
-    return web.Response(
-        text=(files(__package__) / "web" / name).read_text("utf-8"), content_type=_PAGES[name]
-    )
+async def _page(request: web.Request) -> web.FileResponse:
+    return web.FileResponse(_WEB / "index.html")
 
 
 class _Test:

@@ -25,7 +25,7 @@ from tests.gateway.run import refusal, xsgate
 
 def post(address, route, headers=None, **message):
     request = Request(
-        f"{address}api/{route}", json.dumps({"observer": "simulated"} | message).encode(), headers or {}
+        f"{address}page/{route}", json.dumps({"observer": "simulated"} | message).encode(), headers or {}
     )
     try:
         with build_opener(ProxyHandler({})).open(request) as response:

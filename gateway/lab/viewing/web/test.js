@@ -12,7 +12,7 @@ const FLICKER_ANSWERS = {
 
 const byId = (id) => document.getElementById(id);
 const wait = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-const study = await (await fetch("api/study")).json();
+const study = await (await fetch("page/study")).json();
 const flickers = study.hertz > 0;
 const stage = new Stage(byId("trial"));
 let period, sound;
@@ -23,7 +23,7 @@ class Pause extends Error {}
 
 async function ask(route, message) {
   const request = { method: "POST", body: JSON.stringify({ observer: byId("observer").value, ...message }) };
-  const response = await fetch(`api/${route}`, request).catch(() => {
+  const response = await fetch(`page/${route}`, request).catch(() => {
     throw new Pause("xsgate does not answer. Start it again with the same command; saved votes are kept.");
   });
   if (!response.ok) throw new Pause(await response.text());

@@ -7,4 +7,4 @@ from gateway.errors import UserError
 
 def require(module: str) -> None:
     if find_spec(module) is None:
-        raise UserError(f'The lab needs {module}. Install it with: pip install "xsgate[lab]"')
+        raise UserError(f'The lab needs {module}. Install it with pip install "xsgate[lab]".')

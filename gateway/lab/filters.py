@@ -13,12 +13,12 @@ import av.filter
 from gateway.errors import UserError
 
 
-class Comparison:
+class Meter:
     """Takes pairs of frames, and gives one value for each: a key of the filter's metadata."""
 
     def __init__(self, name: str, key: str, **options: str) -> None:
         if name not in av.filter.filters_available:
-            raise UserError(f'This PyAV has no {name} filter. Install its wheel: pip install "xsgate[lab]"')
+            raise UserError(f"This PyAV has no {name} filter. Install its wheel, which has one.")
         self._name, self._key, self._options = name, key, options
         self._graph: av.filter.Graph | None = None
         self._inputs: Sequence[av.filter.context.FilterContext] = ()
@@ -66,7 +66,7 @@ class Comparison:
         self._graph, self._inputs = None, ()
 
 
-class VmafComparison(Comparison):
+class VmafMeter(Meter):
     """libvmaf gives its results only in a file, which it writes as its graph is freed."""
 
     def __init__(self, key: str, **options: str) -> None:

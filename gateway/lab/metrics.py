@@ -11,7 +11,7 @@ import numpy as np
 import codec
 from gateway.errors import UserError, suggest
 from gateway.lab import colour, scielab
-from gateway.lab.filters import Comparison, VmafComparison
+from gateway.lab.filters import Meter, VmafMeter
 from gateway.media import Frame
 from gateway.profile import Video
 
@@ -48,30 +48,30 @@ def _grey(plane: colour.Floats, depth: int) -> av.VideoFrame:
     return frame
 
 
-def _ms_ssim() -> Comparison:
-    return VmafComparison("float_ms_ssim", model="", feature="name=float_ms_ssim")
+def _ms_ssim() -> Meter:
+    return VmafMeter("float_ms_ssim", model="", feature="name=float_ms_ssim")
 
 
-def _vif() -> Comparison:
+def _vif() -> Meter:
     # FFmpeg's own vif filter gives each scale's ratio alone, from which the whole cannot be had.
-    return VmafComparison("integer_vif", model="", feature="name=vif:debug=true")
+    return VmafMeter("integer_vif", model="", feature="name=vif:debug=true")
 
 
 @dataclass(frozen=True)
 class _Metric:
     signal: Callable[[Frame], av.VideoFrame]
-    start: Callable[[], Comparison]
+    start: Callable[[], Meter]
     least_side: int = 1
 
 
 _FILTERED = {
-    "psnr": _Metric(_samples, lambda: Comparison("psnr", "lavfi.psnr.psnr_avg")),
-    "psnr_y": _Metric(_luma, lambda: Comparison("psnr", "lavfi.psnr.psnr.y")),
-    "ssim": _Metric(_luma, lambda: Comparison("ssim", "lavfi.ssim.Y"), 16),
+    "psnr": _Metric(_samples, lambda: Meter("psnr", "lavfi.psnr.psnr_avg")),
+    "psnr_y": _Metric(_luma, lambda: Meter("psnr", "lavfi.psnr.psnr.y")),
+    "ssim": _Metric(_luma, lambda: Meter("ssim", "lavfi.ssim.Y"), 16),
     "ms_ssim": _Metric(_luma, _ms_ssim, 176),
     "vif": _Metric(_luma, _vif, 64),
-    "vmaf": _Metric(_luma, lambda: VmafComparison("vmaf"), 64),
-    "pq_psnr_y": _Metric(_pq_luminance, lambda: Comparison("psnr", "lavfi.psnr.psnr.y")),
+    "vmaf": _Metric(_luma, lambda: VmafMeter("vmaf"), 64),
+    "pq_psnr_y": _Metric(_pq_luminance, lambda: Meter("psnr", "lavfi.psnr.psnr.y")),
     "pq_ms_ssim_y": _Metric(_pq_luminance, _ms_ssim, 176),
 }
 LABELS = {
@@ -91,14 +91,12 @@ LOWER_IS_BETTER = ("scielab",)
 def parse_metric(text: str) -> str:
     name = text.strip().lower().replace("-", "_").replace("s_cielab", "scielab")
     if name not in LABELS:
-        raise UserError(
-            f'There is no metric "{text}".{suggest(name, LABELS) or " Use: " + ", ".join(LABELS)}'
-        )
+        raise UserError(f'--metric: "{text}" is not one of {", ".join(LABELS)}.{suggest(name, LABELS)}')
     return name
 
 
-def parse_metrics(text: str | None) -> list[str]:
-    return list(dict.fromkeys(map(parse_metric, text.split(",")))) if text else []
+def parse_metrics(texts: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys(parse_metric(word) for text in texts for word in text.split(",")))
 
 
 def unavailable(name: str, video: Video) -> str | None:
@@ -152,7 +150,7 @@ def measure(
     pairs: Iterable[tuple[Frame, Frame]], names: Sequence[str], display: scielab.Display
 ) -> Measurement:
     """Measures (reference, test) pairs of one format, holding one pair at a time."""
-    comparisons: dict[str, Comparison] = {}
+    meters: dict[str, Meter] = {}
     crops: list[float] = []
     flaw, index, identical = None, -1, True
     for index, (reference, test) in enumerate(pairs):
@@ -161,16 +159,16 @@ def measure(
             possible = (
                 name for name in names if name in _FILTERED and not unavailable(name, reference.video)
             )
-            comparisons = {name: _FILTERED[name].start() for name in possible}
-        signals = {_FILTERED[name].signal for name in comparisons}
+            meters = {name: _FILTERED[name].start() for name in possible}
+        signals = {_FILTERED[name].signal for name in meters}
         prepared = {signal: (signal(reference), signal(test)) for signal in signals}
-        for name, comparison in comparisons.items():
-            comparison.add(*prepared[_FILTERED[name].signal])
+        for name, meter in meters.items():
+            meter.add(*prepared[_FILTERED[name].signal])
         if "scielab" in names:
             differences = scielab.difference(reference, test, display)
             crop = scielab.worst_crop(differences)
             crops.append(math.sqrt(np.square(crop.of(differences), dtype=np.float64).mean()))
             if flaw is None or crops[-1] > flaw.score:
                 flaw = Flaw(index, crop, differences, crops[-1])
-    frames = {name: comparison.finish() for name, comparison in comparisons.items()}
+    frames = {name: meter.finish() for name, meter in meters.items()}
     return Measurement(frames | ({"scielab": crops} if crops else {}), flaw, index + 1, identical)

@@ -1,11 +1,14 @@
 """The viewing tests' published parameters."""
 
 from dataclasses import dataclass
+from typing import Literal
+
+Name = Literal["three-way", "forced-choice", "dsis"]
 
 
 @dataclass(frozen=True)
 class Protocol:
-    name: str
+    name: Name
     answers: tuple[str, ...]
     repeats: int
     generations: int
@@ -17,7 +20,7 @@ class Protocol:
 THREE_WAY = Protocol("three-way", ("left", "undecided", "right"), 8, 7, hertz=4, seconds=5)
 FORCED_CHOICE = Protocol("forced-choice", ("left", "right"), 30, 1, hertz=5, seconds=4, feedback=True)
 DSIS = Protocol("dsis", ("1", "2", "3", "4", "5"), 1, 1)
-PROTOCOLS = {protocol.name: protocol for protocol in (THREE_WAY, FORCED_CHOICE, DSIS)}
+PROTOCOLS: dict[str, Protocol] = {protocol.name: protocol for protocol in (THREE_WAY, FORCED_CHOICE, DSIS)}
 
 GRADES = {
     "1": "Very annoying",

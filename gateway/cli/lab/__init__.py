@@ -3,6 +3,7 @@
 import typer
 
 from gateway.cli.lab import analyze, compare, metrics, tune, viewing
+from gateway.cli.lab.flags import lab_command
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -13,9 +14,9 @@ app = typer.Typer(
         xsgate lab compare harbour.png --bpp 2,3,4,6 --output comparison
     """,
 )
-app.command("compare")(compare.command)
-app.command("metrics")(metrics.command)
-app.command("flicker")(viewing.flicker)
-app.command("dsis")(viewing.dsis)
-app.command("analyze")(analyze.command)
-app.command("tune")(tune.command)
+app.command("compare")(lab_command(compare.command))
+app.command("metrics")(lab_command(metrics.command))
+app.command("tune")(lab_command(tune.command))
+app.command("flicker")(lab_command(viewing.flicker))
+app.command("dsis")(lab_command(viewing.dsis))
+app.command("analyze")(lab_command(analyze.command))

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from gateway.cli import options
-from gateway.cli.lab.shared import figure, print_table
-from gateway.errors import UserError
+from gateway.cli.lab.flags import one_of
+from gateway.cli.lab.output import figure, print_table
 
 
 def command(
@@ -21,7 +21,7 @@ def command(
         typer.Option(
             "--protocol",
             metavar="NAME",
-            help="three-way, forced-choice or dsis.  [default: as the votes show]",
+            help="One of three-way, forced-choice or dsis.  [default: as the votes show]",
         ),
     ] = None,
     as_json: options.Json = False,
@@ -36,15 +36,10 @@ def command(
         xsgate lab analyze flicker-test
         xsgate lab analyze london.csv oslo.csv --json
     """
-    from gateway.lab.extra import require
-
-    require("scipy")
     from gateway.lab.analysis import analyze
     from gateway.lab.protocols import DSIS, PROTOCOLS
 
-    if protocol and protocol.lower() not in PROTOCOLS:
-        raise UserError(f'--protocol "{protocol}" is none of {", ".join(PROTOCOLS)}.')
-    results = analyze(votes, protocol and protocol.lower())
+    results = analyze(votes, protocol and one_of("--protocol", protocol, tuple(PROTOCOLS)))
     if as_json:
         print(json.dumps(results, indent=2))
         return

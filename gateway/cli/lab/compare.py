@@ -6,25 +6,21 @@ from typing import Annotated, Any
 
 import typer
 
-from gateway.cli.lab import shared
+from gateway.cli.lab.flags import CodecFlags, DisplayFlags, Generations, InputFlags, Metrics, Pictures
+from gateway.cli.lab.output import print_table, progress
 from gateway.cli.options import note
 from gateway.errors import UserError
 
 
 def command(
-    inputs: Annotated[list[str], typer.Argument(metavar="PICTURE...", help="Stills or clips.")],
+    inputs: Pictures,
+    *,
     output: Annotated[
         Path, typer.Option("--output", metavar="FOLDER", help="For the results. A run resumes from it.")
     ] = Path("comparison"),
-    codecs: shared.Codecs = None,
-    commands: shared.Commands = None,
-    folders: shared.Folders = None,
-    bpp: shared.Rates = None,
-    generations: shared.Generations = 1,
-    metrics: Annotated[
-        str | None,
-        typer.Option("--metrics", metavar="NAME,...", help="As 'lab metrics' names them.  [default: all]"),
-    ] = None,
+    codec_flags: CodecFlags,
+    generations: Generations = 1,
+    metrics: Metrics = None,
     frames: Annotated[
         int, typer.Option("--frames", metavar="N", min=1, help="Frames taken from a clip.")
     ] = 5,
@@ -35,16 +31,12 @@ def command(
     cluster: Annotated[
         str | None, typer.Option("--cluster", metavar="ADDRESS", help="Or a Dask scheduler: tcp://HOST:8786.")
     ] = None,
-    size: shared.Size = None,
-    pix_fmt: shared.PixFmt = None,
-    transfer: shared.Transfer = None,
-    ppi: shared.Ppi = shared.PPI,
-    distance: shared.Distance = shared.DISTANCE,
-    peak: shared.Peak = shared.PEAK,
+    input_flags: InputFlags,
+    display_flags: DisplayFlags,
 ) -> None:
     """Compare codecs and rates on your pictures.
 
-    Writes report.html, results.json and results.csv. Without --codec, all built-in codecs run.
+    Writes report.html, results.json and results.csv. With no codec named, all built-in ones run.
     Exits with 1 if a codec failed on a picture.
 
     \b
@@ -52,10 +44,7 @@ def command(
         xsgate lab compare harbour.png desk.png --bpp 2,3,4,6 --output comparison
         xsgate lab compare clip.mov --codec high --codec prores --bpp 4 --generations 10
     """
-    from gateway.lab.extra import require
-
-    require("scipy")
-    from gateway.lab.coders import NAMES, parse_coders
+    from gateway.lab.coders import NAMES
     from gateway.lab.compare.report import write_reports
     from gateway.lab.compare.run import Comparison
     from gateway.lab.compare.workers import open_workers
@@ -65,14 +54,14 @@ def command(
         raise UserError("--jobs and --cluster each say where to run. Give one of them.")
     comparison = Comparison(
         inputs,
-        shared.reading(size, pix_fmt, transfer, frames),
-        parse_coders(codecs or NAMES, commands or (), folders or ()),
-        shared.rates(bpp),
+        input_flags.reading(frames),
+        codec_flags.coders(NAMES),
+        codec_flags.rates(),
         generations,
-        parse_metrics(metrics),
-        shared.display(ppi, distance, peak),
+        parse_metrics(metrics or ()),
+        display_flags.display(),
     )
-    with open_workers(jobs, cluster) as workers, shared.progress("Points", comparison.job_count) as advance:
+    with open_workers(jobs, cluster) as workers, progress("Points", comparison.job_count) as advance:
         results = comparison.run(output / "cache", workers, advance)
     write_reports(results, output)
     _summarise(results)
@@ -104,7 +93,7 @@ def _summarise(results: dict[str, Any]) -> None:
             ]
         )
     title = f"Extra bits for the {LABELS[metric].removesuffix(' (dB)')} of {baseline}"
-    shared.print_table(title, ["Codec", "Mean BD-rate", "Pictures", "Points off target"], rows)
+    print_table(title, ["Codec", "Mean BD-rate", "Pictures", "Points off target"], rows)
     for failure in dict.fromkeys(
         "{codec} failed on {picture}: {reason}".format(**f) for f in results["failures"]
     ):

@@ -8,31 +8,21 @@ from typing import Annotated
 import typer
 
 from gateway.cli import options
-from gateway.cli.lab import shared
+from gateway.cli.lab.flags import DisplayFlags, InputFlags, Metrics
 from gateway.errors import UserError
 
 
 def command(
     reference: Annotated[str, typer.Argument(metavar="REFERENCE", help="The original still or clip.")],
     test: Annotated[str, typer.Argument(metavar="TEST", help="The same after coding, or its .jxs file.")],
-    metrics: Annotated[
-        str | None,
-        typer.Option(
-            "--metrics",
-            metavar="NAME,...",
-            help="psnr, psnr_y, ssim, ms_ssim, vif, vmaf, pq_psnr_y, pq_ms_ssim_y, scielab.  [default: all]",
-        ),
-    ] = None,
+    *,
+    metrics: Metrics = None,
     map: Annotated[
         Path | None, typer.Option("--map", metavar="FILE.png", help="Write the worst frame's S-CIELAB map.")
     ] = None,
     frames: options.Frames = None,
-    size: shared.Size = None,
-    pix_fmt: shared.PixFmt = None,
-    transfer: shared.Transfer = None,
-    ppi: shared.Ppi = shared.PPI,
-    distance: shared.Distance = shared.DISTANCE,
-    peak: shared.Peak = shared.PEAK,
+    input_flags: InputFlags,
+    display_flags: DisplayFlags,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
@@ -43,20 +33,17 @@ def command(
         xsgate lab metrics harbour.png harbour.jxs --json
         xsgate lab metrics hdr.tif decoded.tif --transfer PQ --ppi 68 --distance 128 --map map.png
     """
-    from gateway.lab.extra import require
-
-    require("scipy")
     from gateway.files import check_output, replacing
     from gateway.lab import png, scielab
     from gateway.lab.metrics import LABELS, measure, parse_metrics, unavailable, usual_metrics
 
-    reading = shared.reading(size, pix_fmt, transfer, frames)
-    display = shared.display(ppi, distance, peak)
+    reading = input_flags.reading(frames)
+    display = display_flags.display()
     if map:
         check_output(map, overwrite)
         if map.suffix.lower() != ".png":
             raise UserError(f"--map writes PNG. Name it {map.stem}.png.")
-    names = parse_metrics(metrics)
+    names = parse_metrics(metrics or ())
     video, pairs = reading.pairs(reference, test)
     names = list(dict.fromkeys((names or usual_metrics(video)) + ["scielab"] * bool(map)))
     measured = measure(pairs, names, display)

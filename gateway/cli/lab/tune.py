@@ -7,18 +7,17 @@ from typing import Annotated
 import typer
 
 from gateway.cli import options
-from gateway.cli.lab import shared
+from gateway.cli.lab.flags import METRIC_NAMES, DisplayFlags, Generations, InputFlags, Pictures
 from gateway.errors import UserError
 
 
 def command(
-    inputs: Annotated[list[str], typer.Argument(metavar="PICTURE...", help="Stills or clips.")],
+    inputs: Pictures,
+    *,
     threshold: Annotated[
         float, typer.Option("--threshold", metavar="VALUE", help="What the worst frame must reach.")
     ],
-    metric: Annotated[
-        str, typer.Option("--metric", metavar="NAME", help="As 'lab metrics' names it.")
-    ] = "psnr",
+    metric: Annotated[str, typer.Option("--metric", metavar="NAME", help=f"One of {METRIC_NAMES}.")] = "psnr",
     output: Annotated[
         Path | None, typer.Option("--output", metavar="FILE", help="The link profile.  [default: print it]")
     ] = None,
@@ -29,14 +28,10 @@ def command(
         ),
     ] = None,
     sets: options.Set = None,
-    generations: shared.Generations = 1,
+    generations: Generations = 1,
     frames: options.Frames = None,
-    size: shared.Size = None,
-    pix_fmt: shared.PixFmt = None,
-    transfer: shared.Transfer = None,
-    ppi: shared.Ppi = shared.PPI,
-    distance: shared.Distance = shared.DISTANCE,
-    peak: shared.Peak = shared.PEAK,
+    input_flags: InputFlags,
+    display_flags: DisplayFlags,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Find the lowest rate that meets a metric's threshold.
@@ -48,9 +43,6 @@ def command(
         xsgate lab tune harbour.png desk.png --metric psnr --threshold 45 --output studio.yaml
         xsgate lab tune clip.mov --from 1080p50 --metric ms_ssim --threshold 0.999 --frames 50
     """
-    from gateway.lab.extra import require
-
-    require("scipy")
     from gateway.budget import check_budget
     from gateway.files import check_output, write_text
     from gateway.lab.metrics import parse_metric
@@ -62,11 +54,9 @@ def command(
     if output:
         check_output(output, overwrite)
     metric = parse_metric(metric)
-    reading = shared.reading(size, pix_fmt, transfer, frames)
+    reading = input_flags.reading(frames)
     profile = load_profile(base, sets, None if base else reading.video(inputs[0]))
-    tuning = Tuning(
-        inputs, reading, profile, metric, threshold, generations, shared.display(ppi, distance, peak)
-    )
+    tuning = Tuning(inputs, reading, profile, metric, threshold, generations, display_flags.display())
     tuned, worst, met = tuning.search(
         lambda bpp, value: options.note(f"{bpp:g} bpp gives {metric} {value:.6g}.")
     )

@@ -1,14 +1,14 @@
 """xsgate lab flicker, xsgate lab dsis"""
 
-from __future__ import annotations
-
 import shlex
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.cli.lab import shared
+from gateway.cli.lab.flags import CodecFlags, DisplayFlags, Generations, InputFlags, one_of
+from gateway.cli.lab.output import progress
 from gateway.errors import UserError
 
 if TYPE_CHECKING:
@@ -35,14 +35,12 @@ _WHILE_RESUMING = ("inputs", "output", "port", "export_hdr")
 def flicker(
     context: typer.Context,
     inputs: Inputs = None,
+    *,
     output: Output = Path("flicker-test"),
     protocol: Annotated[
-        str, typer.Option("--protocol", metavar="NAME", help="three-way or forced-choice.")
+        str, typer.Option("--protocol", metavar="NAME", help="Either three-way or forced-choice.")
     ] = "three-way",
-    codecs: shared.Codecs = None,
-    commands: shared.Commands = None,
-    folders: shared.Folders = None,
-    bpp: shared.Rates = None,
+    codec_flags: CodecFlags,
     generations: Annotated[
         int | None,
         typer.Option(
@@ -50,7 +48,7 @@ def flicker(
             metavar="N",
             min=1,
             max=100,
-            help="Times to encode and decode.  [default: 7; forced: 1]",
+            help="Times to encode and decode.  [default: 7, or 1 for forced-choice]",
         ),
     ] = None,
     repeats: Annotated[
@@ -60,7 +58,7 @@ def flicker(
             metavar="N",
             min=1,
             max=1000,
-            help="Showings of each stimulus.  [default: 8; forced: 30]",
+            help="Showings of each stimulus.  [default: 8, or 30 for forced-choice]",
         ),
     ] = None,
     crop: Crop = "400x600",
@@ -73,35 +71,33 @@ def flicker(
             help="Instead of serving, write 10-bit PQ clips for an HDR player.",
         ),
     ] = None,
-    size: shared.Size = None,
-    pix_fmt: shared.PixFmt = None,
-    transfer: shared.Transfer = None,
-    ppi: shared.Ppi = shared.PPI,
-    distance: shared.Distance = shared.DISTANCE,
-    peak: shared.Peak = shared.PEAK,
+    input_flags: InputFlags,
+    display_flags: DisplayFlags,
 ) -> None:
     """Run the ISO/IEC 29170-2 flicker test in a browser.
 
-    It shows flashing pictures. Without --codec, it tests JPEG XS High.
+    It shows flashing pictures. With no codec named, it tests JPEG XS High.
 
     \b
     Examples:
         xsgate lab flicker harbour.png desk.png --bpp 3,4,5 --output flicker-test
-        xsgate lab flicker --output flicker-test --export-hdr ann
+        xsgate lab flicker hdr.tif --transfer PQ --bpp 4,6 --output hdr-test --export-hdr ann
     """
-    from gateway.lab.protocols import FORCED_CHOICE, THREE_WAY
+    from gateway.lab.protocols import FORCED_CHOICE, PROTOCOLS, THREE_WAY
 
-    rules = {each.name: each for each in (THREE_WAY, FORCED_CHOICE)}.get(protocol.lower())
-    if rules is None:
-        raise UserError(f'--protocol "{protocol}" is neither three-way nor forced-choice.')
-    study = _study(context, rules, output)
+    rules = PROTOCOLS[one_of("--protocol", protocol, (THREE_WAY.name, FORCED_CHOICE.name))]
+    rules = replace(rules, generations=generations or rules.generations, repeats=repeats or rules.repeats)
+    if inputs:
+        study = _made(rules, inputs, output, crop, codec_flags, input_flags, display_flags)
+    else:
+        study = _resumed(context, rules, output)
     if export_hdr is None:
         _serve(study, output, port)
         return
     from gateway.lab.viewing.export import export_hdr as export
     from gateway.lab.viewing.schedule import schedule
 
-    with shared.progress("Clips", len(schedule(study, export_hdr, "left"))) as advance:
+    with progress("Clips", len(schedule(study, export_hdr, "left"))) as advance:
         playlist, sheet = export(study, output, export_hdr, advance)
     print(f"Play {playlist} unscaled on an HDR display. Warn the observer: it shows flashing pictures.")
     print(f"Take down the answers in {sheet}, out of the observer's sight: it holds the sides.")
@@ -110,24 +106,18 @@ def flicker(
 def dsis(
     context: typer.Context,
     inputs: Inputs = None,
+    *,
     output: Output = Path("dsis-test"),
-    codecs: shared.Codecs = None,
-    commands: shared.Commands = None,
-    folders: shared.Folders = None,
-    bpp: shared.Rates = None,
-    generations: shared.Generations = 1,
+    codec_flags: CodecFlags,
+    generations: Generations = 1,
     crop: Crop = "800x720",
     port: Port = _PORT,
-    size: shared.Size = None,
-    pix_fmt: shared.PixFmt = None,
-    transfer: shared.Transfer = None,
-    ppi: shared.Ppi = shared.PPI,
-    distance: shared.Distance = shared.DISTANCE,
-    peak: shared.Peak = shared.PEAK,
+    input_flags: InputFlags,
+    display_flags: DisplayFlags,
 ) -> None:
     """Run the side-by-side five-grade impairment test in a browser.
 
-    Without --codec, it tests JPEG XS High.
+    With no codec named, it tests JPEG XS High.
 
     \b
     Example:
@@ -135,42 +125,39 @@ def dsis(
     """
     from gateway.lab.protocols import DSIS
 
-    _serve(_study(context, DSIS, output), output, port)
+    rules = replace(DSIS, generations=generations)
+    if inputs:
+        study = _made(rules, inputs, output, crop, codec_flags, input_flags, display_flags)
+    else:
+        study = _resumed(context, rules, output)
+    _serve(study, output, port)
 
 
-def _study(context: typer.Context, protocol: Protocol, folder: Path) -> Study:
-    """The test that the flags describe, or with no pictures the one in the folder."""
-    from gateway.lab.extra import require
-
-    require("scipy")
-    from gateway.lab.coders import parse_coders
+def _made(
+    protocol: "Protocol",
+    inputs: list[str],
+    folder: Path,
+    crop: str,
+    codec_flags: CodecFlags,
+    input_flags: InputFlags,
+    display_flags: DisplayFlags,
+) -> "Study":
     from gateway.lab.viewing.stimuli import Recipe, prepare
     from gateway.profile.values import parse_size
 
-    flags: dict[str, Any] = context.params
-    if not flags["inputs"]:
-        return _resumed(context, protocol, folder)
     try:
-        crop = parse_size(flags["crop"])
+        width, height = parse_size(crop)
     except ValueError as error:
         raise UserError(f"--crop: {error}") from None
-    others = flags["commands"] or (), flags["folders"] or ()
+    coders, rates = codec_flags.coders(["high"]), codec_flags.rates()
     recipe = Recipe(
-        protocol,
-        flags["inputs"],
-        shared.reading(flags["size"], flags["pix_fmt"], flags["transfer"], 1),
-        parse_coders(flags["codecs"] or ([] if any(others) else ["high"]), *others),
-        shared.rates(flags["bpp"]),
-        flags["generations"] or protocol.generations,
-        flags.get("repeats") or protocol.repeats,
-        (crop.width, crop.height),
-        shared.display(flags["ppi"], flags["distance"], flags["peak"]),
+        protocol, inputs, input_flags.reading(1), coders, rates, (width, height), display_flags.display()
     )
-    with shared.progress("Stimuli", recipe.job_count) as advance:
+    with progress("Stimuli", recipe.job_count) as advance:
         return prepare(recipe, folder, advance)
 
 
-def _resumed(context: typer.Context, protocol: Protocol, folder: Path) -> Study:
+def _resumed(context: typer.Context, protocol: "Protocol", folder: Path) -> "Study":
     from gateway.lab.viewing.study import load_study
 
     study = load_study(folder)
@@ -185,7 +172,7 @@ def _resumed(context: typer.Context, protocol: Protocol, folder: Path) -> Study:
     return study
 
 
-def _serve(study: Study, folder: Path, port: int) -> None:
+def _serve(study: "Study", folder: Path, port: int) -> None:
     import asyncio
 
     from gateway.lab.viewing.schedule import schedule

@@ -41,14 +41,14 @@ def parse_coder(text: str) -> Coder:
     name = text.strip().lower()
     kind, *words = name.split(":")
     if kind not in NAMES:
-        raise UserError(f'There is no codec "{kind}".{suggest(kind, NAMES) or " Use: " + ", ".join(NAMES)}')
+        raise UserError(f'--codec: "{kind}" is not one of {", ".join(NAMES)}.{suggest(kind, NAMES)}')
     known = _XS_OPTIONS if kind in FAMILIES else _STRIPE_OPTIONS if kind == "jpeg2000-stripes" else {}
     options: dict[str, Any] = {}
     for key, _, value in (word.partition("=") for word in words):
         if key not in known:
-            raise UserError(f'{kind} has no option "{key}". It has: {", ".join(known) or "none"}.')
+            raise UserError(f'--codec {kind} has no option "{key}". It has: {", ".join(known) or "none"}.')
         if key in options or not re.fullmatch(known[key][0], value):
-            raise UserError(f"{name}: give {key} once, as {known[key][1]}.")
+            raise UserError(f"--codec {name}: give {key} once, as {known[key][1]}.")
         options[key] = _value(key, value)
     if kind in FAMILIES:
         return JpegXs(name, kind, tuple(options.items()))

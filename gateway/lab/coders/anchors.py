@@ -8,7 +8,7 @@ from typing import ClassVar
 import av
 
 import codec
-from gateway.lab.coders.base import Coded, Coder, CodingError, nearest_format
+from gateway.lab.coders.base import Coded, CodingError, FrameCoder, nearest_format
 from gateway.lab.coders.search import search
 from gateway.media import Frame
 from gateway.profile import Video
@@ -17,7 +17,7 @@ _LAMBDA_PER_Q = 118  # FFmpeg's unit of global_quality
 
 
 @dataclass(frozen=True)
-class Anchor(Coder):
+class Anchor(FrameCoder):
     encoder: ClassVar[str]
     decoder: ClassVar[str]
     samplings: ClassVar[tuple[str, ...]] = ("4:2:0", "4:2:2", "4:4:4")

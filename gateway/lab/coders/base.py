@@ -32,6 +32,11 @@ class Coder(ABC):
 
     name: str
 
+    @property
+    def origin(self) -> str:
+        """The command or folder that a codec from elsewhere stands for."""
+        return ""
+
     def working_format(self, video: Video) -> Video:
         """The nearest format that the codec takes."""
         return video
@@ -39,6 +44,16 @@ class Coder(ABC):
     def identity(self, picture: str) -> str:
         """Changes whenever the results for the picture may."""
         return repr(self)
+
+    @abstractmethod
+    def generations(
+        self, picture: str, frames: Sequence[Frame], bpp: float, count: int
+    ) -> Iterator[Generation]:
+        """The frames as decoded after each of up to `count` generations, in their own format."""
+
+
+class FrameCoder(Coder):
+    """A codec that can be run, on one frame at a time."""
 
     @abstractmethod
     def code(self, frame: Frame, bpp: float, setting: float | None = None) -> Coded:

@@ -11,7 +11,7 @@ from shutil import which
 
 import codec
 from gateway.errors import UserError, describe
-from gateway.lab.coders.base import Coded, Coder, CodingError, Generation
+from gateway.lab.coders.base import Coded, Coder, CodingError, FrameCoder, Generation
 from gateway.lab.coders.search import search
 from gateway.lab.colour import recast
 from gateway.lab.content import Reading, like
@@ -25,7 +25,7 @@ _NUMBERS = ("bpp", "bytes", "width", "height", "depth")
 
 
 @dataclass(frozen=True)
-class Command(Coder):
+class Command(FrameCoder):
     template: str
 
     def __post_init__(self) -> None:
@@ -36,11 +36,11 @@ class Command(Coder):
         files = dict(_FILE.findall(self.template))
         if not (files.get("input") and files.get("output")):
             raise UserError(
-                f"--command {self.name} needs {{input}} and {{output}} with suffixes: {{input}}.png"
+                f"--command {self.name} needs {{input}} and {{output}} with suffixes, as in {{input}}.png."
             )
         if _QUALITY.search(self.template) and "coded" not in files:
             raise UserError(
-                f"--command {self.name} has a quality to search, so name the coded file: {{coded}}"
+                f"--command {self.name} has a quality to search, so name the coded file as {{coded}}."
             )
         for field in re.findall(r"\{(.*?)\}", _FILE.sub("", _QUALITY.sub("", self.template))):
             if field not in _NUMBERS:
@@ -48,6 +48,10 @@ class Command(Coder):
                 raise UserError(f"--command {self.name}: there is no {{{field}}}. Use: {known}.")
         if not all(steps):
             raise UserError(f"--command {self.name}: && needs a command on each side.")
+
+    @property
+    def origin(self) -> str:
+        return self.template
 
     def identity(self, picture: str) -> str:
         programs = filter(None, (which(step[0]) for step in self._steps()))
@@ -127,14 +131,15 @@ class Folder(Coder):
 
     def __post_init__(self) -> None:
         if not self.path.is_dir():
-            raise UserError(f"--folder {self.name}: there is no folder {self.path}.")
+            raise UserError(f"--folder {self.name}: there is no folder {self.path}. Check its name.")
+
+    @property
+    def origin(self) -> str:
+        return str(self.path)
 
     def identity(self, picture: str) -> str:
         files = [(file, file.stat().st_size, file.stat().st_mtime_ns) for _, file in self._files(picture)]
         return f"{self!r} {files}"
-
-    def code(self, frame: Frame, bpp: float, setting: float | None = None) -> Coded:
-        raise CodingError("A folder holds one generation only. Use --generations 1.")
 
     def generations(
         self, picture: str, frames: Sequence[Frame], bpp: float, count: int

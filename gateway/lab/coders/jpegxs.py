@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import codec
-from gateway.lab.coders.base import Coded, Coder, CodingError, nearest_format
+from gateway.lab.coders.base import Coded, CodingError, FrameCoder, nearest_format
 from gateway.media import Frame
 from gateway.profile import Video
 
@@ -18,7 +18,7 @@ FAMILIES = {
 
 
 @dataclass(frozen=True)
-class JpegXs(Coder):
+class JpegXs(FrameCoder):
     family: str
     settings: tuple[tuple[str, Any], ...] = ()
 

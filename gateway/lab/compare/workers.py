@@ -75,7 +75,7 @@ def _connect(address: str) -> Any:
         client.wait_for_workers(1, timeout=30)
     except TimeoutError:
         client.close()
-        raise UserError(f"The cluster has no workers. Start one: dask worker {address}") from None
+        raise UserError(f"The cluster has no workers. Start one with 'dask worker {address}'.") from None
     return client
 
 

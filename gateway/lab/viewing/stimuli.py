@@ -1,9 +1,10 @@
 """Makes a viewing test's stimuli: whole pictures are coded, then cropped where a difference is likeliest."""
 
 import hashlib
+import json
 import secrets
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,6 @@ class Recipe:
     reading: Reading
     coders: Sequence[Coder]
     rates: Sequence[float]
-    generations: int
-    repeats: int
     crop: tuple[int, int]
     display: scielab.Display
 
@@ -72,9 +71,14 @@ def prepare(recipe: Recipe, folder: Path, advance: Callable[[], None]) -> Study:
             Stimulus(test=images.add(impair(original, strength)), **keys, **common)
             for strength, keys in _examples(recipe.protocol, first=len(pictures) == 1)
         ]
-    study = Study.model_validate(
-        {"protocol": recipe.protocol.name, "repeats": recipe.repeats, "generations": recipe.generations}
-        | {"recipe": digest, "seed": secrets.token_hex(16), "pictures": pictures, "stimuli": stimuli}
+    study = Study(
+        protocol=recipe.protocol.name,
+        repeats=recipe.protocol.repeats,
+        generations=recipe.protocol.generations,
+        recipe=digest,
+        seed=secrets.token_hex(16),
+        pictures=pictures,
+        stimuli=stimuli,
     )
     write_text(folder / FILE, study.model_dump_json(indent=1) + "\n")
     return study
@@ -92,7 +96,7 @@ def impair(rgb: Floats, strength: float) -> Floats:
 
 def _examples(protocol: Protocol, first: bool) -> list[tuple[float, dict[str, Any]]]:
     """The strength of each training and control stimulus that a picture gives."""
-    if protocol == DSIS:
+    if protocol.name == DSIS.name:
         grades = {"5": 0, "1": 4, "3": 0.8} if first else {}
         return [(strength, {"role": "training", "grade": grade}) for grade, strength in grades.items()]
     training = [(strength, {"role": "training"}) for strength in (3, 1.5, 0.8)] if first else []
@@ -105,7 +109,7 @@ def _code(
     for coder in recipe.coders:
         for bpp in recipe.rates:
             try:
-                *_, last = coder.generations(name, [frame], bpp, recipe.generations)
+                *_, last = coder.generations(name, [frame], bpp, recipe.protocol.generations)
             except CodingError as error:
                 raise UserError(f"{name}, {coder.name} at {bpp:g} bpp: {error}") from None
             if not on_target(last.bpp, bpp):
@@ -122,8 +126,11 @@ def _choose_crop(recipe: Recipe, frame: Frame, coded: dict[tuple[str, float], Ge
 
 
 def _digest(recipe: Recipe, frames: dict[str, Frame]) -> str:
-    settings = (recipe.protocol.name, recipe.rates, recipe.generations, recipe.repeats, recipe.crop)
-    digest = hashlib.sha256(repr((settings, recipe.display, recipe.coders)).encode())
+    # Plain values, so that the command that made a test still finds it to be the same in a later release.
+    rules = (recipe.protocol.name, recipe.protocol.generations, recipe.protocol.repeats)
+    codecs = [[coder.name, coder.origin] for coder in recipe.coders]
+    settings = (rules, recipe.rates, recipe.crop, astuple(recipe.display), codecs)
+    digest = hashlib.sha256(json.dumps(settings).encode())
     for name, frame in frames.items():
         digest.update(f"{name} {frame.video.transfer}".encode() + b"".join(p.tobytes() for p in frame.planes))
     return digest.hexdigest()

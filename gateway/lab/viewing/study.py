@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from gateway.errors import UserError
 from gateway.files import read_text
-from gateway.lab import png
+from gateway.lab import png, protocols
 from gateway.lab.colour import Floats
 
 GAP = 20  # pixels between the two sides
@@ -41,7 +41,7 @@ class Picture(BaseModel):
 
 class Study(BaseModel):
     version: Literal[1] = 1
-    protocol: Literal["three-way", "forced-choice", "dsis"]
+    protocol: protocols.Name
     repeats: int = Field(ge=1, le=1000)
     generations: int
     recipe: str  # a digest of all that the stimuli were made from

@@ -2,6 +2,7 @@ import asyncio
 import shutil
 import threading
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 
 import pytest
 
@@ -25,9 +26,8 @@ def stills(tmp_path):
 def make_study(tmp_path, stills):
     def make(protocol, rates=(2, 12), repeats=1, pictures=2):
         inputs = [str(path) for path in stills[:pictures]]
-        recipe = Recipe(
-            protocol, inputs, Reading(), parse_coders(["high"]), rates, 1, repeats, (61, 48), Display()
-        )
+        rules = replace(protocol, generations=1, repeats=repeats)
+        recipe = Recipe(rules, inputs, Reading(), parse_coders(["high"]), rates, (61, 48), Display())
         folder = tmp_path / protocol.name
         return prepare(recipe, folder, lambda: None), folder
 

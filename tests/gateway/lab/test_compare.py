@@ -9,7 +9,7 @@ from gateway.lab.compare.bd import bd_quality, bd_rate
 from tests.gateway.lab.pictures import save_png, scene
 from tests.gateway.run import refusal, xsgate
 
-FLAGS = ("--codec", "high,light", "--codec", "vc2", "--bpp", "2,4,6", "--metrics", "psnr,vmaf,scielab")
+FLAGS = ("--codec", "high,light", "--codec", "vc2", "--bpp", "2,4,6", "--metric", "psnr,vmaf,scielab")
 
 
 def compare(folder, *arguments):
@@ -63,7 +63,7 @@ def test_a_run_resumes_and_notices_a_changed_picture(tmp_path, stills, monkeypat
         return run_job(content, job)
 
     monkeypatch.setattr(workers, "run_job", interrupted)
-    flags = (stills[0], "--codec", "high", "--metrics", "psnr", "--jobs", 1)
+    flags = (stills[0], "--codec", "high", "--metric", "psnr", "--jobs", 1)
     assert xsgate("lab", "compare", *flags, "--output", tmp_path / "out").code == 130
     assert len(compare(tmp_path / "out", *flags)["points"]) == 4
     assert ran == [2, 3, 4, 4, 6]

@@ -120,6 +120,6 @@ def test_identical_and_tiny_pictures_give_valid_json(tmp_path):
 def test_bad_input(tmp_path, stills):
     small = save_png(tmp_path / "small.png", scene(32, 32))
     assert "32x32 but the reference is 96x64" in refusal("lab", "metrics", stills[0], small)
-    assert 'Did you mean "vmaf"' in refusal("lab", "metrics", *stills, "--metrics", "vmav")
+    assert 'Did you mean "vmaf"' in refusal("lab", "metrics", *stills, "--metric", "vmav")
     assert "in cm" in refusal("lab", "metrics", *stills, "--distance", "0.6")
     assert "--frames" in refusal("lab", "metrics", "pattern", "pattern")

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import codec
+from gateway import planning
 from gateway.errors import UserError
 from gateway.files import TEXT_LIMIT, decode_text, read_text
 from gateway.media import byte_files
@@ -73,6 +74,6 @@ def _sdp(text: str, name: str) -> dict[str, Any]:
 
 def _profile(name: str) -> dict[str, Any]:
     profile = load_profile(name)
-    info = profile.plan().info
+    info = planning.plan(profile).info
     codestream = {"profile": info.profile, "level": info.level, "sublevel": info.sublevel, "size": info.size}
     return {"kind": "profile", **profile.model_dump(mode="json"), "codestream": codestream}

@@ -1,6 +1,5 @@
 """xsgate budget"""
 
-import math
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,14 +19,19 @@ def command(
     *,
     video: Annotated[
         str | None,
-        typer.Option("--video", metavar="FORMAT", help='As in 1080i50, 2160p59.94 or "4Kp60 4:4:4 12-bit".'),
+        typer.Option(
+            "--video",
+            metavar="FORMAT",
+            help='The pictures, as in 1080i50, 2160p59.94 or "4Kp60 4:4:4 12-bit".',
+        ),
     ] = None,
     link: Annotated[
         str | None,
         typer.Option(
             "--link",
             metavar="TYPE",
-            help="HD-SDI, 3G-, 6G- or 12G-SDI; 1GbE, 2.5-, 10-, 25- or 100GbE; or a rate, as in 600Mb/s.",
+            help="HD-SDI, 3G-SDI, 6G-SDI, 12G-SDI, 1GbE, 2.5GbE, 10GbE, 25GbE, 100GbE, or a rate, as in "
+            "600Mb/s.  [default: the least Ethernet that fits]",
         ),
     ] = None,
     streams: Annotated[
@@ -40,7 +44,8 @@ def command(
 ) -> int:
     """Work out whether a stream fits its link.
 
-    Exits with 0 if it fits and 1 if not. "--bpp fit" takes the highest rate that fits.
+    It also says how many such streams the link holds. Exits with 0 if the stream fits and 1 if not.
+    "--bpp fit" takes the highest rate that fits.
 
     \b
     Examples:
@@ -77,35 +82,37 @@ def _list(budgets: list["Budget"], as_json: bool) -> None:
 
 
 def _text(budget: "Budget") -> str:
-    latency = budget.latency
-    audio = [("Audio", budget.audio_mbps, "")] if budget.audio_mbps else []
-    rates = [
-        ("Uncompressed", budget.uncompressed_mbps, ""),
-        ("JPEG XS", budget.payload_mbps, f"{budget.bpp:.3g} bpp, {budget.ratio:.1f}:1"),
-        *audio,
-        ("On the wire", budget.wire_mbps, "as RTP on Ethernet, with every header"),
-        (
-            "Available",
-            budget.available_mbps,
-            f"of {budget.line_mbps:g}; needs {max(budget.required_ratio, 1):.1f}:1",
-        ),
-        (
-            "Headroom",
-            budget.headroom_mbps,
-            f"most streams: {budget.max_streams}; most bpp: {math.floor(budget.max_bpp * 100) / 100:g}",
-        ),
-    ]
-    limit = f"budget {latency['budget_lines']:.3g} lines" if latency["budget_lines"] else ""
-    times = [(f"  {name}", stage["lines"], stage["us"], "") for name, stage in latency["stages"].items()]
-    times.insert(0, ("Design latency", latency["design_lines"], latency["design_us"], limit))
     count = f"{budget.streams} x " if budget.streams > 1 else ""
-    lines = [
-        f"{count}{budget.video} {'fits' if budget.fits else 'does not fit'} {budget.link}.",
-        *budget.advice,
-        "",
-        *(f"{label:16}{rate:9.1f} Mb/s   {remark}" for label, rate, remark in rates),
-        "",
-        *(f"{label:16}{lines:9.1f} lines {us:7.0f} us   {remark}" for label, lines, us, remark in times),
-        *(f"\nNote: {warning}" for warning in budget.warnings),
-    ]
+    verdict = f"{count}{budget.video} {'fits' if budget.fits else 'does not fit'} {budget.link}."
+    lines = [verdict, *(budget.advice or [_capacity(budget)]), "", *_rates(budget), "", *_times(budget)]
+    lines += (f"\nNote: {warning}" for warning in budget.warnings)
     return "\n".join(line.rstrip() for line in lines)
+
+
+def _capacity(budget: "Budget") -> str:
+    streams = f"{budget.max_streams} stream{'s' if budget.max_streams > 1 else ''}"
+    return f"The link holds {streams} like this, or {budget.streams} at up to {budget.max_bpp:g} bpp."
+
+
+def _rates(budget: "Budget") -> list[str]:
+    companions = [("Audio", budget.audio_mbps, ""), ("Ancillary data", budget.ancillary_mbps, "an allowance")]
+    needs = f"; needs {budget.required_ratio:.1f}:1" if budget.required_ratio > 1 else ""
+    rows = [
+        ("Uncompressed", budget.uncompressed_mbps, "each stream" if budget.streams > 1 else ""),
+        ("JPEG XS", budget.payload_mbps, f"{budget.bpp:.3g} bpp, {budget.ratio:.1f}:1"),
+        *(row for row in companions if row[1]),
+        ("On the wire", budget.wire_mbps, "as RTP on Ethernet, with every header"),
+        ("Available", budget.available_mbps, f"of {budget.line_mbps:g}{needs}"),
+        ("Headroom", budget.headroom_mbps, f"after {budget.streams} streams" if budget.streams > 1 else ""),
+    ]
+    return [f"{label:16}{rate:9.1f} Mb/s   {remark}" for label, rate, remark in rows]
+
+
+def _times(budget: "Budget") -> list[str]:
+    latency = budget.latency
+    limit = f"budget {latency['budget_lines']:.4g} lines" if latency["budget_lines"] else ""
+    rows = [
+        ("Design latency", latency["design_lines"], latency["design_us"], limit),
+        *((f"  {name}", stage["lines"], stage["us"], "") for name, stage in latency["stages"].items()),
+    ]
+    return [f"{label:16}{lines:9.1f} lines {us:7.0f} us   {remark}" for label, lines, us, remark in rows]

@@ -5,6 +5,7 @@ import contextlib
 import functools
 from pathlib import Path
 
+from gateway import planning
 from gateway.budget import check_budget
 from gateway.daemon.request import Request
 from gateway.errors import UserError, describe, printable
@@ -114,7 +115,7 @@ class Keeper:
         try:
             job = await in_thread(self._request.load, "open")
             if job.role == "send":
-                job.profile.plan()
+                planning.plan(job.profile)
                 check_budget(job.profile, allow_over=job.over_budget)
         except (UserError, OSError) as error:
             events.error(f"The new profile is bad, so the old one stays: {describe(error)}")

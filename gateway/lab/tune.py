@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
+from gateway import planning
 from gateway.errors import UserError
 from gateway.lab.content import Reading
 from gateway.lab.metrics import LOWER_IS_BETTER, measure, unavailable
@@ -61,7 +62,7 @@ class Tuning:
         ):
             try:
                 profile = with_settings(self.profile, [f"codec.bpp={step / STEPS_PER_BIT}"])
-                profile.plan()
+                planning.plan(profile)
             except (UserError, ValueError) as error:
                 refusal = error
             else:

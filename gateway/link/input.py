@@ -5,6 +5,7 @@ import math
 from contextlib import ExitStack
 
 import codec
+from gateway import planning
 from gateway.budget import check_budget
 from gateway.errors import UserError
 from gateway.link.events import Events
@@ -40,7 +41,7 @@ def open_input(job: Job, events: Events) -> Input:
         if source and source.coded:
             opened = _coded_input(profile, source)
         else:
-            plan = profile.plan()
+            plan = planning.plan(profile)
             raw_bytes = profile.video.width * profile.video.height * profile.video.format.bits_per_pixel / 8
             opened = Input(
                 profile,

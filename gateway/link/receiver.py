@@ -6,7 +6,6 @@ from collections import Counter
 from typing import Any
 
 from gateway import _native
-from gateway.budget import picture_size
 from gateway.link import clocks, report
 from gateway.link.base import WATCH_SECONDS, Increases, Link, alongside
 from gateway.link.companions import choice
@@ -17,6 +16,7 @@ from gateway.link.output import Output
 from gateway.link.stream_format import StreamFormat
 from gateway.link.threads import favour, in_thread
 from gateway.media import Frame
+from gateway.planning import picture_size
 from gateway.profile import Profile, Video
 from gateway.profile.coding import Coding
 from gateway.profile.values import Address

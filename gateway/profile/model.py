@@ -1,9 +1,5 @@
 """A link profile: all that a sender and a receiver need to know."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
-
 from pydantic import Field, field_validator
 
 from gateway.profile.coding import Coding
@@ -13,9 +9,6 @@ from gateway.profile.link import Link
 from gateway.profile.rtp import Rtp
 from gateway.profile.values import Line, Section
 from gateway.profile.video import Video
-
-if TYPE_CHECKING:
-    from codec import Plan
 
 VERSION = 1
 
@@ -44,16 +37,6 @@ class Profile(Section):
     @classmethod
     def _known_version(cls, version: int) -> int:
         if version != VERSION:
-            raise ValueError(f"this xsgate reads version {VERSION}, not {version}. Upgrade xsgate.")
+            fix = "Upgrade xsgate." if version > VERSION else f"Write {VERSION}."
+            raise ValueError(f"this xsgate reads version {VERSION}, not {version}. {fix}")
         return version
-
-    def settings(self) -> dict[str, Any]:
-        """The codec's keywords for one picture: a frame or a field."""
-        from gateway.budget import encoder_settings
-
-        return encoder_settings(self)
-
-    def plan(self) -> Plan:
-        from gateway.budget import plan
-
-        return plan(self)

@@ -120,6 +120,15 @@ class Video(Section):
         """The format of one codestream: a frame or a field."""
         return self._format(self.height // self.fields)
 
+    @property
+    def picture_pixels(self) -> int:
+        return self.width * self.height // self.fields
+
+    @property
+    def picture_bytes(self) -> Fraction:
+        """The size of a frame or a field before coding, with no padding."""
+        return Fraction(self.picture_format.bits_per_pixel) * self.picture_pixels / 8
+
     def _format(self, height: int) -> codec.Format:
         sampling = _RGB_SAMPLINGS.get(self.sampling, self.sampling)
         return codec.Format(self.width, height, sampling, self.depth, self.rgb)

@@ -5,6 +5,7 @@ import jsonschema
 import pytest
 import yaml
 
+from gateway import planning
 from gateway.budget import budget, check_budget
 from gateway.errors import UserError
 from gateway.profile import load_profile, schema, shipped_profiles
@@ -60,7 +61,7 @@ def test_the_schema_and_the_manual_are_current():
 
 @pytest.mark.parametrize("rate", ["codec.bpp=4", "codec.ratio=5:1", "codec.bitrate=207.36 Mb/s"])
 def test_three_ways_to_give_a_rate(rate):
-    assert load_profile(None, ["video=1080i50", rate]).plan().size == 1920 * 540 * 4 // 8
+    assert planning.plan(load_profile(None, ["video=1080i50", rate])).size == 1920 * 540 * 4 // 8
 
 
 @pytest.mark.parametrize("keys", [[], ["rtp.fec.rows=4"], ["link.streams=3"], ["link.type=300 Mb/s"]])
@@ -101,12 +102,34 @@ def test_lookahead_gives_way_to_the_latency_budget():
     assert "latency" in planned("video=1080p50", "link.latency_budget=4 lines").advice[0]
 
 
+def test_the_count_of_streams_is_the_most_that_fit():
+    sets = ["video=1080p50", "link.type=10GbE", "rtp.fec.rows=5", "audio.channels=8", "ancillary={}"]
+    most = planned(*sets).max_streams
+    assert [planned(*sets, f"link.streams={count}").fits for count in (most, most + 1)] == [True, False]
+
+
+def test_fit_leaves_room_for_ancillary_data():
+    sets = ["video=1080i59.94", "link.type=200 Mb/s", "codec.bpp=fit"]
+    without, beside = planned(*sets), planned(*sets, "ancillary={}")
+    assert beside.ancillary_mbps == pytest.approx(0.696, abs=0.001)
+    assert beside.wire_mbps <= 200
+    assert without.payload_mbps - beside.payload_mbps == pytest.approx(beside.ancillary_mbps, rel=0.05)
+
+
+@pytest.mark.parametrize("rate", [5, 13, 14, 15, 16, 100])
+def test_the_advised_rate_can_be_coded_and_fits(rate):
+    sets = ["video=1080p50", f"link.type={rate} Mb/s"]
+    result = planned(*sets)
+    assert ("codec.bpp" in result.advice[0]) == (rate > 15)
+    assert rate <= 15 or planned(*sets, f"codec.bpp={result.max_bpp}").fits
+
+
 def test_the_command_says_whether_it_fits():
     result = xsgate("budget", "--video", "2160p59.94", "--link", "1GbE", "--json")
     assert (result.code, json.loads(result.out)["fits"]) == (1, False)
     result = xsgate("budget", "--video", "1080p50", "--link", "10GbE")
     assert result.code == 0
-    assert "most streams: 27" in result.out
+    assert "holds 27 streams like this, or 1 at up to 20 bpp" in result.out
     assert "cannot hold the headers" in refusal("budget", "1080p50", "--bpp", "0.01")
     assert 'Did you mean "1080p50"' in refusal("budget", "1080p05")
     assert "needs a link" in refusal("budget", "--video", "1080p50", "--bpp", "fit")

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import codec
+from gateway import planning
 from gateway.errors import UserError
 from gateway.media.base import Frame, Planes
 from gateway.media.conversion import colour, fields
@@ -16,9 +17,11 @@ class FrameEncoder:
 
     def __init__(self, profile: Profile) -> None:
         self._video = profile.video
-        self._settings: dict[str, Any] = profile.settings() | {"threads": profile.codec.threads}
+        self._settings: dict[str, Any] = planning.encoder_settings(profile) | {
+            "threads": profile.codec.threads
+        }
         self._converter = Converter()
-        profile.plan()
+        planning.plan(profile)
 
     def encode(self, frame: Frame) -> Frame:
         video, planes = self._video, frame.planes

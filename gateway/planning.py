@@ -1,0 +1,110 @@
+"""What a profile comes to: the bytes in each picture, the encoder's settings, and the load on the link."""
+
+import math
+from bisect import bisect_left
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import codec
+from gateway.errors import UserError
+from gateway.profile import Profile
+from gateway.profile.link import SDI, Link
+from transport import pacing
+
+_DEFAULT_BPP = 3
+_SLICE_LINES = 16
+# Ancillary data is passed on as it comes, so it gets an allowance: one full packet for each frame or field.
+_ANCILLARY_BYTES = pacing.STANDARD_UDP_SIZE - pacing.UDP_HEADER
+
+
+class Load(NamedTuple):
+    """Bits a second of one stream on one path."""
+
+    video: float
+    audio: float
+    ancillary: float
+    wire: float  # all three, with parity, every header and Ethernet's framing
+
+    @property
+    def payload(self) -> float:
+        return self.video + self.audio + self.ancillary
+
+    def headroom(self, link: Link) -> float:
+        spare = link.available_rate - link.streams * self.payload
+        return spare if link.type in SDI else min(spare, link.line_rate - link.streams * self.wire)
+
+    def copies(self, link: Link) -> int:
+        copies = link.available_rate // self.payload
+        return int(copies if link.type in SDI else min(copies, link.line_rate // self.wire))
+
+
+def load_of(profile: Profile, size: int) -> Load:
+    """The load with codestreams of `size` bytes."""
+    video, rtp = profile.video, profile.rtp
+    pictures = float(video.rate * video.fields)
+    ipv6 = ":" in rtp.destination.host
+    slices = math.ceil(video.height / video.fields / _SLICE_LINES)
+    wire = rtp.traffic(size, slices).wire_bytes(ipv6) * pictures
+    audio_packets, audio = profile.audio.traffic() if profile.audio else (0, 0)
+    ancillary_packets = pictures if profile.ancillary else 0
+    ancillary = ancillary_packets * _ANCILLARY_BYTES
+    wire += audio + ancillary + (audio_packets + ancillary_packets) * pacing.packet_overhead(ipv6)
+    return Load(8 * size * pictures, 8 * audio, 8 * ancillary, 8 * wire)
+
+
+def largest_size(profile: Profile, link: Link) -> int:
+    """The largest codestream that fits, up to the size of the picture itself."""
+    sizes = range(1, int(profile.video.picture_bytes) + 1)
+    return bisect_left(sizes, True, key=lambda size: load_of(profile, size).headroom(link) < 0)
+
+
+def picture_size(profile: Profile) -> int:
+    """Bytes in each codestream. Lossless ones vary, so they are planned at the size of the picture."""
+    coding, video = profile.codec, profile.video
+    if coding.lossless:
+        return int(video.picture_bytes)
+    if coding.bitrate:
+        return int(Fraction(coding.bitrate) / (8 * video.rate * video.fields))
+    if coding.ratio:
+        return int(video.picture_bytes / Fraction(str(coding.ratio)))
+    if coding.bpp != "fit":
+        return int((coding.bpp or _DEFAULT_BPP) * video.picture_pixels // 8)
+    if profile.link.type == "auto":
+        raise UserError('codec.bpp: "fit" needs a link to fit. Set link.type, as in 1GbE.')
+    if size := largest_size(profile, profile.link):
+        return size
+    raise UserError(f"Nothing fits {profile.link.type}: headers and audio fill it. Use a faster link.")
+
+
+def encoder_settings(profile: Profile) -> dict[str, Any]:
+    """The codec's keywords for a frame or a field, with as much lookahead as the latency budget allows."""
+    coding, video = profile.codec, profile.video
+    settings: dict[str, Any] = {
+        "profile": coding.profile,
+        "preset": coding.preset,
+        "weights": coding.weights,
+        "sublevel": coding.sublevel,
+        "lookahead": coding.lookahead,
+        "rate": video.rate * video.fields,
+    }
+    if not coding.lossless:
+        settings["size"] = max(1, picture_size(profile))
+    if coding.lookahead is None and profile.link.latency_budget:
+        limit = profile.link.latency_lines(video)
+        for lookahead in (None, *range(_SLICE_LINES, -1, -1)):
+            settings["lookahead"] = lookahead
+            if _plan(profile, settings).design_lines <= limit:
+                break
+    return settings
+
+
+def plan(profile: Profile) -> codec.Plan:
+    """Raises UserError for a profile that cannot be coded."""
+    return _plan(profile, encoder_settings(profile))
+
+
+def _plan(profile: Profile, settings: dict[str, Any]) -> codec.Plan:
+    try:
+        return codec.plan(profile.video.picture_format, **settings)
+    except ValueError as error:
+        raise UserError(f"Cannot code {profile.video}: {error}.") from None

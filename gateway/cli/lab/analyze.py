@@ -1,6 +1,5 @@
 """xsgate lab analyze"""
 
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,7 +13,7 @@ from gateway.cli.lab.output import figure, print_table
 def command(
     votes: Annotated[
         list[Path],
-        typer.Argument(metavar="VOTES...", help="Tests' folders or CSV tables. Each counts as one lab."),
+        typer.Argument(metavar="VOTES", help="Tests' folders or CSV tables. Each counts as one lab."),
     ],
     protocol: Annotated[
         str | None,
@@ -41,7 +40,7 @@ def command(
 
     results = analyze(votes, protocol and one_of("--protocol", protocol, tuple(PROTOCOLS)))
     if as_json:
-        print(json.dumps(results, indent=2))
+        options.print_json(results)
         return
     print("Protocol: {protocol}. Observers: {observers}. Votes: {votes}.\n".format(**results))
     print_table(

@@ -1,15 +1,14 @@
 """The flags that the lab's commands share, in groups that a command takes as one parameter."""
 
 import functools
-import inspect
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, is_dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.cli.options import note
+from gateway.cli.options import RawFlags, note
 from gateway.errors import UserError
 
 if TYPE_CHECKING:
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
     from gateway.lab.content import Reading
     from gateway.lab.scielab import Display
 
-Pictures = Annotated[list[str], typer.Argument(metavar="PICTURE...", help="Stills or clips.")]
+Pictures = Annotated[list[str], typer.Argument(metavar="PICTURE", help="Stills or clips.")]
 Generations = Annotated[
     int, typer.Option("--generations", metavar="N", min=1, max=100, help="Times to encode and decode.")
 ]
@@ -72,13 +71,9 @@ class CodecFlags:
 
 
 @dataclass(frozen=True)
-class InputFlags:
+class InputFlags(RawFlags):
     """What inputs cannot say about themselves."""
 
-    size: Annotated[str | None, typer.Option("--size", metavar="WxH", help="Size of raw input.")] = None
-    pix_fmt: Annotated[
-        str | None, typer.Option("--pix-fmt", metavar="NAME", help="Format of raw input, as in yuv422p10le.")
-    ] = None
     transfer: Annotated[
         str | None,
         typer.Option("--transfer", metavar="NAME", help="SDR, PQ or HLG, where the input does not say."),
@@ -86,13 +81,11 @@ class InputFlags:
 
     def reading(self, frames: int | None) -> "Reading":
         from gateway.lab.content import Reading
-        from gateway.media import RawLayout
 
-        if (self.size is None) != (self.pix_fmt is None):
-            raise UserError("Raw input needs both --size and --pix-fmt.")
-        raw = RawLayout(self.size, self.pix_fmt) if self.size and self.pix_fmt else None
         transfer = self.transfer and one_of("--transfer", self.transfer, ("SDR", "PQ", "HLG"))
-        return Reading(raw, transfer, frames, functools.cache(note))  # inputs are read more than once
+        return Reading(
+            self.layout(), transfer, frames, functools.cache(note)
+        )  # inputs are read more than once
 
 
 @dataclass(frozen=True)
@@ -130,29 +123,3 @@ def one_of(flag: str, text: str, names: tuple[str, ...]) -> str:
         return pick(text, names)
     except ValueError as error:
         raise UserError(f"{flag}: {error}") from None
-
-
-def lab_command(function: Callable[..., None]) -> Callable[..., None]:
-    """The function as Typer takes it, with each group spread into its flags and a check for the extra."""
-    groups: dict[str, Any] = {}
-    parameters: list[inspect.Parameter] = []
-    for name, parameter in inspect.signature(function).parameters.items():
-        if is_dataclass(parameter.annotation):
-            groups[name] = parameter.annotation
-            parameters += inspect.signature(groups[name]).parameters.values()
-        else:
-            parameters.append(parameter)
-
-    @functools.wraps(function)
-    def command(**values: Any) -> None:
-        from gateway.lab.extra import require
-
-        require("scipy")
-        for name, group in groups.items():
-            values[name] = group(**{flag: values.pop(flag) for flag in inspect.signature(group).parameters})
-        function(**values)
-
-    signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in parameters])
-    command.__signature__ = signature  # type: ignore[attr-defined]
-    command.__annotations__ = {each.name: each.annotation for each in parameters}
-    return command

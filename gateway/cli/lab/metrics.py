@@ -1,6 +1,5 @@
 """xsgate lab metrics"""
 
-import json
 import math
 from pathlib import Path
 from typing import Annotated
@@ -54,9 +53,9 @@ def command(
         with replacing(map) as temporary:
             temporary.write_bytes(png.encode(scielab.heat_map(flaw.differences)))
     if as_json:
-        counts = {"version": 1, "frames": measured.count, "identical": measured.identical}
+        counts = {"frames": measured.count, "identical": measured.identical}
         worst = {"worst_crop": {"frame": flaw.frame, **flaw.crop._asdict()}} if flaw else {}
-        print(json.dumps(counts | measured.stored(names) | worst, indent=2))
+        options.print_json(counts | measured.stored(names) | worst)
         return
     for name in names:
         if not math.isnan(value := measured.pooled(name)):

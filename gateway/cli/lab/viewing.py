@@ -17,9 +17,7 @@ if TYPE_CHECKING:
 
 Inputs = Annotated[
     list[str] | None,
-    typer.Argument(
-        metavar="[PICTURE]...", help="Stills, or clips' first frames. With none, the test resumes."
-    ),
+    typer.Argument(metavar="PICTURE", help="Stills, or clips' first frames. With none, the test resumes."),
 ]
 Output = Annotated[Path, typer.Option("--output", metavar="FOLDER", help="For the stimuli and the votes.")]
 Crop = Annotated[str, typer.Option("--crop", metavar="WxH", help="Size of each side.")]

@@ -27,7 +27,6 @@ def analyze(paths: Sequence[Path], protocol: str | None = None) -> dict[str, Any
         raise UserError("There are no test votes yet, only training and controls. Run more trials.")
     kept = [vote for vote in tests if (vote.lab, vote.observer) not in rejected]
     return {
-        "version": 1,
         "protocol": protocol,
         "votes": len(kept),
         "observers": len({(vote.lab, vote.observer) for vote in kept}),

@@ -2,86 +2,15 @@
 
 #include <climits>
 
-#include "codec/native/framing.h"
 #include "codec/native/kernels/dispatch.h"
-#include "codec/native/precinct_reader.h"
+#include "codec/native/row_decoder.h"
 #include "codec/native/workers.h"
 
 namespace xs {
 namespace {
 
-// Decodes consecutive precincts. Each thread has one.
-class RowDecoder {
- public:
-  RowDecoder(const Header& header, const Geometry& geometry, const Kernels& kernels, int reduction)
-      : writer(header, geometry, kernels, reduction),
-        header_(header),
-        geometry_(geometry),
-        synthesis_(header, geometry, kernels, reduction, writer),
-        reader_(header, geometry, kernels, reduction) {}
-
-  void start(int slice, size_t at) {
-    row = slice * header_.slice_rows;
-    writer.start(row * header_.row_lines());
-    synthesis_.start(row);
-    expect_slice(at);
-  }
-
-  // Decodes what is whole in `data`, up to row `end`, and returns the bytes used.
-  size_t feed(Bytes data, int end) {
-    const size_t began = offset;
-    while (row < end) {
-      const Bytes rest = data.subspan(offset - began);
-      if (between_slices_) {
-        if (rest.size() < kSliceHeaderSize) break;
-        check_slice_header(rest, row / header_.slice_rows, offset);
-        offset += kSliceHeaderSize;
-        between_slices_ = false;
-        continue;
-      }
-      const std::optional<size_t> size = precinct_size(header_, rest, offset);
-      if (!size) break;
-      // The next precinct's lengths lead from one to another, which the processor cannot foresee.
-      for (size_t at = *size; at < std::min(2 * *size, rest.size()); at += 64)
-        __builtin_prefetch(&rest[at], 0, 2);
-      reader_.prefetcher.aim(writer.output(), writer.rows_ready(0));
-      reader_.read(rest.first(*size), offset, row, column_, synthesis_);
-      offset += *size;
-      if (++column_ < geometry_.columns) continue;
-      column_ = 0;
-      synthesis_.push_row(row++);
-      between_slices_ = row % header_.slice_rows == 0;
-    }
-    return offset - began;
-  }
-
-  // Takes the rows up to `end` as empty.
-  void skip(int end, size_t at) {
-    for (; row < end; ++row) {
-      synthesis_.clear_row(row);
-      synthesis_.push_row(row);
-    }
-    expect_slice(at);
-  }
-
-  SampleWriter writer;
-  int row = 0;
-  size_t offset = 0;
-
- private:
-  void expect_slice(size_t at) {
-    offset = at;
-    column_ = 0;
-    between_slices_ = true;
-  }
-
-  const Header& header_;
-  const Geometry& geometry_;
-  Synthesis synthesis_;
-  PrecinctReader reader_;
-  int column_ = 0;
-  bool between_slices_ = true;
-};
+// A thread's share of a backlog is at least this, since each share costs two extra rows.
+constexpr int kLeastSharedSlices = 2;
 
 }  // namespace
 
@@ -93,51 +22,110 @@ struct Decoder::State {
   std::vector<std::unique_ptr<RowDecoder>> workers;
   Planes output;
   bool finished = true;
+  bool shares = false;  // until a fault, so that a bad picture is not decoded over and over
   bool decoded_in_parts = false;
   std::vector<int> damaged_slices;
   std::vector<LineRange> damaged_lines;
 
   RowDecoder& main() const { return *workers[0]; }
-  size_t feed_in_parts(Bytes data);
+  int first_row(int slice) const { return std::min(slice * header.slice_rows, geometry->rows); }
+  // A part's first row lacks what lies above it, so the part before goes on to make those lines.
+  int first_line_of_part(int slice) const {
+    return (first_row(slice) + (header.levels_y > 0)) << header.levels_y;
+  }
+  int end_row_of_part(int next) const {
+    return std::min(first_row(next) + 2 * (header.levels_y > 0), geometry->rows);
+  }
+
+  std::vector<size_t> whole_slices(Bytes data, int first) const;
+  void decode_part(RowDecoder& decoder, Bytes data, size_t offset, int first, int next, bool last) const;
+  size_t share(Bytes data);
+  size_t share_picture(Bytes data, std::span<const size_t> starts);
+  size_t share_backlog(Bytes data, std::span<const size_t> starts);
 };
 
-// Shares a whole picture among the threads. Returns 0 if it is not all there and sound: going through it in
-// order then finds how far it gets.
-size_t Decoder::State::feed_in_parts(Bytes data) {
-  const int slices = header.slice_count();
+// Where each sound and whole slice starts, from `first` on, and where the last of them ends.
+std::vector<size_t> Decoder::State::whole_slices(Bytes data, int first) const {
+  std::vector<size_t> starts{0};
+  try {
+    for (int slice = first; slice < header.slice_count(); ++slice) {
+      const std::optional<size_t> size = slice_size(header, data.subspan(starts.back()), slice);
+      if (!size) break;
+      starts.push_back(starts.back() + *size);
+    }
+  } catch (const CodestreamError&) {
+    // Going through the slices in order will come to the fault, and report it.
+  }
+  return starts;
+}
+
+void Decoder::State::decode_part(RowDecoder& decoder, Bytes data, size_t offset, int first, int next,
+                                 bool last) const {
+  decoder.start(first, offset);
+  decoder.writer.set_output(output);
+  if (first > 0) decoder.writer.hide({0, first_line_of_part(first)});
+  if (!last) decoder.writer.hide({first_line_of_part(next), INT_MAX});
+  decoder.feed(data, last ? first_row(next) : end_row_of_part(next));
+}
+
+// Lets all the threads decode the slices that are whole, if there are enough. Returns the bytes used.
+size_t Decoder::State::share(Bytes data) {
+  const size_t used =
+      main().feed(data, first_row(divide_up(main().row + !main().between_slices(), header.slice_rows)));
+  if (!main().between_slices() || main().row == geometry->rows) return used;
+  data = data.subspan(used);
+  const std::vector<size_t> starts = whole_slices(data, main().row / header.slice_rows);
+  const int slices = starts.size() - 1;
+  if (slices == header.slice_count() && main().offset == header.header_size)
+    return used + share_picture(data, starts);
+  return used + (slices >= 2 * kLeastSharedSlices ? share_backlog(data, starts) : 0);
+}
+
+size_t Decoder::State::share_picture(Bytes data, std::span<const size_t> starts) {
   // Each part costs two extra rows, so every thread gets one long part, and short ones even out the rest.
-  const int threads = workers.size();
+  const int slices = header.slice_count(), threads = workers.size();
   std::vector<int> cuts;
   for (int i = 0; i <= 2 * threads; ++i)
     cuts.push_back(slices * (i + 3 * std::min(i, threads)) / (5 * threads));
   cuts.erase(std::unique(cuts.begin(), cuts.end()), cuts.end());
-  std::vector<size_t> starts{0};
   try {
-    for (int slice = 0; slice < slices; ++slice) {
-      const std::optional<size_t> size = slice_size(header, data.subspan(starts.back()), slice);
-      if (!size) return 0;
-      starts.push_back(starts.back() + *size);
-    }
     run_tasks(cuts.size() - 1, threads, [&](int part, int worker) {
-      // A part's first row lacks what lies above it, so the part before goes on to make those lines.
       const int first = cuts[part], next = cuts[part + 1];
-      const int overlap = header.levels_y > 0;
-      RowDecoder& decoder = *workers[worker];
-      decoder.start(first, header.header_size + starts[first]);
-      decoder.writer.set_output(output);
-      if (part > 0) decoder.writer.hide({0, (first * header.slice_rows + overlap) << header.levels_y});
-      if (next < slices)
-        decoder.writer.hide({(next * header.slice_rows + overlap) << header.levels_y, INT_MAX});
-      decoder.feed(data.subspan(starts[first]),
-                   std::min(next * header.slice_rows + 2 * overlap, geometry->rows));
+      decode_part(*workers[worker], data.subspan(starts[first]), header.header_size + starts[first], first,
+                  next, next == slices);
     });
   } catch (const CodestreamError&) {
+    shares = false;
     main().start(0, header.header_size);
     return 0;
   }
   main().row = geometry->rows;
   main().offset = header.header_size + starts.back();
   decoded_in_parts = true;
+  return starts.back();
+}
+
+// The main decoder goes on with the first part. The decoder of the last part then takes its place.
+size_t Decoder::State::share_backlog(Bytes data, std::span<const size_t> starts) {
+  const int first = main().row / header.slice_rows, slices = starts.size() - 1;
+  const int parts = std::min<int>(workers.size(), slices / kLeastSharedSlices);
+  const size_t offset = main().offset;
+  const auto cut = [&](int part) { return slices * part / parts; };
+  try {
+    run_tasks(parts, parts, [&](int part, int) {
+      const size_t start = starts[cut(part)];
+      if (part == 0) return void(main().feed(data, first_row(first + cut(1))));
+      decode_part(*workers[part], data.subspan(start), offset + start, first + cut(part),
+                  first + cut(part + 1), part == parts - 1);
+    });
+  } catch (const CodestreamError&) {
+    shares = false;
+    if (main().offset < offset + starts[cut(1)]) throw;
+    return starts[cut(1)];  // the fault lies further on
+  }
+  // Not alongside the others, since the main decoder hides no lines: it must be able to go on after a fault.
+  main().feed(data.subspan(starts[cut(1)]), end_row_of_part(first + cut(1)));
+  std::swap(workers[0], workers[parts - 1]);
   return starts.back();
 }
 
@@ -169,6 +157,7 @@ void Decoder::begin(const Header& header, const Planes& output) {
   s.main().start(0, header.header_size);
   set_output(output);
   s.finished = s.decoded_in_parts = false;
+  s.shares = s.workers.size() > 1;
   s.damaged_slices.clear();
   s.damaged_lines.clear();
 }
@@ -181,9 +170,8 @@ void Decoder::set_output(const Planes& output) {
 size_t Decoder::feed(Bytes data) {
   State& s = *state_;
   if (s.finished) return 0;
+  size_t used = s.shares ? s.share(data) : 0;
   RowDecoder& main = s.main();
-  const bool untouched = main.row == 0 && main.offset == s.header.header_size;
-  size_t used = s.workers.size() > 1 && untouched ? s.feed_in_parts(data) : 0;
   used += main.feed(data.subspan(used), s.geometry->rows);
   if (main.row == s.geometry->rows && data.size() - used >= kMarkerSize) {
     check_end(data.subspan(used), main.offset);

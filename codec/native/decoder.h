@@ -9,7 +9,7 @@ namespace xs {
 
 struct DecoderOptions {
   int reduction = 0;  // 1 decodes at half size and 2 at quarter size
-  int threads = 1;    // used when one feed holds a whole picture
+  int threads = 1;    // they share the slices of a feed that holds several
   // Lines spoilt by a loss are left as the output holds them; otherwise they fade to grey.
   bool keep_damaged_lines = true;
 };

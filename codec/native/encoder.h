@@ -12,7 +12,7 @@ struct EncoderOptions {
   bool thorough = true;    // the `quality` preset
   int lookahead_rows = 0;  // precinct rows always seen beyond the one being coded
   int buffer_lines = 0;    // the width of the band around the constant rate that the bytes stay in
-  int threads = 1;         // used when one push holds a whole picture
+  int threads = 1;         // for follow(), and for a push of a whole picture
 };
 
 // Codes any number of pictures of one format. Not thread-safe; allocates only when it is made.
@@ -28,6 +28,14 @@ class Encoder {
   // them. Writes the bytes that are now final to `out` and returns how many. The last line of a picture
   // completes its codestream; the push after that starts the next picture.
   size_t push(const Planes& planes, int count, uint8_t* out);
+
+  // Instead of push(), for a picture that is still arriving: its first `lines` are in `planes`. Does a short
+  // stint of work, and returns how many bytes of `codestream` are final. Call it again while behind(), when
+  // the lines must stay where they are. Each thread keeps to a segment of its own, so those that are too slow
+  // for the raster add less than a segment of delay. One thread is never behind. lines_taken() returns to 0
+  // when the codestream is complete.
+  size_t follow(const Planes& planes, int lines, uint8_t* codestream);
+  bool behind() const;
 
   // Abandons the picture in progress.
   void reset();

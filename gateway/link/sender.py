@@ -85,7 +85,7 @@ class Sender(Link):
             fields=video.fields,
             bottom_first=video.scan == "interlaced-bff",
             segmented=video.scan == "psf",
-            step=video.height if plan and self.profile.codec.threads > 1 else step,
+            step=step,
             live=source is None or source.live,
         )
         if source and (lines := source.line_source):

@@ -29,7 +29,8 @@ def in_thread(work: Callable[[], Result], name: str) -> "asyncio.Future[Result]"
 
 
 def favour(thread_ids: list[int], daemon: Daemon, events: Events) -> None:
-    for thread in thread_ids:
+    """Each thread outranks the next, so that packets leave while the encoder's threads are busy."""
+    for rank, thread in enumerate(thread_ids):
         try:
             if daemon.cpus:
                 os.sched_setaffinity(thread, daemon.cpu_set)
@@ -40,7 +41,7 @@ def favour(thread_ids: list[int], daemon: Daemon, events: Events) -> None:
             events.warning(f"Cannot pin to CPU {daemon.cpus}. Choose daemon.cpus from {usable}.")
         try:
             if daemon.priority:
-                os.sched_setscheduler(thread, os.SCHED_FIFO, os.sched_param(daemon.priority))
+                os.sched_setscheduler(thread, os.SCHED_FIFO, os.sched_param(max(1, daemon.priority - rank)))
         except ProcessLookupError:
             continue
         except OSError:

@@ -101,6 +101,7 @@ std::optional<Lines> FramePlayer::next(Nanos deadline) {
   const int stamped_field = options_.segmented ? 0 : field_;
   Lines lines{frame_.planes, line_, end - line_,
               options_.rate.times(options_.fields).timestamp(slot_ * options_.fields + stamped_field)};
+  lines.lasting = true;
   if (options_.fields == 2) {
     lines.field = field_ == 0 ? Field::kFirstField : Field::kSecondField;
     for (xs::Plane& plane : lines.planes) {

@@ -29,6 +29,7 @@ struct Lines {
   uint32_t timestamp = 0;  // RTP
   Field field = Field::kProgressive;
   const CodedPicture* coded = nullptr;  // instead of planes
+  bool lasting = false;  // the planes hold the whole picture, until lines of another are asked for
 };
 
 // Called on the sender's thread only.

@@ -1,5 +1,7 @@
 #include "gateway/native/picture_decoder.h"
 
+#include <utility>
+
 #include "codec/native/framing.h"
 
 namespace gateway {
@@ -20,7 +22,7 @@ size_t slice_bound(const xs::Header& header) {
 PictureDecoder::PictureDecoder(FrameAssembler& frames, LineSink* sink, int threads, const xs::Limits& limits)
     : frames_(frames),
       sink_(sink),
-      streaming_(threads == 1),
+      in_batches_(threads > 1),
       limits_(limits),
       decoder_({.threads = threads}) {}
 
@@ -30,6 +32,7 @@ void PictureDecoder::on_begin(const transport::SegmentInfo& info) {
   phase_ = Phase::kHeader;
   segment_.clear();
   start_ = used_ = 0;
+  undecoded_since_ = transport::kNever;
   damaged_ = false;
 }
 
@@ -37,7 +40,13 @@ void PictureDecoder::on_data(Bytes data, Nanos arrival) {
   if (phase_ == Phase::kIgnoring || phase_ == Phase::kFinished) return;
   transport::append(segment_, data);
   if (phase_ == Phase::kHeader) read_header();
-  if (!frame_ || !streaming_ || !frames_.decodes()) return;
+  undecoded_since_ = std::min(undecoded_since_, arrival);
+  if (!in_batches_) catch_up();
+}
+
+void PictureDecoder::catch_up() {
+  const Nanos arrival = std::exchange(undecoded_since_, transport::kNever);
+  if (!frame_ || !frames_.decodes() || arrival == transport::kNever) return;
   const Nanos started = now();
   const int lines_before = lines_;
   decode();

@@ -22,7 +22,6 @@ class PictureDecoder final : public transport::SegmentListener {
   // Enough for 8K, which bounds what a stranger's header can make the receiver allocate.
   static constexpr xs::Limits kLimits{16384, int64_t{8192} * 4352};
 
-  // More than one thread means waiting for each picture's end.
   PictureDecoder(FrameAssembler& frames, LineSink* sink, int threads, const xs::Limits& limits = kLimits);
 
   void on_begin(const transport::SegmentInfo& info) override;
@@ -30,6 +29,10 @@ class PictureDecoder final : public transport::SegmentListener {
   void on_gap() override;
   void on_end() override;
   void on_restart() override;
+
+  // Call it when no more packets are waiting. Several threads decode only then, so that they can share what
+  // has piled up; one thread has decoded each packet as it came.
+  void catch_up();
 
   // How far this host's clock is ahead of the sender's. `afresh` forgets the latencies measured so far.
   void set_clock_offset(Nanos offset, bool afresh);
@@ -50,7 +53,7 @@ class PictureDecoder final : public transport::SegmentListener {
 
   FrameAssembler& frames_;
   LineSink* sink_;
-  const bool streaming_;
+  const bool in_batches_;
   const xs::Limits limits_;
   xs::Decoder decoder_;
   std::optional<PictureHeader> last_;  // stands in for one that is lost
@@ -66,6 +69,7 @@ class PictureDecoder final : public transport::SegmentListener {
   size_t start_ = 0, used_ = 0;  // the offsets of SOC and of the first byte not yet decoded
   int first_slice_ = 0;          // that the search may find
   int lines_ = 0;                // handed over
+  Nanos undecoded_since_ = transport::kNever;
   bool damaged_ = false;
   bool missed_loss_ = false;  // in pictures that were ignored
 };

@@ -69,7 +69,11 @@ void Receiver::run() {
     std::lock_guard lock(mutex_);
     const Nanos reached = read_sockets(time);
     deadline = expire(reached);
-    if (horizon_ != kNever) deadline = 0;
+    if (horizon_ != kNever) {
+      deadline = 0;
+    } else {
+      decoder_.catch_up();
+    }
     if (sink_) deadline = std::min(deadline, sink_->service(now()));
     if (frames_.satisfied()) break;
     if (stopped_at == kNever) continue;

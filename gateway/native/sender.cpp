@@ -1,5 +1,7 @@
 #include "gateway/native/sender.h"
 
+#include <cstring>
+
 namespace gateway {
 namespace {
 
@@ -19,8 +21,7 @@ Sender::Sender(SenderOptions options, LineSource& source)
       output_(options_.destinations, options_.fec) {
   if (options_.header.empty()) return;
   encoder_.emplace(options_.header, options_.encoder);
-  // A push may ask for more room than the rest of the picture will take.
-  codestream_.resize(encoder_->capacity() + encoder_->max_output(encoder_->header().plane_height(0)));
+  codestream_.resize(encoder_->capacity());
   latest_.resize(codestream_.size());
 }
 
@@ -57,13 +58,21 @@ void Sender::send_frames() {
   while (options_.max_frames == 0 || counters_.frames < options_.max_frames) {
     const Nanos wake = options_.pacing_thread ? kNever : output_.flush();
     const Nanos time = now(), stop_by = stop_by_;
-    if (source_.ended() || (stop_by != kNever && (!in_frame_ || time > stop_by))) return;
+    const bool behind = encoder_ && encoder_->behind();
+    if ((source_.ended() && !behind) || (stop_by != kNever && (!in_frame_ || time > stop_by))) return;
     if (output_.backlog() > patience_ + picture_packets_) {
       transport::sleep_until(std::min(wake, time + kMillisecond));
-    } else if (const auto lines = source_.next(std::min(wake, time + kLongestSleep))) {
-      take(*lines);
+    } else if (behind || take_next(std::min(wake, time + kLongestSleep))) {
+      // Threads can share only the lines that they know of.
+      while (options_.encoder.threads > 1 && line_ < height_ && take_next(0)) continue;
+      advance();
     }
   }
+}
+
+bool Sender::take_next(Nanos deadline) {
+  const auto lines = source_.next(deadline);
+  return lines && take(*lines);
 }
 
 void Sender::begin_picture(const Lines& lines) {
@@ -81,23 +90,46 @@ void Sender::begin_picture(const Lines& lines) {
   if (encoder_ && encoder_->lines_taken() > 0) encoder_->reset();
   coded_ = packetized_ = units_ = 0;
   line_ = 0;
+  height_ = header.plane_height(0);
   in_frame_ = true;
   packetizer_.begin(lines.timestamp, lines.field);
   packetizer_.write(boxes, Boundary::kNone, packets_);
 }
 
-void Sender::take(const Lines& lines) {
+// Returns false for lines that do not follow on.
+bool Sender::take(const Lines& lines) {
   if (!lines.coded && !encoder_)
     throw std::invalid_argument("a sender of ready-made codestreams was given lines");
-  const xs::Header& header = lines.coded ? lines.coded->header : encoder_->header();
-  const int height = header.plane_height(0);
-  const Nanos started = now();
   if (lines.first == 0) begin_picture(lines);
-  if (lines.first != line_ || lines.count <= 0 || line_ + lines.count > height) return;
+  if (lines.first != line_ || lines.count <= 0 || line_ + lines.count > height_) return false;
   line_ += lines.count;
-  const bool whole = line_ == height;
+  taken_ = lines;
+  if (!lines.lasting && options_.encoder.threads > 1) taken_.planes = keep(lines);
+  return true;
+}
 
-  if (const CodedPicture* coded = lines.coded) {
+// Threads may come to lines after their source has let go of them.
+xs::Planes Sender::keep(const Lines& lines) {
+  const xs::Header& header = encoder_->header();
+  if (!kept_.same_format(header, 1)) {
+    kept_.header = header;
+    kept_.allocate();
+  }
+  for (int plane = 0; plane < header.plane_count(); ++plane) {
+    const int step = header.components[plane].sy;
+    for (int y = (lines.first + step - 1) / step; y * step < lines.first + lines.count; ++y)
+      std::memcpy(kept_.planes[plane].row(y), lines.planes[plane].row(y), kept_.planes[plane].stride);
+  }
+  return kept_.planes;
+}
+
+// Takes the picture as far towards the wire as its lines allow, or for one stint of the encoder's threads.
+void Sender::advance() {
+  const Nanos started = now();
+  const CodedPicture* coded = taken_.coded;
+  bool whole = line_ == height_;
+  if (coded) {
+    const xs::Header& header = coded->header;
     const auto ends =
         std::span(coded->slice_ends)
             .first(whole ? header.slice_count() : (line_ >> header.bayer()) / header.slice_lines());
@@ -105,8 +137,9 @@ void Sender::take(const Lines& lines) {
     packetize(Bytes(coded->codestream).first(coded_), header.header_size, ends, whole);
     if (whole) codestream_ = coded->codestream;
   } else {
-    coded_ += encoder_->push(lines.planes, lines.count, codestream_.data() + coded_);
-    packetize({codestream_.data(), coded_}, header.header_size, encoder_->slice_ends(), whole);
+    coded_ = encoder_->follow(taken_.planes, line_, codestream_.data());
+    whole = encoder_->lines_taken() == 0;
+    packetize({codestream_.data(), coded_}, encoder_->header().header_size, encoder_->slice_ends(), whole);
   }
   output_.add(packets_);
 
@@ -116,8 +149,8 @@ void Sender::take(const Lines& lines) {
   line_ = 0;
   latest_.swap(codestream_);
   latest_size_ = coded_;
-  counters_.with_excess_bits += !lines.coded && encoder_->saw_excess_bits();
-  in_frame_ = lines.field == Field::kFirstField;
+  counters_.with_excess_bits += !coded && encoder_->saw_excess_bits();
+  in_frame_ = taken_.field == Field::kFirstField;
   counters_.frames += !in_frame_;
 }
 

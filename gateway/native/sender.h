@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "codec/native/encoder.h"
+#include "gateway/native/frame.h"
 #include "gateway/native/lines.h"
 #include "gateway/native/paced_output.h"
 #include "transport/native/packetizer.h"
@@ -20,9 +21,8 @@ struct SenderOptions {
   std::vector<Destination> destinations;
   Nanos picture_period = 0;
   bool pacing_thread = false;
-  bool strict_pacing =
-      false;                // holds the model even when a picture behind, so that frames are dropped instead
-  uint64_t max_frames = 0;  // no limit if zero
+  bool strict_pacing = false;  // holds the model when a picture behind, and so drops frames
+  uint64_t max_frames = 0;     // no limit if zero
 };
 
 struct SenderCounters {
@@ -47,7 +47,10 @@ class Sender {
  private:
   void run();
   void send_frames();
-  void take(const Lines& lines);
+  bool take_next(Nanos deadline);
+  bool take(const Lines& lines);
+  xs::Planes keep(const Lines& lines);
+  void advance();
   void begin_picture(const Lines& lines);
   void packetize(Bytes codestream, size_t header_size, std::span<const size_t> slice_ends, bool whole);
 
@@ -62,6 +65,9 @@ class Sender {
   size_t coded_ = 0, packetized_ = 0;  // bytes of the picture in progress
   size_t units_ = 0;                   // its header and slices that are packetized
   int line_ = 0;                       // the next; 0 between pictures
+  int height_ = 0;
+  Lines taken_;  // the last ones
+  Frame kept_;
   bool in_frame_ = false;
   size_t picture_packets_ = 0, patience_ = 0;
 

@@ -5,8 +5,10 @@
 #include <fstream>
 #include <random>
 #include <set>
+#include <utility>
 
 #include "codec/native/encoder.h"
+#include "codec/native/syntax.h"
 #include "tests/codec/native/exercise.h"
 
 namespace xs::testing {
@@ -35,9 +37,7 @@ Data encode(Bytes header, Picture& picture, const EncoderOptions& options, int l
 }
 
 // Codes a picture again with the header that it came with.
-void check_encoder(const Header& header, Data header_bytes, Picture& picture) {
-  const size_t last_field = 4 + header_bytes[5] + 27;
-  header_bytes[last_field] = (header_bytes[last_field] & ~3) | 1;  // the encoder's run mode
+void check_encoder(const Header& header, const Data& header_bytes, Picture& picture) {
   for (const bool thorough : {false, true}) {
     const EncoderOptions options{thorough, 1, 8, 1};
     use_kernels("scalar");
@@ -54,6 +54,73 @@ void check_encoder(const Header& header, Data header_bytes, Picture& picture) {
   }
 }
 
+// Lines come in uneven amounts, and faster than the stints use them up.
+void check_following(Bytes header, Picture& picture, int threads, std::mt19937& random) {
+  Encoder alone(header, {true, 1, 8, 1}), encoder(header, {true, 1, 8, threads});
+  const int height = alone.header().height;
+  Data expected(alone.capacity()), out(encoder.capacity());
+  expected.resize(alone.push(picture.planes(), height, expected.data()));
+  encoder.follow(picture.planes(), height / 2, out.data());
+  encoder.reset();
+  bool was_behind = false;
+  for (const int most_at_once : {12, 150}) {
+    std::ranges::fill(out, 0);
+    size_t size = 0;
+    int lines = 0;
+    do {
+      lines = std::min<int>(lines + 1 + random() % most_at_once, height);
+      const size_t before = std::exchange(size, encoder.follow(picture.planes(), lines, out.data()));
+      CHECK(before <= size && std::equal(&out[0] + before, &out[0] + size, &expected[0] + before));
+      CHECK(std::ranges::equal(encoder.slice_ends(), alone.slice_ends().first(encoder.slice_ends().size())));
+      CHECK(most_at_once > 12 || !encoder.behind());
+      CHECK(lines < height || encoder.behind() == (encoder.lines_taken() > 0));
+      was_behind |= encoder.behind();
+    } while (encoder.lines_taken() > 0);
+    CHECK(size == expected.size() && encoder.slice_ends().size() == alone.slice_ends().size());
+  }
+  CHECK(was_behind == (threads > 1));
+}
+
+// Bytes come in uneven amounts, so that the threads share backlogs of every length.
+void check_backlogs(const Data& data, const DecoderOptions& options, std::mt19937& random) {
+  const Header header = *parse_header(data);
+  Picture picture(header, options.reduction), expected(header, options.reduction);
+  Decoder decoder(options), alone({options.reduction, 1});
+  decoder.begin(header, picture.planes());
+  alone.begin(header, expected.planes());
+  for (size_t used = header.header_size, end = used; !decoder.finished();) {
+    end = std::min(end + 1 + random() % (data.size() / 5), data.size());
+    const Bytes rest = Bytes(data).first(end).subspan(used);
+    const size_t taken = decoder.feed(rest);
+    CHECK(taken == alone.feed(rest) && decoder.lines_ready() == alone.lines_ready());
+    CHECK(picture == expected);
+    used += taken;
+  }
+  Data damaged = data;
+  for (int hit = 0; hit < 6; ++hit) {
+    std::fill_n(&damaged[header.header_size + random() % (data.size() - header.header_size - 16)], 16, 0xFF);
+    CHECK(salvage(header, damaged, options) == salvage(header, damaged, {options.reduction, 1}));
+  }
+}
+
+// Threads need a picture of several segments, so this one is stacked on itself.
+void check_threads(const Header& header, Data header_bytes, Picture& picture) {
+  const int copies = 1100 / header.height + 1;
+  uint8_t* const picture_header = &header_bytes[4 + header_bytes[5]];
+  write_big_endian(picture_header + 4, header.codestream_size * copies, 4);
+  write_big_endian(picture_header + 14, header.height * copies, 2);
+  Picture tall(parse_header_segment(header_bytes, {}), 0);
+  for (size_t p = 0; p < tall.samples.size(); ++p) {
+    for (size_t i = 0; i < tall.samples[p].size(); ++i)
+      tall.samples[p][i] = picture.samples[p][i % picture.samples[p].size()];
+  }
+  std::mt19937 random(header.codestream_size);
+  const int threads = 1 + random() % 4;
+  check_following(header_bytes, tall, threads, random);
+  const Data data = encode(header_bytes, tall, {}, header.height * copies);
+  check_backlogs(data, {static_cast<int>(random() % 3), threads + 1}, random);
+}
+
 void check_vector(const Data& data) {
   const Header header = *parse_header(data);
   use_kernels("scalar");
@@ -65,7 +132,11 @@ void check_vector(const Data& data) {
     CHECK(salvage(header, data, {0, 1}) == picture);
     CHECK(salvage(header, data, {0, 3}) == picture);
   }
-  check_encoder(header, {data.begin(), data.begin() + header.header_size}, picture);
+  Data header_bytes(data.begin(), data.begin() + header.header_size);
+  const size_t last_field = 4 + header_bytes[5] + 27;
+  header_bytes[last_field] = (header_bytes[last_field] & ~3) | 1;  // the encoder's run mode
+  check_encoder(header, header_bytes, picture);
+  if (!header.bayer()) check_threads(header, header_bytes, picture);
 
   std::mt19937 random(data.size());
   for (int round = 0; round < 40; ++round) {

@@ -164,3 +164,12 @@ def test_a_sender_that_was_held_up_reports_how_it_caught_up(tmp_path, strict):
     assert (pacing["violations"] > 0) == (pacing["peak"] > pacing["cmax"])
     # A busy machine can stretch the stall until skipping ahead is all that is left.
     assert pacing["violations"] == 0 if strict else pacing["violations"] + report["frames"]["dropped"] > 0
+
+
+@pytest.mark.parametrize("mode", ["codestream", "slice"])
+def test_threads_that_follow_the_raster_send_the_bytes_of_one(tmp_path, mode):
+    clip = rig.pictures(3, codec.Format(128, 1100))
+    (tmp_path / "in.raw").write_bytes(rig.raw_bytes(clip))
+    sets = ("video.size=128x1100", "codec.threads=3", "codec.bpp=3", f"rtp.packet_mode={mode}")
+    sent = rebuild(sent_by("1080p50", "--input", tmp_path / "in.raw", *flags(*sets)))
+    assert [data for *_, data in sent] == [codec.encode(planes, 10, 3, rate=100) for planes in clip]

@@ -89,11 +89,11 @@ def timestamps(datagrams):
     return [datagram[4:8] for datagram in datagrams if datagram[1] & 0x80]
 
 
-def bridge(tmp_path, datagrams, clip, name, output):
+def bridge(tmp_path, datagrams, clip, name, output, *sets):
     """The datagrams wait in the socket before the link starts, so that no result depends on timing."""
     port = free_port()
     source = description(tmp_path / "in.sdp", port, clip[0].video, name)
-    link = loopback([], input=source, output=output, frames=len(clip))
+    link = loopback(sets, input=source, output=output, frames=len(clip))
     send(datagrams, port)
     asyncio.run(link.run())
     return link
@@ -126,6 +126,12 @@ def test_interlaced_video_from_gstreamer_and_from_a_receiver_is_woven_exactly(tm
         0x8011,
     ] * 2
     bridge(tmp_path, received, clip, name, str(tmp_path / "out.raw"))
+    assert (tmp_path / "out.raw").read_bytes() == raw_bytes(frame.planes for frame in clip)
+
+
+def test_threads_share_lines_that_the_input_has_let_go_of(tmp_path):
+    clip, name = frames("64x1100p50", 2), "4:2:2 10-bit"
+    bridge(tmp_path, paid(clip, name), clip, name, str(tmp_path / "out.raw"), "codec.threads=3")
     assert (tmp_path / "out.raw").read_bytes() == raw_bytes(frame.planes for frame in clip)
 
 

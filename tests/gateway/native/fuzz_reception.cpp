@@ -63,6 +63,7 @@ class Script {
     for (int steps = 0; !input_.empty() && steps < 300; ++steps) {
       step(byte());
       sequencer_.expire(time_ += 100 * kMicrosecond);
+      if (steps % 3 == 0) decoder_.catch_up();
     }
     sequencer_.finish();
     depacketizer_.finish();
@@ -171,7 +172,7 @@ class Script {
 
   LineChecker lines_;
   gateway::FrameAssembler frames_;
-  gateway::PictureDecoder decoder_{frames_, &lines_, 1, {4096, 1 << 16}};
+  gateway::PictureDecoder decoder_{frames_, &lines_, 1 + flag(6), {4096, 1 << 16}};
   Depacketizer depacketizer_{decoder_};
   Sequencer sequencer_;
 };

@@ -1,7 +1,7 @@
 """Pictures from anything that PyAV opens, converted to the link's format and frame rate."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
@@ -13,14 +13,17 @@ from gateway.errors import UserError
 from gateway.media.base import DEFAULT_VIDEO, Frame, Options, Planes, Source
 from gateway.media.conversion import colour, fields
 from gateway.media.conversion.converter import Converter, fitted_size
-from gateway.media.names import is_live, without_password
+from gateway.media.conversion.filters import filtered
+from gateway.media.names import is_live, is_url, without_password
 from gateway.media.sources import demux
+from gateway.media.sources.cadence import Cadence
 from gateway.media.sources.soundtrack import Packet, Soundtrack, channels_of
 from gateway.profile import Video
 
 # FFmpeg's field orders. Its names speak of coding and display, but its decoders take TB as top first.
 _SCANS = {2: "interlaced", 3: "interlaced-bff", 4: "interlaced", 5: "interlaced-bff"}
 _TURNS = {90: [("transpose", "cclock")], 180: [("hflip", ""), ("vflip", "")], 270: [("transpose", "clock")]}
+_BURST_SECONDS = 0.5  # the longest burst of a live stream that is evened out
 
 
 class FfmpegSource(Source):
@@ -31,6 +34,7 @@ class FfmpegSource(Source):
         self._container = demux.open_container(name, options)
         self._soundtrack: Soundtrack[Packet] = Soundtrack(self._shown, self.live, options.notify)
         self.channels = channels_of(self._container)
+        self._cadence: Cadence | None = None
         try:
             self._start()
         except BaseException:
@@ -61,7 +65,7 @@ class FfmpegSource(Source):
             filters = [("bwdif", f"mode=send_field:parity={parity}"), *filters]
             self._scan, self._rate = "progressive", 2 * self._rate
             self._options.notify(f"{self._shown}: deinterlacing.")
-        pictures = _filtered(chain([first], decoded), filters)
+        pictures = filtered(chain([first], decoded), filters)
         self._picture = next(pictures)
         self._pictures, self._position = pictures, 0
         self.video = wanted or self._describe(self._picture, None)
@@ -69,7 +73,10 @@ class FfmpegSource(Source):
         self._converter = Converter()
         self._converted: tuple[av.VideoFrame, Planes] | None = None
         self._kind: object = None
-        self._index, self._last_read = 0, 0.0
+        self._index = 0
+        if self.live:
+            most_held = _BURST_SECONDS if is_url(self._name) else 0  # a device makes no bursts
+            self._cadence = Cadence(float(1 / self.video.rate), most_held + 2 / self._rate, time.monotonic())
         self._planes()  # so that a conversion is announced, or refused, before the link starts
         if not self._options.loop and self._rate == self.video.rate and not filters:
             self.frames = 1 if still else stream.frames or None
@@ -80,7 +87,7 @@ class FfmpegSource(Source):
     def _decode(self) -> Iterator[av.VideoFrame]:
         played = Fraction(0)
         while True:
-            count, frame = 0, None
+            count, frame, stamp = 0, None, 0.0
             stream = demux.video_stream(self._container)
             assert stream is not None
             rate, tick = _frame_rate(stream), stream.time_base
@@ -90,6 +97,9 @@ class FfmpegSource(Source):
                     if frame.pts is not None or count == 1:
                         self._soundtrack.align((frame.pts or 0) * tick, played)
                     played += 1 / rate
+                    before, stamp = stamp, stamp if frame.pts is None else float(frame.pts * tick)
+                    if self._cadence and 0 <= stamp - before < _BURST_SECONDS:
+                        self._cadence.shift(stamp - before - 1 / rate)
                 yield frame
             if frame is None or not self._options.loop or self.live or self._name == "-":
                 return
@@ -156,13 +166,8 @@ class FfmpegSource(Source):
             self._soundtrack.carry(channels)
 
     def read(self) -> Frame | None:
-        position = self._position
         if not self._advance(Fraction(self._index)):
             return None
-        if self.live and self._index and self._position == position:
-            # A live source sets the pace, so a repeated frame must wait for its turn too.
-            time.sleep(max(0, self._last_read + 1 / self.video.rate - time.monotonic()))
-        self._last_read = time.monotonic()
         planes = self._planes()
         sound = self._soundtrack.take(self._index, self.video.rate)
         if self._weaves():
@@ -170,6 +175,8 @@ class FfmpegSource(Source):
             if (later := self._planes()) is not planes:
                 pictures = fields.split(planes, self.video)[0], fields.split(later, self.video)[1]
                 planes = fields.weave(pictures, self.video)
+        if self._cadence:
+            time.sleep(self._cadence.delay(time.monotonic()))
         self._index += 1
         return Frame(self.video, planes, index=self._index - 1, sound=sound)
 
@@ -189,33 +196,3 @@ def _frame_rate(stream: av.VideoStream) -> Fraction | None:
     # Matroska's rounding turns 60000/1001 into 19001/317.
     exact = Fraction(round(rates[0] * Fraction(1001, 1000)) * 1000, 1001)
     return exact if abs(exact / rates[0] - 1) < 1e-5 else rates[0].limit_denominator(1001)
-
-
-def _filtered(frames: Iterable[av.VideoFrame], filters: list[tuple[str, str]]) -> Iterator[av.VideoFrame]:
-    if not filters:
-        yield from frames
-        return
-    graph, kind = None, None
-    for count, frame in enumerate(frames):
-        if graph is None or kind != (frame.width, frame.height, frame.format.name):
-            kind = (frame.width, frame.height, frame.format.name)
-            graph = av.filter.Graph()
-            source = graph.add_buffer(
-                width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1)
-            )
-            nodes = [graph.add(name, arguments or None) for name, arguments in filters]
-            graph.link_nodes(source, *nodes, graph.add("buffersink")).configure()
-        frame.pts = count
-        graph.vpush(frame)
-        yield from _drain(graph)
-    if graph:
-        graph.vpush(None)
-        yield from _drain(graph)
-
-
-def _drain(graph: av.filter.Graph) -> Iterator[av.VideoFrame]:
-    try:
-        while True:
-            yield graph.vpull()
-    except (av.BlockingIOError, av.EOFError):
-        return

@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+from gateway.media.sources.cadence import Cadence
+
+PERIOD = 0.02
+
+
+def released(arrivals, decoding=0.004, shift=0.0):
+    cadence, now, times = Cadence(PERIOD, 0.5, 0.0), 0.0, []
+    for arrival in arrivals:
+        now = max(now, arrival) + decoding
+        cadence.shift(shift)
+        now += cadence.delay(now)
+        times.append(now)
+    return np.array(times)
+
+
+def test_bursts_come_out_evenly():
+    arrivals = (np.arange(1200) // 12 + 1) * 12 * PERIOD
+    assert np.diff(released(arrivals)) == pytest.approx(PERIOD, abs=0.0003)
+
+
+def test_an_even_input_is_not_delayed():
+    arrivals = np.arange(500) * PERIOD
+    assert released(arrivals) - arrivals == pytest.approx(0.004)
+
+
+def test_an_input_that_comes_all_at_once_keeps_its_rate():
+    assert released(np.zeros(501))[-1] == pytest.approx(10, abs=0.02)
+
+
+@pytest.mark.parametrize("decoding", [0.001, 0.015])
+def test_a_long_stall_leaves_no_latency(decoding):
+    made = np.arange(1000) * PERIOD
+    arrivals = np.where((made > 1) & (made < 4), 4, made)
+    assert released(arrivals, decoding)[-1] - made[-1] < PERIOD
+
+
+def test_bursts_are_even_again_after_a_pause():
+    arrivals = (np.arange(1200) // 12 + 1) * 12 * PERIOD
+    arrivals[120:] += 5
+    assert np.diff(released(arrivals))[300:] == pytest.approx(PERIOD, abs=0.0003)
+
+
+@pytest.mark.parametrize(("period", "stamped"), [(PERIOD * 0.9995, PERIOD), (1 / 60, 1 / 60)])
+def test_a_faster_sender_builds_no_backlog(period, stamped):
+    arrivals = np.arange(20000) * period
+    assert released(arrivals, shift=stamped - PERIOD)[-1] - arrivals[-1] < PERIOD

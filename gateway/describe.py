@@ -1,4 +1,4 @@
-"""What a file holds, as plain keys and values: codestreams, an SDP or a link profile."""
+"""What a file holds: codestreams, an SDP or a link profile. The keys are those of `xsgate info --json`."""
 
 import re
 from dataclasses import asdict
@@ -6,74 +6,104 @@ from pathlib import Path
 from typing import Any
 
 import codec
-from gateway import planning
+from gateway import planning, signals
 from gateway.errors import UserError
-from gateway.files import TEXT_LIMIT, decode_text, read_text
+from gateway.files import read_file, read_text
 from gateway.media import byte_files
 from gateway.media.registry import SOURCES, open_coded
-from gateway.profile import load_profile
-from gateway.profile.loading import find_profile
+from gateway.media.sources.jxs import JxsSource
+from gateway.profile import Profile
+from gateway.profile.loading import find_profile, parse_profile
 from transport import sdp
 
+Facts = dict[str, Any]
 
-def describe_file(name: str) -> dict[str, Any]:
+_START_OF_CODESTREAM = b"\xff\x10"
+_PROFILE_SUFFIXES = (".yaml", ".yml", ".json")
+
+
+def describe_file(name: str) -> Facts:
     suffix = Path(name).suffix.lower()
     coded_suffix = any(suffix in kind.suffixes for kind in SOURCES if kind.coded)
-    if coded_suffix or byte_files.first_bytes(name, 2) == b"\xff\x10":
+    if coded_suffix or byte_files.first_bytes(name, 2) == _START_OF_CODESTREAM:
         return _codestreams(name)
+    if suffix == ".sdp":
+        return _session(signals.read_session(name))
     if name == "-":
-        return _sdp(decode_text(byte_files.standard_input().read(TEXT_LIMIT), name), "standard input")
-    if suffix and not Path(name).exists() and not re.fullmatch(r"\.\d.*", suffix):
-        raise UserError(f"Cannot read {name}: No such file or directory.")
-    path = find_profile(name)
-    if suffix in (".yaml", ".yml", ".json"):
-        return _profile(name)
+        name, stem = "Standard input", None
+        text = read_file(byte_files.standard_input(), name)
+    else:
+        path = find_profile(name)
+        text, stem = _text_of(path), path.stem
+    if suffix not in _PROFILE_SUFFIXES and re.search(r"^[ \t]*[vm]=", text, re.MULTILINE):
+        return _session(signals.parse_session(text, name))
+    return _profile(parse_profile(text, name, stem))
+
+
+def _text_of(path: Path) -> str:
     try:
-        text = read_text(path)
+        return read_text(path)
     except UserError as error:
-        if suffix == ".sdp":
+        if path.suffix.lower() in _PROFILE_SUFFIXES:
             raise
-        raise UserError(f"{name} is not JPEG XS, an SDP or a link profile. ({error})") from None
-    if suffix == ".sdp" or re.search(r"^\s*[vm]=", text, re.MULTILINE):
-        return _sdp(text, name)
-    return _profile(name)
+        raise UserError(f"{path} is not JPEG XS, an SDP or a link profile. ({error})") from None
 
 
-def _codestreams(name: str) -> dict[str, Any]:
+def _codestreams(name: str) -> Facts:
+    first, count, total, pixels, formats = None, 0, 0, 0, set()
     with open_coded(name) as source:
-        info, sizes, formats = None, [], set()
         for frame in source:
             for data in frame.codestreams:
-                latest = codec.info(data)
-                info = info or latest
-                sizes.append(len(data))
-                formats.add(latest.format)
-        video = source.video if Path(name).suffix.lower() not in ("", ".jxs", ".jxc") else None
-    if info is None:
-        raise UserError(f"{name} has no codestream.")
-    header = asdict(info)
-    format = header.pop("format")
+                info = codec.info(data)
+                first = first or info
+                count, total = count + 1, total + len(data)
+                pixels += info.format.width * info.format.height
+                formats.add(info.format)
+        video = None if isinstance(source, JxsSource) else source.video  # bare codestreams do not say
+    if first is None:
+        raise UserError(f"{name} has no codestream. Is it the right file?")
+    bpp = 8 * total / pixels
     return {
         "kind": "codestream",
-        **format,
-        **({"rate": str(video.rate), "scan": video.scan} if video else {}),
-        "codestreams": len(sizes),
+        "video": video and video.model_dump(mode="json"),
+        "codestreams": count,
         "formats": len(formats),
-        "bytes": sum(sizes),
-        "bpp": round(8 * sizes[0] / (info.format.width * info.format.height), 4),
-        **header,
+        "total_bytes": total,
+        "bpp": round(bpp, 4),
+        "ratio": round(first.format.bits_per_pixel / bpp, 4),
+        "payload_mbps": video and round(8e-6 * total / count * video.fields * video.rate, 4),
+        **asdict(first.format),
+        **{key: getattr(first, key) for key in ("profile", "level", "sublevel", "ppih", "plev")},
+        "wavelet_levels": {"horizontal": first.levels[0], "vertical": first.levels[1]},
+        "slices": first.slices,
+        "slice_lines": first.slice_height,
+        **{key: getattr(first, key) for key in ("columns", "lossless", "quantiser", "signs", "nonlinearity")},
     }
 
 
-def _sdp(text: str, name: str) -> dict[str, Any]:
-    try:
-        return {"kind": "sdp", **asdict(sdp.parse(text))}
-    except sdp.SdpError as error:
-        raise UserError(f"{name}, {error}") from None
+def _session(session: sdp.Session) -> Facts:
+    streams = [asdict(stream) for stream in session.streams]
+    for stream in streams:
+        if stream["video"] and stream["video"]["rate"]:
+            stream["video"]["rate"] = str(stream["video"]["rate"])
+    return {
+        "kind": "sdp",
+        "name": session.name,
+        "origin": session.origin,
+        "streams": streams,
+        "notes": list(session.notes),
+    }
 
 
-def _profile(name: str) -> dict[str, Any]:
-    profile = load_profile(name)
+def _profile(profile: Profile) -> Facts:
     info = planning.plan(profile).info
-    codestream = {"profile": info.profile, "level": info.level, "sublevel": info.sublevel, "size": info.size}
-    return {"kind": "profile", **profile.model_dump(mode="json"), "codestream": codestream}
+    return {
+        "kind": "profile",
+        "keys": profile.model_dump(mode="json"),
+        "codestream": {
+            "profile": info.profile,
+            "level": info.level,
+            "sublevel": info.sublevel,
+            "size_bytes": info.size or None,
+        },
+    }

@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from gateway.errors import UserError
 
@@ -26,12 +27,16 @@ def read_text(path: str | Path, limit: int = TEXT_LIMIT) -> str:
     """The text of a file of at most `limit` bytes, with plain newlines."""
     try:
         with Path(path).open("rb") as file:
-            data = file.read(limit + 1)
+            return read_file(file, str(path), limit)
     except OSError as error:
         raise UserError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def read_file(file: BinaryIO, name: str, limit: int = TEXT_LIMIT) -> str:
+    data = file.read(limit + 1)
     if len(data) > limit:
-        raise UserError(f"{path} is larger than the limit of {limit // 1024} KiB. Is it the right file?")
-    return decode_text(data, str(path))
+        raise UserError(f"{name} is larger than the limit of {limit // 1024} KiB. Is it the right file?")
+    return decode_text(data, name)
 
 
 def decode_text(data: bytes, name: str) -> str:
@@ -93,6 +98,10 @@ def replacing(path: str | Path) -> Iterator[Path]:
         if target.exists():
             shutil.copymode(target, temporary)
         temporary.replace(target)
+    except OSError as error:
+        if error.filename == str(temporary):
+            error.filename = str(path)
+        raise
     finally:
         temporary.unlink(missing_ok=True)
 

@@ -20,10 +20,14 @@ _USUAL_RATES = [Fraction(rate) for rate in (24, 25, 30, 48, 50, 60, 100, 120)] +
 
 
 def read_session(path: str | Path) -> sdp.Session:
+    return parse_session(read_text(path), str(path))
+
+
+def parse_session(text: str, file: str) -> sdp.Session:
     try:
-        return sdp.parse(read_text(path))
+        return sdp.parse(text)
     except sdp.SdpError as error:
-        raise UserError(f"{path}, {error}.") from None
+        raise UserError(f"{file}, {error}.") from None
 
 
 def reference_clock(rtp: Rtp) -> str:

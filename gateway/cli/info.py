@@ -1,8 +1,6 @@
 """xsgate info"""
 
-import json
-from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -19,34 +17,19 @@ def command(
 ) -> None:
     """Describe JPEG XS codestreams, an SDP or a link profile.
 
-    For a profile, it checks every key and shows it with its default filled in.
+    A profile is checked, and printed as a profile again with its defaults filled in.
 
     \b
     Examples:
         xsgate info clip.jxs
-        xsgate info camera.sdp --json
+        xsgate info stream.sdp --json
+        xsgate info 1080p50 > studio.yaml
     """
+    from gateway.cli.info_text import as_lines
     from gateway.describe import describe_file
 
     facts = describe_file(file)
-    print(json.dumps({"version": 1} | facts, indent=2, default=str) if as_json else "\n".join(_lines(facts)))
-
-
-def _lines(facts: dict[str, Any], indent: str = "") -> Iterator[str]:
-    for key, value in facts.items():
-        label = printable(f"{indent}{key}:")
-        many = isinstance(value, list | tuple)
-        if value is None or value in ({}, (), []):
-            continue
-        if isinstance(value, dict):
-            yield label
-            yield from _lines(value, indent + "  ")
-        elif many and (isinstance(value[0], dict) or key == "notes"):
-            yield from _lines(
-                {f"{key.removesuffix('s')} {n}": item for n, item in enumerate(value, 1)}, indent
-            )
-        else:
-            text = (
-                ", ".join(map(str, value)) if many else f"0x{value:04X}" if key in ("ppih", "plev") else value
-            )
-            yield f"{label:22} {printable(str(text))}"
+    if as_json:
+        options.print_json(facts)
+    else:
+        print(*map(printable, as_lines(facts)), sep="\n")

@@ -71,6 +71,6 @@ class Audio(Beside):
 
 
 class Ancillary(Beside):
-    """Ancillary data (ST 2110-40), passed through as it is."""
+    """Ancillary data (ST 2110-40), passed on as it is."""
 
     PORT_STEP = 20

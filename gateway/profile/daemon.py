@@ -8,11 +8,16 @@ from pydantic import Field
 from gateway.profile.values import Line, Section, choice, parsed, shown
 
 
+def _spans(cpus: str) -> list[range]:
+    ends = (span.split("-") for span in cpus.split(","))
+    return [range(int(numbers[0]), int(numbers[-1]) + 1) for numbers in ends]
+
+
 def _parse_cpus(text: str) -> str:
-    text = text.replace(" ", "")
-    if not re.fullmatch(r"\d{1,4}(-\d{1,4})?(,\d{1,4}(-\d{1,4})?){0,255}", text):
+    cpus = re.sub(r" *([,-]) *", r"\1", " ".join(text.split())).replace(" ", ",")  # systemd takes "2 3" too
+    if not re.fullmatch(r"\d{1,4}(-\d{1,4})?(,\d{1,4}(-\d{1,4})?){0,255}", cpus) or not all(_spans(cpus)):
         raise ValueError(f"{shown(text)} is not a list of CPUs. Write it as in 2 or 2,4-7.")
-    return text
+    return cpus
 
 
 class Daemon(Section):
@@ -33,9 +38,4 @@ class Daemon(Section):
 
     @property
     def cpu_set(self) -> set[int]:
-        spans = (
-            [[int(number) for number in span.split("-")] for span in self.cpus.split(",")]
-            if self.cpus
-            else []
-        )
-        return {cpu for span in spans for cpu in range(span[0], span[-1] + 1)}
+        return {cpu for span in _spans(self.cpus) for cpu in span} if self.cpus else set()

@@ -14,8 +14,10 @@ from gateway.errors import UserError
 
 Place = tuple[str, ...]
 
+SIZE_LIMIT = 128 << 10
 _MAX_DEPTH = 8
 _MAX_VALUES = 5000
+_MAX_LENGTH = 4096  # of one value: the longest path that Linux opens
 _NULLS = ("", "~", "null")
 
 
@@ -31,6 +33,12 @@ class Document:
 
 
 def parse_yaml(text: str, name: str) -> Document:
+    if len(text) > SIZE_LIMIT:
+        raise UserError(f"{name} is larger than the limit of {SIZE_LIMIT >> 10} KiB. Is it the right file?")
+    lines = text.split("\n")
+    for number, line in enumerate(lines, 1):
+        if line.lstrip().startswith((";", "//")):
+            raise UserError(f'{name}, line {number}: a comment starts with "#" in YAML. Write that instead.')
     try:
         return _Reader(_without_tabs(text, name), name).read()
     except yaml.MarkedYAMLError as error:
@@ -38,13 +46,14 @@ def parse_yaml(text: str, name: str) -> Document:
         start = error.context_mark
         if start and "while scanning" in (error.context or ""):
             mark = start
-        raise UserError(
-            f"{name}, line {mark.line + 1 if mark else 1}: this is not valid YAML ({error.problem}). "
-            'Write "key: value", and indent the keys of a section alike.'
-        ) from None
+        number = min(mark.line + 1, len(lines)) if mark else 1
+        fix = 'Write "key: value", and indent the keys of a section alike.'
+        if ";" in lines[number - 1].partition(" #")[0]:
+            fix = "Semicolons part nothing: give each key a line, or use commas within {braces}."
+        raise UserError(f"{name}, line {number}: this is not valid YAML ({error.problem}). {fix}") from None
     except yaml.reader.ReaderError as error:
-        line = text.count("\n", 0, error.position) + 1
-        raise UserError(f"{name}, line {line}: remove the control character.") from None
+        number = text.count("\n", 0, error.position) + 1
+        raise UserError(f"{name}, line {number}: remove the control character.") from None
 
 
 def _without_tabs(text: str, name: str) -> str:
@@ -99,7 +108,7 @@ class _Reader:
                 event, f"the keys are nested more than {_MAX_DEPTH} deep. Is it the right file?"
             )
         if isinstance(event, yaml.ScalarEvent):
-            value = None if not event.style and event.value.lower() in _NULLS else event.value.strip()
+            value = self._scalar(event)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = []
             while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
@@ -110,6 +119,18 @@ class _Reader:
             self._anchors[event.anchor] = value, self._values - before
         return value
 
+    def _scalar(self, event: Any) -> str | None:
+        text: str = event.value.strip()
+        if len(text) > _MAX_LENGTH:
+            raise self._error(
+                event, f"a value is longer than {_MAX_LENGTH} characters. Is it the right file?"
+            )
+        if event.style:  # quoted
+            return text
+        if text.endswith(";"):
+            raise self._error(event, "the value ends in a semicolon. Remove it, or put the value in quotes.")
+        return None if text.lower() in _NULLS else text
+
     def _count(self, event: Any, values: int) -> None:
         self._values += values
         if self._values > _MAX_VALUES:
@@ -119,7 +140,7 @@ class _Reader:
         mapping: dict[str, Any] = {}
         lines = self._document.lines
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
-            if not isinstance(event, yaml.ScalarEvent):
+            if not isinstance(event, yaml.ScalarEvent) or len(event.value) > _MAX_LENGTH:
                 raise self._error(event, "a key must be a plain word.")
             here = (*place, normal_key(event.value))
             if here[-1] in mapping:

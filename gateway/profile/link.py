@@ -28,17 +28,10 @@ _ALIASES = {"1.5G-SDI": "HD-SDI", "GbE": "1GbE", "GigE": "1GbE"}
 def _parse_type(text: str) -> str:
     if text.lower().endswith(("/s", "bps", "bit")):
         return write_bit_rate(parse_bit_rate(text))
-    # Not pick() alone: it overlooks punctuation, and 2.5GbE is not 25GbE.
-    for name in ETHERNET:
-        if text.lower().replace(" ", "") == name.lower():
-            return name
     try:
-        name = pick(text, ("auto", *SDI, *ETHERNET), _ALIASES)
+        return pick(text, ("auto", *SDI, *ETHERNET), _ALIASES, ignored=" _-")  # 2.5GbE is not 25GbE
     except ValueError as error:
         raise ValueError(f"{error} A rate such as 600 Mb/s will also do.") from None
-    if name in ("2.5GbE", "25GbE") or ("." in text and name in ETHERNET):
-        raise ValueError(f"{shown(text)} is ambiguous. Write one of {', '.join(ETHERNET)}.")
-    return name
 
 
 def _parse_share(text: str) -> str:
@@ -75,7 +68,7 @@ class Link(Section):
     streams: int = Field(default=1, ge=1, le=10000, description="Streams like this one that share the link.")
     overhead: Annotated[str, parsed(_parse_share)] | None = Field(
         default=None,
-        description="Share of the link kept back. Left out: 15% of Ethernet, and none of the rest.",
+        description="Share set aside for headers and parity. Left out: 15% of Ethernet, else none.",
     )
     latency_budget: Annotated[Delay, parsed(_parse_delay)] | None = Field(
         default=None,

@@ -1,35 +1,21 @@
-"""Loads, changes and writes link profiles, and explains in one line what is wrong with one."""
+"""Finds, loads, changes and writes link profiles."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import yaml
-from pydantic import BaseModel, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic import ValidationError
 
 from gateway.errors import UserError, printable, suggest
 from gateway.files import read_text
+from gateway.profile import mistakes
 from gateway.profile.coding import RATE_KEYS
-from gateway.profile.document import Document, Place, normal_key, parse_yaml
+from gateway.profile.document import SIZE_LIMIT, Document, Place, normal_key, parse_yaml
 from gateway.profile.model import VERSION, Profile
-from gateway.profile.values import shown
+from gateway.profile.values import Section, shown
 from gateway.profile.video import Video, parse_video_name
-
-_SIZE_LIMIT = 128 << 10
-
-# What other tools call our keys.
-_OTHER_NAMES = {
-    "video.size": ("width", "height", "resolution"),
-    "video.rate": ("fps", "framerate", "frame_rate"),
-    "video.sampling": ("chroma", "pix_fmt", "subsampling"),
-    "video.depth": ("bits", "bit_depth", "bitdepth"),
-    "video.scan": ("interlace", "interlaced"),
-    "rtp.destination": ("host", "port", "address", "to"),
-    "link.type": ("speed", "bandwidth"),
-    "input": ("source",),
-    "output": ("sink",),
-}
 
 
 def shipped_profiles() -> dict[str, Path]:
@@ -46,8 +32,12 @@ def find_profile(name: str | Path) -> Path:
     shipped = shipped_profiles()
     if path := {key.lower(): path for key, path in shipped.items()}.get(str(name).lower()):
         return path
+    if name and Path(name).is_dir():
+        raise UserError(f"{name} is a folder. Name a file.")
+    if re.search(r"/|\.[a-zA-Z]\w*$", str(name)) and Path(name).stem not in shipped:
+        raise UserError(f"Cannot read {name}: No such file or directory.")
     hint = suggest(str(name), shipped) or " 'xsgate budget --list' shows those that come with xsgate."
-    raise UserError(f"There is no profile {name}.{hint}")
+    raise UserError(f"There is no file or shipped profile {shown(name)}.{hint}")
 
 
 def load_profile(
@@ -58,14 +48,16 @@ def load_profile(
         content = {"video": video.model_dump(mode="json", exclude_unset=True)} if video else {}
         return _validate(Document("", content), sets or ())
     path = find_profile(name)
-    document = parse_yaml(read_text(path, _SIZE_LIMIT), str(name))
+    return parse_profile(read_text(path, SIZE_LIMIT), str(name), path.stem, sets or ())
+
+
+def parse_profile(text: str, file: str, default_name: str | None, sets: Sequence[str] = ()) -> Profile:
+    document = parse_yaml(text, file)
     if not isinstance(document.content, dict):
-        raise UserError(
-            f'{name} is not a link profile. The least one is "video: {{size: 1920x1080, rate: 50}}".'
-        )
-    if document.content.get("name") is None:
-        document.content["name"] = printable(path.stem)[:100]
-    return _validate(document, sets or ())
+        raise UserError(f"{file} is not a link profile. The least one is {mistakes.LEAST_PROFILE}.")
+    if default_name and document.content.get("name") is None:
+        document.content["name"] = printable(default_name)[:100]
+    return _validate(document, sets)
 
 
 def make_profile(content: Mapping[str, Any]) -> Profile:
@@ -92,10 +84,7 @@ def _validate(document: Document, sets: Sequence[str]) -> Profile:
     try:
         return Profile.model_validate(_without_blanks(document.content, Profile))
     except ValidationError as error:
-        # A newer version explains unknown keys, and a misspelt key explains a missing one.
-        first = min(error.errors(), key=lambda e: (e["loc"] != ("version",), e["type"] != "extra_forbidden"))
-        place = tuple(str(part) for part in first["loc"])
-        raise UserError(_where(document, place, changed) + _explain(first, place)) from None
+        raise UserError(mistakes.explain(error, document, changed)) from None
 
 
 def _apply(content: dict[str, Any], setting: str) -> Place:
@@ -123,72 +112,12 @@ def _apply(content: dict[str, Any], setting: str) -> Place:
     return place
 
 
-def _section(annotation: Any) -> type[BaseModel] | None:
-    kinds = (annotation, *get_args(annotation))
-    return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None)
-
-
-def _without_blanks(content: Any, section: type[BaseModel] | None) -> Any:
+def _without_blanks(content: Any, section: type[Section] | None) -> Any:
     """A key with nothing after it takes its default."""
     if not isinstance(content, dict) or section is None:
         return content
-    fields = section.model_fields
     return {
-        key: _without_blanks(value, _section(fields[key].annotation)) if key in fields else value
+        key: _without_blanks(value, section.sections().get(key))
         for key, value in content.items()
-        if value is not None or key not in fields
+        if value is not None or key not in section.model_fields
     }
-
-
-def _keys(section: type[BaseModel] = Profile, place: Place = ()) -> Iterator[Place]:
-    for key, field in section.model_fields.items():
-        yield (*place, key)
-        if inner := _section(field.annotation):
-            yield from _keys(inner, (*place, key))
-
-
-def _where(document: Document, place: Place, changed: Sequence[Place]) -> str:
-    if any(
-        place[: len(key)] == key or (key[: len(place)] == place and place not in document.lines)
-        for key in changed
-    ):
-        return ""
-    while place and place not in document.lines:
-        place = place[:-1]
-    if place:
-        return f"{document.name}, line {document.lines[place]}: "
-    return f"{document.name}: " if document.name else ""
-
-
-def _explain(error: ErrorDetails, place: Place) -> str:
-    key = ".".join(place)
-    match error["type"]:
-        case "extra_forbidden":
-            return f"there is no key {shown(key)}.{_nearest_key(place)}"
-        case "missing" if place[0] == "video":
-            return f'{key} is missing. A profile needs at least "video: {{size: 1920x1080, rate: 50}}".'
-        case "missing":
-            return f"{key} is missing. Add it."
-        case "value_error":
-            return f"{key}: {error['ctx']['error']}"
-        case "model_type":
-            keys = ", ".join(known[-1] for known in _keys() if known[:-1] == place)
-            return f'{key} is a section. Put "key: value" lines under it; its keys are {keys}.'
-        case _:
-            rule = error["msg"].split(", unable")[0].removeprefix("Input ").removeprefix("String ")
-            return f"{key}: {shown(error['input'])} {rule}."
-
-
-def _nearest_key(place: Place) -> str:
-    word = place[-1]
-    if ":" in word:
-        return " Put a space after the colon."
-    keys = list(_keys())
-    if tuple(word.split(".")) in keys and len(place) == 1:
-        return f' Write it as a section: "{word.replace(".", ": {", 1)}: ...}}".'
-    siblings = [key[-1] for key in keys if key[:-1] == place[:-1]]
-    elsewhere = [key for key, names in _OTHER_NAMES.items() if word in names]
-    elsewhere += [".".join(key) for key in keys if key[-1] == word]
-    if elsewhere:
-        return f' Did you mean "{elsewhere[0]}"?'
-    return suggest(word, siblings) or f" The keys here are {', '.join(siblings)}."

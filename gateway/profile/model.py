@@ -29,7 +29,9 @@ class Profile(Section):
     codec: Coding = Coding()
     link: Link = Link()
     rtp: Rtp = Rtp()
-    audio: Audio | None = Field(default=None, description="Sound beside the video. Left out: none.")
+    audio: Audio | None = Field(
+        default=None, description="Sound beside the video; {} takes the defaults. Left out: none."
+    )
     ancillary: Ancillary | None = Field(default=None, description="Captions and time code. Left out: none.")
     daemon: Daemon = Daemon()
 

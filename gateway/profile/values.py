@@ -4,7 +4,7 @@ import ipaddress
 import re
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, GetPydanticSchema
 from pydantic_core import core_schema
@@ -23,6 +23,22 @@ class Section(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, json_schema_extra=_defaults_as_typed
     )
+
+    @classmethod
+    def sections(cls) -> dict[str, type["Section"]]:
+        """The keys that are sections themselves."""
+        return {
+            key: kind
+            for key, field in cls.model_fields.items()
+            for kind in (field.annotation, *get_args(field.annotation))
+            if isinstance(kind, type) and issubclass(kind, Section)
+        }
+
+    @classmethod
+    def all_keys(cls) -> list[tuple[str, ...]]:
+        """The path to every key, however deep."""
+        inner = [(name, *key) for name, section in cls.sections().items() for key in section.all_keys()]
+        return [(name,) for name in cls.model_fields] + inner
 
     def replace(self, **keys: Any) -> Self:
         """A copy with some keys changed, validated again."""
@@ -55,16 +71,18 @@ def shown(text: object) -> str:
     return f'"{text if len(text) <= 40 else text[:37] + "..."}"'
 
 
-def _loose(text: object) -> str:
-    return re.sub(r"[\s_:.\-]", "", str(text)).lower()
+def pick(
+    value: object, names: tuple[str, ...], aliases: Mapping[str, str] | None = None, ignored: str = " _-:."
+) -> str:
+    """The one of `names` that is meant, whatever its letter case and the `ignored` characters in it."""
 
+    def loose(text: object) -> str:
+        return "".join(c for c in str(text).lower() if c not in ignored)
 
-def pick(value: object, names: tuple[str, ...], aliases: Mapping[str, str] | None = None) -> str:
-    """The one of `names` that is meant, whatever its letter case and punctuation."""
-    known = {_loose(alias): name for alias, name in (aliases or {}).items()} | {_loose(n): n for n in names}
-    if _loose(value) not in known:
+    known = {loose(alias): name for alias, name in (aliases or {}).items()} | {loose(n): n for n in names}
+    if loose(value) not in known:
         raise ValueError(f"{shown(value)} is not one of {', '.join(names)}.{suggest(str(value), names)}")
-    return known[_loose(value)]
+    return known[loose(value)]
 
 
 def choice(*names: str, aliases: Mapping[str, str] | None = None) -> GetPydanticSchema:
@@ -134,7 +152,7 @@ def parse_size(text: str) -> Size:
 
 def parse_frame_rate(text: str) -> Fraction:
     """Reads 50, 60000/1001 or 59.94; the last is how people write 60000/1001."""
-    text = re.sub(r"\s*(fps|hz)$", "", text, flags=re.IGNORECASE)
+    text = re.sub(r"(fps|hz)$", "", text, flags=re.IGNORECASE).strip()
     numerator, slash, denominator = text.partition("/")
     rate = parse_positive(numerator.strip())
     if slash:

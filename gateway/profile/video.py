@@ -134,9 +134,13 @@ class Video(Section):
         return codec.Format(self.width, height, sampling, self.depth, self.rgb)
 
     def __str__(self) -> str:
-        letters = {"progressive": "p", "psf": "psf"}.get(self.scan, "i")
-        rate = rate_name(self.rate * 2 if letters == "i" else self.rate)
-        return f"{self.size}{letters}{rate} {self.sampling} {self.depth}-bit"
+        return f"{self.size}{timing_name(self.rate, self.scan)} {self.sampling} {self.depth}-bit"
+
+
+def timing_name(rate: Fraction, scan: str) -> str:
+    """As in p50, psf25 or i59.94: interlaced video is named by its fields."""
+    letters = {"progressive": "p", "psf": "psf"}.get(scan, "i")
+    return letters + rate_name(rate * 2 if letters == "i" else rate)
 
 
 def parse_video_name(text: str) -> dict[str, str]:

@@ -148,14 +148,3 @@ def test_bad_usage_gets_one_line(arguments, cause):
     clip("a.raw")
     clip("a.y4m")
     assert cause in refusal(*arguments.split())
-
-
-def test_info_reads_profiles_and_sdp(tmp_path):
-    assert json.loads(succeed("info", "1080p59.94", "--json").out)["codestream"]["level"] == "2k-1"
-    (tmp_path / "camera.txt").write_text(
-        "v=0\no=- 1 1 IN IP4 127.0.0.1\ns=Cam\x1b[2J\nt=0 0\nm=video 5004 RTP/AVP 112\nc=IN IP4 127.0.0.1\n"
-        "a=rtpmap:112 jxsv/90000\na=fmtp:112 packetmode=0; width=1280; exactframerate=60000/1001\n",
-        "utf-16",
-    )
-    assert json.loads(succeed("info", "camera.txt", "--json").out)["streams"][0]["video"]["width"] == 1280
-    assert "\x1b" not in succeed("info", "camera.txt").out

@@ -81,7 +81,23 @@ def test_a_profile_is_the_same_however_it_was_saved(load, text):
         (VIDEO + "codec: {bitrate: 50 MB/s}", "bytes"),
         (VIDEO + "codec: {preset: fsat}", 'Did you mean "fast"'),
         (VIDEO + "codec: 3", "codec is a section"),
-        (VIDEO + "link: {type: 1.0GbE}", "ambiguous"),
+        (VIDEO + "link: {type: 1.0GbE}", "is not one of"),
+        (VIDEO + "link: {type: 1.2G-SDI}", "is not one of"),
+        (VIDEO + "link: {streams: 0}", "line 2: link.streams: .* The least is 1"),
+        (VIDEO + "link: {streams: two}", "not a whole number"),
+        (VIDEO + "link: {streams: [2]}", "one value"),
+        (VIDEO + "rtp: {rtcp: maybe}", "neither true nor false"),
+        (VIDEO + "rtp.fec.rows: 4", "rtp: {fec: {rows: ...}}"),
+        (VIDEO + "daemon: {cpus: 7-4}", "not a list of CPUs"),
+        (VIDEO + "version: 0", "Write 1"),
+        (VIDEO + "name: studio;", "line 2: .* semicolon"),
+        (VIDEO + "; a remark", 'line 2: a comment starts with "#"'),
+        ("video: {size: 1920x1080; rate: 50}", "line 1: .* Semicolons"),
+        (VIDEO + "Video: 1080p50", "line 2: video is also on line 1"),
+        (VIDEO + "link: {latency_budget: 32, Latency-Budget: 9}", "also on line 2"),
+        (VIDEO + "name: &a [*a]", "names no anchor"),
+        pytest.param("video:\n  size: hd\n  rate: 5" + " " * 100_000 + "x", "line 3: .* longer", id="long"),
+        pytest.param("".join(" " * n + "a:\n" for n in range(400)), "line 10: .* nested", id="indented"),
         (VIDEO + "rtp: {destination: 127.0.0.1:70000}", "above 65535"),
         (VIDEO + "link:\n\ttype: 1GbE\n  streams: 2", "line 3: .* tabs and spaces"),
         (VIDEO + "version: 2\nfuture: 1", "Upgrade"),
@@ -118,6 +134,18 @@ def test_a_bad_profile_gets_one_clear_line(load, text, message):
 def test_names_of_video_formats(name, rate, text):
     video = make_profile({"video": name}).video
     assert (video.rate, str(video)) == (rate, text)
+
+
+@pytest.mark.parametrize("text", ["2,4-5", "2 4-5", "2, 4 - 5"])
+def test_lists_of_cpus(load, text):
+    assert load(f"{VIDEO}daemon:\n  cpus: {text}").daemon.cpu_set == {2, 4, 5}
+
+
+@pytest.mark.parametrize(
+    ("text", "name"), [("25-gbe", "25GbE"), ("2.5 GbE", "2.5GbE"), ("1.5g sdi", "HD-SDI")]
+)
+def test_names_of_links(load, text, name):
+    assert load(VIDEO, f"link.type={text}").link.type == name
 
 
 def test_set_changes_keys_and_replaces_the_other_ways_to_give_a_rate(load):

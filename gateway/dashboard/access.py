@@ -40,7 +40,7 @@ def token_for(host: str) -> str | None:
     if len(token) < _SHORTEST_TOKEN or not (token.isascii() and token.isprintable()):
         raise UserError(
             f"A dashboard on {host} needs a token of {_SHORTEST_TOKEN} or more ASCII characters. "
-            f"Set one, as with: export {TOKEN_VARIABLE}=$(openssl rand -hex 16)"
+            f"Set one, as with 'export {TOKEN_VARIABLE}=$(openssl rand -hex 16)'."
         )
     return token
 

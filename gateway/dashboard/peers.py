@@ -10,11 +10,13 @@ import aiohttp
 from yarl import URL
 
 from gateway.errors import UserError
+from gateway.profile.values import parse_address
 
 _MAX_PEERS = 64
 _MAX_LINKS = 64
 _MAX_BYTES = 2 << 20
 _FRESH_SECONDS = 1.5
+_ANSWER_SECONDS = 2
 
 
 class Peers:
@@ -30,7 +32,8 @@ class Peers:
     async def summaries(self) -> list[dict[str, Any]]:
         async with self._asking:
             if self._urls and time.monotonic() - self._asked > _FRESH_SECONDS:
-                async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(2)) as session:
+                timeout = aiohttp.ClientTimeout(_ANSWER_SECONDS)
+                async with aiohttp.ClientSession(timeout=timeout) as session:
                     self._answers = await asyncio.gather(*(self._ask(session, url) for url in self._urls))
                 self._asked = time.monotonic()
         return self._answers
@@ -56,7 +59,7 @@ class Peers:
 
 def _parse(address: str) -> URL:
     try:
-        url = URL(address if "://" in address else f"http://{address}")
+        url = URL(address if "://" in address else f"http://{parse_address(address)}")
         if url.scheme in ("http", "https") and url.host and not (url.user or url.password or url.query):
             return url
     except ValueError:

@@ -30,6 +30,12 @@ def no_token(monkeypatch):
     monkeypatch.delenv("XSGATE_TOKEN", raising=False)
 
 
+@pytest.fixture(autouse=True)
+def no_deadlines(monkeypatch):
+    monkeypatch.setattr("gateway.dashboard.peers._ANSWER_SECONDS", 1000)
+    monkeypatch.setattr("gateway.dashboard.webrtc._CONNECT_SECONDS", 1000)
+
+
 @asynccontextmanager
 async def client(*links, peers=()):
     async with serve("127.0.0.1:0", lambda: links, peers) as url, aiohttp.ClientSession(url) as session:
@@ -140,8 +146,9 @@ async def test_viewers_are_limited_and_get_only_the_dashboards_address():
 async def test_other_daemons_are_listed():
     async with (
         serve("127.0.0.1:0", lambda: [FakeLink("remote")]) as url,
-        client(peers=[url, f"{url}page/"]) as session,
+        client(peers=[url, f"{url}page/", url[:-1].rpartition(":")[2]]) as session,
     ):
-        found, wrong = await (await session.get("/page/peers")).json()
+        found, wrong, by_port = await (await session.get("/page/peers")).json()
     assert [(link["name"], link["health"]["status"]) for link in found["links"]] == [("remote", "healthy")]
     assert "not an xsgate daemon" in wrong["error"]
+    assert by_port["links"] == found["links"]

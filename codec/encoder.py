@@ -11,14 +11,10 @@ from numpy.typing import ArrayLike
 from codec import _native
 from codec.header_writer import with_size
 from codec.picture import SAMPLINGS, Format, Plane, sampling_of
-from codec.planning import Plan, Settings, plan
-from codec.reuse import LastUsed, checked_threads
+from codec.planning import Settings, native_options, plan
+from codec.reuse import LastUsed
 
 _last_encoder = LastUsed(_native.Encoder)
-
-
-def _native_arguments(plan: Plan, threads: int) -> tuple[bytes, bool, int, int, int]:
-    return plan.header, plan.thorough, plan.lookahead_rows, plan.buffer_lines, checked_threads(threads)
 
 
 def _push(encoder: _native.Encoder, format: Format, planes: list[Plane]) -> bytes:
@@ -80,7 +76,8 @@ def encode(
     """Encode one picture. The depth defaults to 8 for planes of bytes and otherwise to 10."""
     arrays = [np.asarray(plane) for plane in planes]
     planned = plan(format_of(arrays, depth, rgb, bayer), bpp=bpp, **settings)
-    data = _push(_last_encoder.get(*_native_arguments(planned, threads)), planned.format, arrays)
+    encoder = _last_encoder.get(planned.header, *native_options(planned, threads))
+    data = _push(encoder, planned.format, arrays)
     return data if planned.size else with_size(data)
 
 
@@ -96,7 +93,7 @@ class Encoder:
 
     def __init__(self, format: Format, *, threads: int = 1, **settings: Unpack[Settings]) -> None:
         self.plan = plan(format, **settings)
-        self._encoder = _native.Encoder(*_native_arguments(self.plan, threads))
+        self._encoder = _native.Encoder(self.plan.header, *native_options(self.plan, threads))
         self._lock = threading.Lock()
 
     def push(self, lines: Iterable[ArrayLike]) -> bytes:

@@ -1,16 +1,17 @@
 """From a format and settings to a header and a rate schedule, within a profile."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, TypedDict, Unpack
+from typing import Any, NamedTuple, TypedDict, Unpack
 
 from codec import _native, profiles
 from codec.header import NO_LIMITS, Info, info, parse
 from codec.header_writer import Coding, grid, write_header
 from codec.picture import SAMPLINGS, Format
 from codec.profiles import Profile
+from codec.reuse import checked_threads
 from codec.weights import band_weights
 
 DEFAULT_BPP = 3
@@ -37,6 +38,12 @@ class Settings(TypedDict, total=False):
     nonlinearity: str | tuple[Any, ...] | None
 
 
+class _RateControl(NamedTuple):
+    thorough: bool
+    lookahead_rows: int
+    buffer_lines: int
+
+
 @dataclass(frozen=True)
 class Plan:
     """All that is settled before the first line is coded. Latencies count lines."""
@@ -45,28 +52,31 @@ class Plan:
     header: bytes
     size: int  # of every codestream; 0 if lossless
     info: Info
-    thorough: bool  # this and the next two are for the native encoder, and not public
-    lookahead_rows: int
-    buffer_lines: int
     start_lines: float  # byte k is ready when start_lines + k * height / size lines have gone in
     design_lines: int  # the most that a line waits on a channel of constant rate, whatever the picture
+    _control: _RateControl = field(repr=False)
+    _tetrix_lines: int = field(repr=False)
 
     @property
     def stages(self) -> dict[str, int]:
         """design_lines, by cause."""
         cell = 2 if self.format.bayer else 1
         row = cell << self.info.levels[1]
-        tetrix = 8 if self.format.bayer and self.info.profile != "LightBayer" else 0
         stages, left = {}, self.design_lines
         for name, lines in (
-            ("transform", 3 * row - 2 * cell + tetrix),
+            ("transform", 3 * row - 2 * cell + self._tetrix_lines),
             ("transmission", row if self.size else 0),
-            ("lookahead", self.lookahead_rows * row),
+            ("lookahead", self._control.lookahead_rows * row),
             ("smoothing", left),
         ):
             stages[name] = min(lines, left)
             left -= stages[name]
         return stages
+
+
+def native_options(plan: Plan, threads: int) -> tuple[bool, int, int, int]:
+    """What the native encoder needs beside the header."""
+    return *plan._control, checked_threads(threads)
 
 
 def plan(format: Format, **settings: Unpack[Settings]) -> Plan:
@@ -108,7 +118,9 @@ def _plan(format: Format, **given: Any) -> Plan:
         design_lines = math.ceil(round(latency * cell, 1))
         if design_lines <= DESIGN_LINES * cell:
             break
-    return Plan(format, header, size, info(header), thorough, rows, buffer_lines, start * cell, design_lines)
+    control = _RateControl(thorough, rows, buffer_lines)
+    tetrix_lines = 8 if format.bayer and not coding.tetrix_in_line else 0
+    return Plan(format, header, size, info(header), start * cell, design_lines, control, tetrix_lines)
 
 
 def _choice(given: dict[str, Any], name: str, *choices: str) -> str:

@@ -1,6 +1,5 @@
 """What a file holds: codestreams, an SDP or a link profile. The keys are those of `xsgate info --json`."""
 
-import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -35,7 +34,7 @@ def describe_file(name: str) -> Facts:
     else:
         path = find_profile(name)
         text, stem = _text_of(path), path.stem
-    if suffix not in _PROFILE_SUFFIXES and re.search(r"^[ \t]*[vm]=", text, re.MULTILINE):
+    if suffix not in _PROFILE_SUFFIXES and signals.looks_like_session(text):
         return _session(signals.parse_session(text, name))
     return _profile(parse_profile(text, name, stem))
 

@@ -7,16 +7,40 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import codec
-from gateway.errors import UserError
+from gateway.errors import UserError, printable
 from gateway.files import read_text
 from gateway.profile import Video
 from gateway.profile.rtp import Rtp
 from transport import boxes, clock, sdp, sockets
 
+_ENCODINGS = {
+    "jxsv": "JPEG XS",
+    "raw": "uncompressed video",
+    "L24": "24-bit audio",
+    "L16": "16-bit audio",
+    "smpte291": "ancillary data",
+    "MP2T": "transport stream",
+}
 _SDP_SAMPLINGS = {"4:2:2": "YCbCr-4:2:2", "4:4:4": "YCbCr-4:4:4", "4:2:0": "YCbCr-4:2:0", "RGB": "RGB"}
 _USUAL_RATES = [Fraction(rate) for rate in (24, 25, 30, 48, 50, 60, 100, 120)] + [
     Fraction(rate * 1000, 1001) for rate in (24, 30, 48, 60, 120)
 ]
+
+
+def looks_like_session(text: str) -> bool:
+    return re.search(r"^[^\S\n]*[vm][^\S\n]*=", text, re.MULTILINE | re.IGNORECASE) is not None
+
+
+def encoding_name(encoding: str) -> str:
+    return _ENCODINGS.get(encoding) or printable(encoding) or "an unknown encoding"
+
+
+def find_stream(session: sdp.Session, file: str, *encodings: str) -> sdp.Stream:
+    if stream := session.find(*encodings):
+        return stream
+    found = ", ".join(encoding_name(other.encoding) for other in session.streams)
+    wanted = " or ".join(map(encoding_name, encodings))
+    raise UserError(f"{file} describes {found}, and no {wanted} stream. Is it the right file?")
 
 
 def read_session(path: str | Path) -> sdp.Session:

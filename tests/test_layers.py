@@ -1,4 +1,4 @@
-"""codec and transport stand alone; only gateway joins them."""
+"""Imports go one way, as docs/architecture.md shows."""
 
 import ast
 import re
@@ -8,17 +8,32 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = {"codec", "transport", "gateway"}
+GATEWAY_LAYERS = [
+    {"__main__"},
+    {"cli"},
+    {"daemon", "lab", "analysis", "describe"},
+    {"link", "dashboard"},
+    {"media", "budget"},
+    {"planning", "signals"},
+    {"profile"},
+    {"files"},
+    {"errors", "_native", "__init__"},
+]
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
 
 
 def packages_used_by(package):
     used = set()
     for path in (ROOT / package).rglob("*"):
         if path.suffix in (".py", ".pyi"):
-            for node in ast.walk(ast.parse(path.read_text())):
-                if isinstance(node, ast.Import):
-                    used |= {alias.name.partition(".")[0] for alias in node.names}
-                elif isinstance(node, ast.ImportFrom):
-                    used.add((node.module or "").partition(".")[0])
+            used |= {name[0] for name in imports_of(path)}
         elif path.suffix in (".cpp", ".h"):
             used |= set(re.findall(r'#include "(?:\.\./)*(\w+)/', path.read_text()))
     return used & PACKAGES
@@ -29,3 +44,20 @@ def packages_used_by(package):
 )
 def test_packages_import_only_what_they_may(package, uses):
     assert packages_used_by(package) == uses
+
+
+def test_the_gateways_parts_import_only_those_below_them():
+    depth = {part: index for index, layer in enumerate(GATEWAY_LAYERS) for part in layer}
+    uses = {
+        (path.relative_to(ROOT).parts[1].removesuffix(".py"), name[1])
+        for path in (ROOT / "gateway").rglob("*.py")
+        for name in imports_of(path)
+        if name[0] == "gateway"
+    }
+    assert ("daemon", "link") in uses
+    assert [(user, used) for user, used in uses if user != used and depth[user] >= depth[used]] == []
+
+
+def test_only_the_codec_promises_python_names():
+    files = (path for package in PACKAGES for path in (ROOT / package).rglob("*.py"))
+    assert [path for path in files if "__all__" in path.read_text()] == [ROOT / "codec/__init__.py"]

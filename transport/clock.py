@@ -1,21 +1,13 @@
 """The ST 2110-10 clock: nanoseconds of TAI since 1970, and the RTP timestamps that follow from it."""
 
-from transport._native import clock_is_disciplined as is_disciplined
-from transport._native import now, tai_minus_utc
-
-__all__ = [
-    "SECOND",
-    "VIDEO_RATE",
-    "is_disciplined",
-    "now",
-    "tai_minus_utc",
-    "ticks_between",
-    "time_of",
-    "timestamp",
-]
+from transport import _native
 
 SECOND = 1_000_000_000
 VIDEO_RATE = 90_000
+
+now = _native.now
+tai_minus_utc = _native.tai_minus_utc
+is_disciplined = _native.clock_is_disciplined
 
 
 def timestamp(time_ns: int, rate: int = VIDEO_RATE) -> int:

@@ -2,5 +2,3 @@
 
 from gateway.analysis.capture import analyze
 from gateway.analysis.text import as_text
-
-__all__ = ["analyze", "as_text"]

@@ -11,15 +11,8 @@ from gateway.describe import Facts
 from gateway.profile import Video
 from gateway.profile.values import Address
 from gateway.profile.video import timing_name
+from gateway.signals import encoding_name
 
-_ENCODINGS = {
-    "jxsv": "JPEG XS",
-    "raw": "uncompressed video",
-    "L24": "24-bit audio",
-    "L16": "16-bit audio",
-    "smpte291": "ancillary data",
-    "MP2T": "transport stream",
-}
 _SENDER_TYPES = {"2110TPN": "narrow", "2110TPNL": "narrow linear", "2110TPW": "wide"}
 
 
@@ -81,7 +74,7 @@ def _levels(facts: Facts) -> str:
 def _session(facts: Facts) -> Iterator[str]:
     yield f'SDP: "{facts["name"]}" from {facts["origin"]}'
     for number, stream in enumerate(facts["streams"], 1):
-        encoding = _ENCODINGS.get(stream["encoding"], stream["encoding"])
+        encoding = encoding_name(stream["encoding"])
         others = (key if value is None else f"{key}={value}" for key, value in stream["extra"].items())
         yield f"Stream {number}: {encoding}, payload type {stream['payload_type']}"
         yield from _rows(

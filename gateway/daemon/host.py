@@ -17,8 +17,10 @@ from gateway.daemon.request import Request
 from gateway.errors import UserError, describe
 from gateway.files import check_output, write_text
 from gateway.link import report
-from gateway.link.base import Link, alongside
+from gateway.link.base import Link
 from gateway.link.events import held_back, log, log_to_stderr
+from gateway.link.threads import alongside
+from gateway.media.names import is_standard_output
 
 _OPEN_SECONDS = 2.0
 
@@ -90,7 +92,7 @@ class Host:
         if self.report:
             content = {"version": report.VERSION, "links": reports} if self.daemon else reports[0]
             write_text(self.report, json.dumps(content, indent=2) + "\n")
-        taken = any(link.profile.output in ("-", "y4m:-", "jxs:-") and link.role != "send" for link in links)
+        taken = any(link.role != "send" and is_standard_output(link.profile.output or "") for link in links)
         for result in reports:
             if self.json_logs:
                 log.info(console.status(result), extra={"link": result["name"]})

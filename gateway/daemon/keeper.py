@@ -12,12 +12,12 @@ from gateway.errors import UserError, describe, printable
 from gateway.link import signalling
 from gateway.link.base import Link
 from gateway.link.events import Events
-from gateway.link.input import open_input
 from gateway.link.job import Job
 from gateway.link.loopback import Loopback
-from gateway.link.output import Output
-from gateway.link.receiver import Receiver
-from gateway.link.sender import Sender
+from gateway.link.receiving.output import Output
+from gateway.link.receiving.receiver import Receiver
+from gateway.link.sending.input import open_input
+from gateway.link.sending.sender import Sender
 from gateway.link.threads import in_thread
 from gateway.profile import make_profile
 

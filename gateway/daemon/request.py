@@ -131,7 +131,7 @@ def _cause(error: ValueError) -> str:
 def _is_sdp(path: str) -> bool:
     if Path(path).suffix.lower() == ".sdp":
         return True
-    return Path(path).is_file() and read_text(path).lstrip().startswith("v=0")
+    return Path(path).is_file() and signals.looks_like_session(read_text(path))
 
 
 def _role_of(profile: Profile) -> str:

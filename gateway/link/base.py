@@ -1,10 +1,7 @@
 """What senders, receivers and loopbacks have in common."""
 
-import asyncio
 import time
-from collections.abc import AsyncIterator, Callable, Coroutine
-from contextlib import ExitStack, asynccontextmanager
-from typing import Any
+from contextlib import ExitStack
 
 from gateway.link import report
 from gateway.link.companions.base import Companion
@@ -64,39 +61,3 @@ class Link:
 
     async def _run(self) -> None:
         pass
-
-
-@asynccontextmanager
-async def alongside(
-    *coroutines: Coroutine[Any, Any, None], stop: Callable[[], None] = lambda: None
-) -> AsyncIterator[None]:
-    """Runs background work while the block lasts. A failure calls `stop`, and is raised at the end."""
-
-    def check(task: asyncio.Task[None]) -> None:
-        if not task.cancelled() and task.exception():
-            stop()
-
-    tasks = [asyncio.create_task(coroutine) for coroutine in coroutines]
-    for task in tasks:
-        task.add_done_callback(check)
-    try:
-        yield
-    finally:
-        for task in tasks:
-            task.cancel()
-        results = await asyncio.gather(*tasks, return_exceptions=True)
-    for result in results:
-        if isinstance(result, Exception):
-            raise result
-
-
-class Increases:
-    """Tells how much counters have risen since it was last asked."""
-
-    def __init__(self) -> None:
-        self._last: dict[object, int] = {}
-
-    def __call__(self, name: object, value: int) -> int:
-        rise = value - self._last.get(name, 0)
-        self._last[name] = value
-        return rise

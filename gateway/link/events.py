@@ -60,6 +60,25 @@ class Events:
         log.log(level, text, extra={"link": self._link})
 
 
+class Rises:
+    """Tells how much counters have risen since it was last asked."""
+
+    def __init__(self, events: Events) -> None:
+        self._events = events
+        self._last: dict[object, int] = {}
+
+    def __call__(self, name: object, value: int) -> int:
+        rise = value - self._last.get(name, 0)
+        self._last[name] = value
+        return rise
+
+    def warn(self, count: int, text: str) -> None:
+        """Warns if a count of faults has risen. The rise takes the place of {} in the text."""
+        if rise := self(text, count):
+            total = f" That makes {count}." if count > rise else ""
+            self._events.warning(text.format(rise) + total, text)
+
+
 class _Handler(logging.Handler):
     def __init__(self, as_json: bool) -> None:
         super().__init__()

@@ -7,11 +7,11 @@ from gateway import signals
 from gateway.link import report
 from gateway.link.base import Link
 from gateway.link.events import Events
-from gateway.link.input import Input
 from gateway.link.job import Job
-from gateway.link.output import Output
-from gateway.link.receiver import Receiver
-from gateway.link.sender import Sender
+from gateway.link.receiving.output import Output
+from gateway.link.receiving.receiver import Receiver
+from gateway.link.sending.input import Input
+from gateway.link.sending.sender import Sender
 
 
 class Loopback(Link):

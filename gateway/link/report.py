@@ -1,12 +1,14 @@
 """The report: what --report writes and the dashboard shows. A value that one end cannot know is null."""
 
 import bisect
+from collections.abc import Sequence
 from typing import Any
 
 from gateway.budget import budget
 from gateway.errors import UserError
+from gateway.link.network import Inlet, Outlet
 from gateway.profile import Profile
-from transport import pacing
+from transport import pacing, sockets
 
 VERSION = 1
 Report = dict[str, Any]
@@ -90,6 +92,19 @@ def of_traffic(counters: dict[str, Any], packets: int, seconds: float, ipv6: boo
     )
     rates = {"payload_mbps": payload * 8e-6 / seconds, "wire_mbps": wire * 8e-6 / seconds} if seconds else {}
     return {"bytes": {"payload": payload, "wire": wire}, "bandwidth": rates}
+
+
+def of_paths(ends: Sequence[Inlet | Outlet], counts: Sequence[Sequence[int]]) -> list[Report]:
+    """Each path's counts begin with the packets that it carried and those that it lost."""
+    return [
+        {
+            "address": sockets.show(end.address, end.port),
+            "interface": end.interface,
+            "packets": packets,
+            "lost": lost,
+        }
+        for end, (packets, lost, *_) in zip(ends, counts, strict=False)
+    ]
 
 
 def of_latency(meter: dict[str, Any], line_us: float) -> Report:

@@ -68,10 +68,7 @@ def describe_sender(
 
 def profile_of(session: sdp.Session, path: str) -> Profile:
     """The profile of a receiver for the session's JPEG XS stream."""
-    stream = session.find("jxsv")
-    if not stream:
-        found = ", ".join(printable(other.encoding) for other in session.streams) or "nothing"
-        raise UserError(f"{path} describes {found}, and no JPEG XS (jxsv) stream. Is it the right file?")
+    stream = signals.find_stream(session, path, "jxsv")
     video = ANY_VIDEO | signals.sdp_keys(stream.video or sdp.Video())
     routes = [
         {"destination": str(Address(way.address, way.port)), "source": next(iter(way.sources), None)}

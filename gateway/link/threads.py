@@ -1,16 +1,41 @@
-"""Threads for blocking work, and what the time-critical ones get of the host."""
+"""Work beside a link: tasks, threads for blocking calls, and what the time-critical ones get of the host."""
 
 import asyncio
 import concurrent.futures
 import os
 import threading
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import asynccontextmanager
+from typing import Any, TypeVar
 
 from gateway.link.events import Events
 from gateway.profile.daemon import Daemon
 
 Result = TypeVar("Result")
+
+
+@asynccontextmanager
+async def alongside(
+    *coroutines: Coroutine[Any, Any, None], stop: Callable[[], None] = lambda: None
+) -> AsyncIterator[None]:
+    """Runs background work while the block lasts. A failure calls `stop`, and is raised at the end."""
+
+    def check(task: asyncio.Task[None]) -> None:
+        if not task.cancelled() and task.exception():
+            stop()
+
+    tasks = [asyncio.create_task(coroutine) for coroutine in coroutines]
+    for task in tasks:
+        task.add_done_callback(check)
+    try:
+        yield
+    finally:
+        for task in tasks:
+            task.cancel()
+        results = await asyncio.gather(*tasks, return_exceptions=True)
+    for result in results:
+        if isinstance(result, Exception):
+            raise result
 
 
 def in_thread(work: Callable[[], Result], name: str) -> "asyncio.Future[Result]":

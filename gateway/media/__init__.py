@@ -2,5 +2,3 @@
 
 from gateway.media.base import Frame, RawLayout, Sink, Source
 from gateway.media.registry import open_sink, open_source
-
-__all__ = ["Frame", "RawLayout", "Sink", "Source", "open_sink", "open_source"]

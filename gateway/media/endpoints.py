@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from urllib.parse import parse_qsl
 
 from gateway import signals
-from gateway.errors import UserError, printable, suggest
+from gateway.errors import UserError, suggest
 from gateway.media.base import Notify, ignore
 from gateway.profile.rtp import Route, Rtp
 from gateway.profile.values import Address, parse_address
@@ -42,12 +42,7 @@ def locate(
         return Endpoint(
             [Route(destination=address, source=settings.get("source"), interface=interfaces[0])], settings
         )
-    session = signals.read_session(where)
-    if not (stream := session.find(*encodings)):
-        found = ", ".join(printable(other.encoding) for other in session.streams)
-        raise UserError(
-            f"{where} describes {found}, and no {' or '.join(encodings)} stream. Is it the right file?"
-        )
+    stream = signals.find_stream(signals.read_session(where), where, *encodings)
     return Endpoint(routes_of(stream, interfaces), settings, stream)
 
 

@@ -29,6 +29,11 @@ def is_live(name: str) -> bool:
     return capture_device(name) is not None
 
 
+def is_standard_output(name: str) -> bool:
+    """Whether an output is "-", alone or after the name of a format, as in y4m:-."""
+    return name.rpartition(":")[2] == "-"
+
+
 def without_password(name: str) -> str:
     """A name that is safe in logs and on the dashboard."""
     return re.sub(r"(?<=://)[^/]*@", "", name).partition("?")[0] if is_url(name) else name

@@ -9,13 +9,3 @@ from gateway.profile.loading import (
 )
 from gateway.profile.model import Profile
 from gateway.profile.video import Video
-
-__all__ = [
-    "Profile",
-    "Video",
-    "dump_profile",
-    "load_profile",
-    "make_profile",
-    "shipped_profiles",
-    "with_settings",
-]

@@ -1,3 +1,4 @@
+import inspect
 import re
 from pathlib import Path
 
@@ -14,3 +15,11 @@ def test_the_examples_run():
 
 def test_every_public_name_is_described():
     assert [name for name in codec.__all__ if not re.search(rf"[`.]{name}\b", PAGE)] == []
+
+
+def test_every_public_attribute_is_described():
+    """What a class shows without an underscore is a promise too."""
+    classes = [value for name in codec.__all__ if inspect.isclass(value := getattr(codec, name))]
+    names = {name for each in classes for name in (*vars(each), *inspect.get_annotations(each))}
+    assert {"design_lines", "feed"} <= names
+    assert [name for name in names if name[0] != "_" and not re.search(rf"(`|\.|\(|, ){name}\b", PAGE)] == []

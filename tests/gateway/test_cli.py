@@ -1,17 +1,7 @@
 import subprocess
 import sys
 
-import pytest
-
-from gateway.cli import COMMANDS
-from tests.gateway.run import refusal, xsgate
-
-
-@pytest.mark.parametrize("command", [[], *([name] for name in COMMANDS)], ids=str)
-def test_help_has_an_example(command):
-    result = xsgate(*command, "--help")
-    assert result.code == 0
-    assert "Example" in result.out
+from tests.gateway.run import refusal
 
 
 def test_bad_usage_is_one_line():

@@ -3,5 +3,3 @@
 from transport.mpegts.demuxer import Demuxer, Unit
 from transport.mpegts.layout import DATAGRAM_SIZE, PTS_MODULUS
 from transport.mpegts.muxer import Muxer
-
-__all__ = ["DATAGRAM_SIZE", "PTS_MODULUS", "Demuxer", "Muxer", "Unit"]

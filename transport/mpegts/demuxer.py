@@ -43,7 +43,6 @@ class Demuxer:
     def __init__(self, is_whole: Callable[[Unit], bool] = lambda unit: False) -> None:
         self.has_video: bool | None = None  # None until the tables have told
         self.has_sound = False
-        self.breaks = 0  # places where packets were missing
         self._is_whole = is_whole
         self._rest = b""
         self._sections: dict[int, bytes] = {0: b""}
@@ -162,7 +161,6 @@ class Demuxer:
             yield unit
 
     def _add_packet(self, stream: _Stream, packet: bytes, in_step: bool) -> Iterator[Unit]:
-        self.breaks += not in_step
         if packet[1] & 0x40:
             yield from self._close(stream)
             stream.data += _payload(packet)

@@ -3,5 +3,3 @@
 from transport.sdp.model import Path, SdpError, Session, Stream, Video
 from transport.sdp.reader import parse
 from transport.sdp.writer import bandwidth_kbps, write
-
-__all__ = ["Path", "SdpError", "Session", "Stream", "Video", "bandwidth_kbps", "parse", "write"]

@@ -76,7 +76,9 @@ class FfmpegSource(Source):
         self._index = 0
         if self.live:
             most_held = _BURST_SECONDS if is_url(self._name) else 0  # a device makes no bursts
-            self._cadence = Cadence(float(1 / self.video.rate), most_held + 2 / self._rate, time.monotonic())
+            self._cadence = Cadence(
+                float(1 / self.video.rate), most_held + 2 / float(self._rate), time.monotonic()
+            )
         self._planes()  # so that a conversion is announced, or refused, before the link starts
         if not self._options.loop and self._rate == self.video.rate and not filters:
             self.frames = 1 if still else stream.frames or None

@@ -13,9 +13,9 @@ import codec
 from gateway.daemon.keeper import Keeper
 from gateway.daemon.request import Request
 from gateway.errors import UserError
-from gateway.link import feeder, sender
-from gateway.link import input as link_input
 from gateway.link.events import Events
+from gateway.link.sending import feeder, sender
+from gateway.link.sending import input as link_input
 from gateway.media import Frame, Source
 from tests.gateway.link import rig
 from tests.gateway.link.rig import Daemon, drain, rebuild, until

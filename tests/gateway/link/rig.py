@@ -14,8 +14,8 @@ import numpy as np
 import codec
 from gateway.daemon.request import Request
 from gateway.link.events import Events
-from gateway.link.output import Output
-from gateway.link.receiver import Receiver
+from gateway.link.receiving.output import Output
+from gateway.link.receiving.receiver import Receiver
 from gateway.media import Sink
 from tests.gateway.run import xsgate
 from transport import Packetizer, sockets

@@ -11,8 +11,8 @@ import codec
 from gateway.daemon.request import Request
 from gateway.link import clocks
 from gateway.link.events import Events
-from gateway.link.input import open_input
-from gateway.link.sender import Sender
+from gateway.link.sending.input import open_input
+from gateway.link.sending.sender import Sender
 from gateway.profile.rtp import Rtp
 from tests.gateway.link import rig
 from tests.gateway.link.rig import flags, until

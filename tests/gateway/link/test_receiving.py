@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import codec
-from gateway.link.receiver import Receiver
+from gateway.link.receiving.watch import ReceiverWatch
 from tests.gateway.link import rig
 from tests.gateway.link.rig import Collector, packets_of, receive, same
 from tests.gateway.run import refusal
@@ -218,19 +218,19 @@ def test_a_sink_of_codestreams_gets_them_untouched_and_never_a_broken_one(codest
 
 def test_a_stuck_sink_costs_frames_but_no_packets(monkeypatch):
     tiny = codec.encode(rig.pictures(1, codec.Format(64, 16))[0], bpp=6)
-    received, check = threading.Event(), Receiver._check
+    received, check = threading.Event(), ReceiverWatch.check
 
-    def watch(receiver):
-        check(receiver)
-        if receiver.snapshot()["frames"]["received"] == 200:
+    def tell_when_done(watch):
+        if watch.measurements()["frames"]["received"] == 200:
             received.set()
+        return check(watch)
 
     class Stuck(Collector):
         def write(self, frame):
             assert received.wait(60)
             super().write(frame)
 
-    monkeypatch.setattr(Receiver, "_check", watch)
+    monkeypatch.setattr(ReceiverWatch, "check", tell_when_done)
     frames, report = receive(flat(packets_of([tiny] * 200, payload_size=1400)), sink=Stuck())
     assert report["packets"]["lost"] == 0
     assert report["frames"]["dropped"] == 200 - len(frames) > 0

@@ -12,9 +12,9 @@ import pytest
 import codec
 from gateway.daemon.request import Request
 from gateway.link.events import Events
-from gateway.link.input import open_input
 from gateway.link.loopback import Loopback
-from gateway.link.output import Output
+from gateway.link.receiving.output import Output
+from gateway.link.sending.input import open_input
 from tests.gateway.clips import frames, free_port
 from tests.gateway.link.rig import drain, raw_bytes, same, until
 from tests.gateway.run import refusal

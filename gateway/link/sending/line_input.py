@@ -1,9 +1,8 @@
 """Watches a source whose lines go straight to the encoder, and stands a slate behind it."""
 
 from gateway import _native
-from gateway.link.base import Increases
-from gateway.link.events import Events
-from gateway.link.feeder import draw_slate
+from gateway.link.events import Events, Rises
+from gateway.link.sending.feeder import draw_slate
 from gateway.profile import Profile
 
 
@@ -15,7 +14,7 @@ class LineInput:
         self.line_source = _native.Standby(lines, player.line_source, profile.video.picture_format.height)
         self.on_slate = False
         self._lines, self._video, self._events = lines, profile.video, events
-        self._rise = Increases()
+        self._rises = Rises(events)
 
     def check(self) -> None:
         was_on_slate, self.on_slate = self.on_slate, self.line_source.on_slate
@@ -23,21 +22,9 @@ class LineInput:
             self._events.error("The source is lost. Sending a slate until it is back.", "source")
         elif was_on_slate and not self.on_slate:
             self._events.info("The source is back.")
-        counters = self._lines.counters()
-        for count, text in (
-            (
-                counters["packets"]["lost"],
-                "{} packets of the input lost; their pixels repeat the line above.",
-            ),
-            (
-                counters["packets"]["invalid"],
-                f"{{}} packets of the input dropped: they are not {self._video}.",
-            ),
-            (
-                counters["packets"]["foreign"],
-                "{} packets of the input dropped: another sender or payload type.",
-            ),
-            (counters["dropped"], "{} pictures of the input dropped: the encoder is too slow."),
-        ):
-            if rise := self._rise(text, count):
-                self._events.warning(text.format(rise), text)
+        counters, warn = self._lines.counters(), self._rises.warn
+        packets = counters["packets"]
+        warn(packets["lost"], "{} packets of the input lost; their pixels repeat the line above.")
+        warn(packets["invalid"], f"{{}} packets of the input dropped: they are not {self._video}.")
+        warn(packets["foreign"], "{} packets of the input dropped: another sender or payload type.")
+        warn(counters["dropped"], "{} pictures of the input dropped: the encoder is too slow.")

@@ -7,23 +7,34 @@ import codec
 from gateway import signals
 from gateway._native import ReceivedFrame
 from gateway.link import signalling
+from gateway.link.events import Events
+from gateway.link.job import Job
 from gateway.profile import Video
 from transport import boxes, clock, sdp
+
+Known = tuple[Video, list[str]]  # a format, and what was misstated about it
 
 _SETTLED = 3  # frames, after which the period is the timestamps' and no longer what was declared
 
 
 class StreamFormat:
-    def __init__(self, declared: sdp.Video | None, declared_by: str, colour_from: str) -> None:
-        self._declared, self._declared_by = declared or sdp.Video(), declared_by
-        self._told = declared is not None
-        self._colour_from = colour_from
+    def __init__(self, job: Job, events: Events) -> None:
+        self._declared, self._declared_by = job.declared or sdp.Video(), "SDP" if job.session else "profile"
+        self._told = job.declared is not None
+        self._colour_from, self._events = job.profile.rtp.colour_from, events
         self._rate: Fraction | None = None
         self._key: object = None
-        self._known: tuple[Video, list[str]] | None = None
+        self._known: Known | None = None
 
-    def of(self, frame: ReceivedFrame, following: ReceivedFrame | None = None) -> tuple[Video, list[str]]:
-        """The frame's format, and what was misstated. The first frame needs the next one for its rate."""
+    def of(self, frame: ReceivedFrame, following: ReceivedFrame | None = None) -> Known | None:
+        """None if the format is of no use. The first frame needs the next one for its rate."""
+        try:
+            return self._identify(frame, following)
+        except ValueError:
+            self._events.error("The stream's size or sampling is one that xsgate cannot use.")
+            return None
+
+    def _identify(self, frame: ReceivedFrame, following: ReceivedFrame | None) -> Known:
         stated = _boxes_of(frame)
         rate = self._follow_rate(frame, following, stated)
         key = (

@@ -1,23 +1,24 @@
-"""A sending link: source -> encode -> packetize -> pace."""
+"""A sending link: it joins a source to the native sender, and describes the stream in an SDP."""
 
 import asyncio
 import dataclasses
-import os
 import secrets
 from pathlib import Path
 
+from codec.planning import native_options
 from gateway import _native
 from gateway.files import write_text
 from gateway.link import clocks, report, signalling
-from gateway.link.base import WATCH_SECONDS, Increases, Link, alongside
+from gateway.link.base import WATCH_SECONDS, Link
 from gateway.link.companions import choice, sessions
 from gateway.link.events import Events
-from gateway.link.feeder import Feeder
-from gateway.link.input import Input, open_profile_source
 from gateway.link.job import Job
-from gateway.link.line_input import LineInput
 from gateway.link.network import open_outlets
-from gateway.link.threads import favour, in_thread
+from gateway.link.sending.feeder import Feeder
+from gateway.link.sending.input import Input, open_profile_source
+from gateway.link.sending.line_input import LineInput
+from gateway.link.sending.watch import SenderWatch
+from gateway.link.threads import alongside, favour, in_thread
 from gateway.media import Frame
 from transport import clock, sdp, sockets
 
@@ -30,7 +31,6 @@ class Sender(Link):
         super().__init__(opened.profile, "send", events)
         self._input, self._limit = opened, job.frames
         self._ssrc = secrets.randbits(32)
-        self._rise = Increases()
         self._player: _native.Player | None = None
         self._feeder: Feeder | None = None
         self._line_input: LineInput | None = None
@@ -55,9 +55,7 @@ class Sender(Link):
             self._line_source(),
             header=plan.header if plan else b"",
             boxes=signalling.boxes_for(video, self._input.info, self._input.picture_bytes),
-            encoder=(plan.thorough, plan.lookahead_rows, plan.buffer_lines, profile.codec.threads)
-            if plan
-            else (False, 0, 0, 1),
+            encoder=native_options(plan, profile.codec.threads) if plan else (False, 0, 0, 1),
             destinations=[(out.socket.fileno(), out.address, out.port) for out in self._outlets],
             payload_type=rtp.payload_type or signalling.DEFAULT_PAYLOAD_TYPE,
             ssrc=self._ssrc,
@@ -70,10 +68,7 @@ class Sender(Link):
             strict_pacing=rtp.strict_pacing,
             max_frames=self._limit or 0,
         )
-        self._format = report.of_format(profile)
-        if plan:
-            design = {"design_lines": plan.design_lines, "design_stages": dict(plan.stages)}
-            self._format = report.merge(self._format, {"latency": design})
+        self._watch = SenderWatch(self._native, self._player, self._input, self._outlets, self.events)
         self._describe()
 
     def _line_source(self) -> _native.LineSource:
@@ -132,7 +127,7 @@ class Sender(Link):
             if rtp.rtcp and out.port < 65535
         ]
         try:
-            async with alongside(self._watch(), *reports, stop=self.stop):
+            async with alongside(self._keep_watch(), *reports, stop=self.stop):
                 await in_thread(self._native.join, "send")
         finally:
             self.stop()
@@ -153,7 +148,7 @@ class Sender(Link):
         counters = self._native.counters()
         return counters["packets"], counters["bytes"] - 12 * counters["packets"]
 
-    async def _watch(self) -> None:
+    async def _keep_watch(self) -> None:
         while True:
             feeder = self._feeder
             if feeder and feeder.stalled():
@@ -166,68 +161,8 @@ class Sender(Link):
     def _check(self) -> None:
         if self._line_input:
             self._line_input.check()
-        counters = self._native.counters()
-        for out, (_, failed, error, segments) in zip(self._outlets, counters["paths"], strict=True):
-            where = sockets.show(out.address, out.port)
-            if count := self._rise(out, failed):
-                self.events.error(
-                    f"{count} packets could not be sent to {where}: {os.strerror(error)}.", where
-                )
-            if self._rise(("no batches", out), not segments):
-                self.events.warning(
-                    f"Packets to {where} go one at a time, which takes more CPU. "
-                    "Batches need Linux 4.18 and checksum offload (ethtool -K INTERFACE tx on)."
-                )
-        if self._player and (count := self._rise("dropped", self._player.counters()["dropped"])):
-            self.events.warning(
-                f"{count} frames dropped: the source or the encoder is out of step with the clock. "
-                "Try codec.preset=fast or daemon.priority.",
-                "dropped",
-            )
-        if count := self._rise("violations", counters["violations"]):
-            self.events.warning(
-                f"The sender fell behind, and broke ST 2110-21 pacing in {count} pictures to catch up. "
-                "Try daemon.priority; rtp.strict_pacing drops frames instead.",
-                "violations",
-            )
-        if self._rise("excess", counters["with_excess_bits"] > 0):
-            self.events.warning(
-                f"The input has samples above {self.profile.video.depth} bits. Check video.depth."
-            )
+        self._watch.check()
 
     def measurements(self) -> report.Report:
-        counters = self._native.counters()
-        played = self._player.counters() if self._player else {"dropped": 0, "repeated": 0}
-        seconds = float(counters["frames"] / self.profile.video.rate)
-        stages = {
-            name: both[name]
-            for name, both in (("wake", played), ("encode", counters), ("pacing", counters))
-            if name in both
-        }
-        paths = [
-            {
-                "address": sockets.show(out.address, out.port),
-                "interface": out.interface,
-                "packets": sent,
-                "lost": failed,
-            }
-            for out, (sent, failed, *_) in zip(self._outlets, counters["paths"], strict=True)
-        ]
-        measured = report.of_traffic(
-            counters, counters["packets"], seconds, ":" in self._outlets[0].address
-        ) | {
-            "frames": {
-                "sent": counters["frames"],
-                "dropped": played["dropped"],
-                "repeated": played["repeated"],
-            },
-            "packets": {"sent": max(path["packets"] for path in paths)},
-            "paths": paths,
-            "latency": {"stages": stages},
-            "pacing": {}
-            if self._input.info.lossless
-            else {name: counters[name] for name in ("cmax", "peak", "violations")},
-        }
-        return report.merge(
-            report.merge(self._format, measured), self._input.source.report() if self._input.source else {}
-        )
+        source = self._input.source
+        return report.merge(self._watch.measurements(), source.report() if source else {})

@@ -1,0 +1,1 @@
+"""The receiving end: reorder -> depacketize -> decode -> sink."""

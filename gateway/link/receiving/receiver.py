@@ -1,0 +1,152 @@
+"""A receiving link: it opens the sockets, runs the native receiver, and gives its frames to the sink."""
+
+import asyncio
+import itertools
+
+from gateway import _native
+from gateway.link import clocks, report
+from gateway.link.base import WATCH_SECONDS, Link
+from gateway.link.companions import choice
+from gateway.link.events import Events
+from gateway.link.job import Job
+from gateway.link.network import open_inlets
+from gateway.link.receiving.output import Output
+from gateway.link.receiving.stream_format import StreamFormat
+from gateway.link.receiving.watch import ReceiverWatch
+from gateway.link.threads import alongside, favour, in_thread
+from gateway.media import Frame, endpoints
+from gateway.planning import picture_size
+from gateway.profile import Profile
+from gateway.profile.values import Address
+from transport import clock, sdp, sockets
+
+_SECOND_FRAME_NS = clock.SECOND // 4  # how long the first frame waits for the next, which shows the rate
+_LEAST_BITS_A_PIXEL = 1.5  # assumed, to tell how long a FEC matrix lasts before the stream is seen
+
+
+def _loss_wait(profile: Profile) -> int:
+    """Nanoseconds to wait for a missing packet: enough for the other path, or for its column's parity."""
+    rtp, video = profile.rtp, profile.video
+    wait = endpoints.loss_wait(rtp.routes, rtp)
+    if rtp.fec:
+        frame_bytes = min(
+            picture_size(profile) * video.fields, video.width * video.height * _LEAST_BITS_A_PIXEL / 8
+        )
+        # A column's parity is sent during the next matrix.
+        two_matrices = 2 * rtp.fec.columns * rtp.fec.rows * rtp.payload_size
+        wait += round(clock.SECOND * min(0.5, two_matrices / max(1, frame_bytes) / float(video.rate)))
+    return wait
+
+
+class Receiver(Link):
+    def __init__(self, job: Job, events: Events, output: Output) -> None:
+        super().__init__(job.profile, "receive", events)
+        self._job, self._output = job, output
+        self._unwritten = 0
+        try:
+            self._open()
+        except BaseException:
+            self.close()
+            raise
+
+    def _open(self) -> None:
+        job, rtp, sink = self._job, self.profile.rtp, self._output.sink
+        self._inlets = open_inlets(rtp, self.events, self._resources)
+        clocks.warn_if_free_running(rtp, self.events)
+        self._companions = choice.for_receiver(self.profile, sink, self.events.warning, self._resources)
+        if job.session:
+            self.sdp = sdp.write(job.session)
+            for note in job.session.notes:
+                self.events.info(f"SDP: {note}")
+        line_sink = sink.line_sink
+        self._delivers = line_sink is None and (sink.coded or sink.pictures)
+        rate = job.declared and job.declared.rate
+        self._native = _native.Receiver(
+            line_sink,
+            media_sockets=[inlet.socket.fileno() for inlet in self._inlets],
+            parity_sockets=[sock.fileno() for inlet in self._inlets for sock in inlet.parity],
+            payload_type=rtp.payload_type,
+            wait_ns=_loss_wait(self.profile),
+            decode=sink.pictures or not sink.coded or job.role == "loopback",
+            deliver=self._delivers,
+            bottom_first=self.profile.video.scan == "interlaced-bff",
+            period_ns=round(clock.SECOND / rate) if rate else 0,
+            max_frames=job.frames or 0,
+            threads=self.profile.codec.threads,
+        )
+        self._watch = ReceiverWatch(self._native, job, self._inlets, self.events)
+
+    def bound(self, profile: Profile) -> Profile:
+        """The profile of a sender to the ports that this receiver has."""
+        profile = profile.replace(
+            rtp=profile.rtp.with_destinations([Address(i.address, i.port) for i in self._inlets])
+        )
+        for other in self._companions:
+            profile = other.bound(profile)
+        return profile
+
+    async def _run(self) -> None:
+        places = (
+            sockets.show(i.address, i.port) + (f" ({i.interface})" if i.interface else "")
+            for i in self._inlets
+        )
+        self.events.info(f"Listening on {' and '.join(places)}.")
+        favour(self._native.start(), self.profile.daemon, self.events)
+        listeners = [
+            self._watch.sender_reports.listen(i, self.events)
+            for i in self._inlets
+            if self.profile.rtp.rtcp and i.port < 65535
+        ]
+        async with alongside(self._keep_watch(), *listeners, stop=self.stop):
+            receiving = in_thread(self._native.join, "receive")
+            try:
+                if self._delivers:
+                    await in_thread(self._write_frames, "sink")
+                await asyncio.shield(receiving)
+            finally:
+                self.stop()
+                await asyncio.wait([receiving])
+        self._watch.check()
+
+    def stop(self) -> None:
+        self._native.stop()
+
+    def latest_codestream(self) -> bytes | None:
+        frame = self._native.counters()["latest_intact"]
+        return frame.codestreams[0] if frame else None
+
+    def _write_frames(self) -> None:
+        sink, stream = self._output.sink, StreamFormat(self._job, self.events)
+        if not (first := self._native.next_frame()):
+            return
+        second = self._native.next_frame(_SECOND_FRAME_NS)
+        stream.of(first, second)
+        early = [frame for frame in (first, second) if frame]
+        del first, second  # or their memory would never go back to the pool
+        whole: list[bytes] = []
+        for received in itertools.chain(
+            (early.pop(0) for _ in range(len(early))), iter(self._native.next_frame, None)
+        ):
+            # Part of a codestream cannot be concealed, so a sink of those gets the last whole frame again.
+            if sink.coded and not received.damaged:
+                whole = [data for data in received.codestreams if data]
+            known = stream.of(received)
+            if not known or (sink.coded and not whole):
+                self._unwritten += 1
+                continue
+            frame = Frame(known[0], received.planes, whole, received.index, received.timestamp)
+            for other in self._companions:
+                frame = other.receiving(frame)
+            self._unwritten += not self._output.write(frame)
+            if isinstance(self._output.failure, BrokenPipeError):
+                self.stop()
+
+    async def _keep_watch(self) -> None:
+        while True:
+            self.state = self._watch.check()
+            await asyncio.sleep(WATCH_SECONDS)
+
+    def measurements(self) -> report.Report:
+        measured = self._watch.measurements()
+        measured["frames"]["dropped"] += self._unwritten
+        return report.merge(measured, self._output.sink.report())

@@ -121,9 +121,8 @@ def _bandwidth_advice(profile: Profile, link: Link, load: Load, max_bpp: float) 
     if faster := _least_link(link, load):
         changes.append(f"use {faster.type}")
     advice = ", or ".join(changes) or "lower the size, the frame rate or link.streams"
-    return (
-        f"It needs {math.ceil(-load.headroom(link) / 1e5) / 10:.1f} Mb/s more than {link.type} has: {advice}."
-    )
+    shortfall = max(0.1, -load.headroom(link) / 1e6)
+    return f"It needs {shortfall:.1f} Mb/s more than {link.type} has: {advice}."
 
 
 def _latency_advice(profile: Profile, lines: float, limit: float) -> str:

@@ -5,6 +5,7 @@ import json
 import logging
 import logging.handlers
 import math
+import re
 import sys
 import threading
 import time
@@ -73,10 +74,11 @@ class Rises:
         return rise
 
     def warn(self, count: int, text: str) -> None:
-        """Warns if a count of faults has risen. The rise takes the place of {} in the text."""
+        """Warns if a count of faults has risen. The rise takes the place of {}, before a plural noun."""
         if rise := self(text, count):
             total = f" That makes {count}." if count > rise else ""
-            self._events.warning(text.format(rise) + total, text)
+            counted = re.sub(r"({} \w+)s\b", r"\1", text) if rise == 1 else text
+            self._events.warning(counted.format(rise) + total, text)
 
 
 class _Handler(logging.Handler):

@@ -127,6 +127,7 @@ def test_the_advised_rate_can_be_coded_and_fits(rate):
 def test_the_command_says_whether_it_fits():
     result = xsgate("budget", "--video", "2160p59.94", "--link", "1GbE", "--json")
     assert (result.code, json.loads(result.out)["fits"]) == (1, False)
+    assert xsgate("budget", "--video", "2160p59.94", "--link", "1GbE").out.count("641.5 Mb/s") == 2
     result = xsgate("budget", "--video", "1080p50", "--link", "10GbE")
     assert result.code == 0
     assert "holds 27 streams like this, or 1 at up to 20 bpp" in result.out

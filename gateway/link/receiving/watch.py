@@ -93,8 +93,8 @@ class ReceiverWatch:
             packets["late"],
             "{} packets came too late. If that goes on, raise rtp.reorder_wait or rtp.path_skew.",
         )
-        warn(packets["invalid"], "{} datagrams were not JPEG XS over RTP, and were dropped.")
-        warn(packets["foreign"], "{} packets of another sender or payload type were dropped.")
+        warn(packets["invalid"], "{} datagrams dropped: not JPEG XS over RTP.")
+        warn(packets["foreign"], "{} packets dropped: another sender or payload type.")
         warn(packets["restarts"], "The sender has restarted or changed.")
         warn(
             counters["overflows"],

@@ -24,7 +24,7 @@ class LineInput:
             self._events.info("The source is back.")
         counters, warn = self._lines.counters(), self._rises.warn
         packets = counters["packets"]
-        warn(packets["lost"], "{} packets of the input lost; their pixels repeat the line above.")
-        warn(packets["invalid"], f"{{}} packets of the input dropped: they are not {self._video}.")
+        warn(packets["lost"], "{} packets of the input lost; the missing pixels repeat the line above.")
+        warn(packets["invalid"], f"{{}} packets of the input dropped: not {self._video}.")
         warn(packets["foreign"], "{} packets of the input dropped: another sender or payload type.")
         warn(counters["dropped"], "{} pictures of the input dropped: the encoder is too slow.")

@@ -13,7 +13,7 @@ import codec
 from gateway.daemon.keeper import Keeper
 from gateway.daemon.request import Request
 from gateway.errors import UserError
-from gateway.link.events import Events
+from gateway.link.events import Events, Rises
 from gateway.link.sending import feeder, sender
 from gateway.link.sending import input as link_input
 from gateway.media import Frame, Source
@@ -160,6 +160,13 @@ async def test_a_slate_stands_in_for_a_lost_source_until_it_is_back(tmp_path, wi
     link.stop()
     await running
     assert {"error", "info"} <= {event["level"] for event in events.recent() if "source" in event["text"]}
+
+
+@pytest.mark.parametrize(("count", "told"), [(1, "1 packet lost."), (2, "2 packets lost.")])
+def test_a_count_of_faults_agrees_with_its_noun(count, told):
+    events = Events("test")
+    Rises(events).warn(count, "{} packets lost.")
+    assert [event["text"] for event in events.recent()] == [told]
 
 
 def test_a_flood_of_events_is_told_once_and_counted(monkeypatch):

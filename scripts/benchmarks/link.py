@@ -3,7 +3,7 @@
 scripts/benchmark link latency      direct, then through a relay that adds a known delay
 scripts/benchmark link loss 0.1     percent lost: bare, with FEC and with two paths
 scripts/benchmark link paths        two paths 10 ms apart, cut or lossy
-scripts/benchmark link cpu          a receiver's CPU time, busy and idle
+scripts/benchmark link cpu          cores and memory of each end, in this and other formats
 scripts/benchmark link soak 15      minutes at 0.1% loss
 """
 
@@ -24,13 +24,32 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.harness import cpu_seconds, free_port, heading, row, rss_mib, xsgate
+from gateway.cli import execute
 from gateway.daemon.keeper import Keeper
 from gateway.daemon.request import Request
 from gateway.link.report import BOUNDS_US
+from gateway.profile import Video
 
 Json = dict[str, Any]
 PROFILE = {"video": "1080p60", "codec": {"bpp": 3}, "rtp": {"rtcp": False}}
 PORTS = (0, 2, 4)  # of a stream and its parity
+LOADS = [
+    ("1080i50", "quality"),
+    ("1080p50", "quality"),
+    ("1080p60", "quality"),
+    ("1080p60", "fast"),
+    ("2160p25", "fast"),
+]
+
+
+def costs(*processes: subprocess.Popen[str], seconds: float = 10) -> Iterator[object]:
+    """The cores and the memory of each process, once it has settled."""
+    time.sleep(2)
+    before = [cpu_seconds(process.pid) for process in processes]
+    time.sleep(seconds)
+    for process, start in zip(processes, before, strict=True):
+        yield f"{(cpu_seconds(process.pid) - start) / seconds:.2f}"
+        yield rss_mib(process.pid)
 
 
 class Bench:
@@ -127,20 +146,28 @@ class Bench:
             row(*cells, lines["p50"], lines["p99"])
 
     def cpu(self) -> None:
-        def share(*processes: subprocess.Popen[str]) -> list[str]:
-            time.sleep(2)
-            before = [cpu_seconds(process.pid) for process in processes]
-            time.sleep(10)
-            return [
-                f"{(cpu_seconds(p.pid) - start) * 10:.2f}%"
-                for p, start in zip(processes, before, strict=True)
-            ]
-
+        coded, recording = self.folder / "coded.jxs", self.folder / "null.jxs"
+        recording.symlink_to(os.devnull)
+        execute(["encode", "pattern", str(coded), "--frames=10"])
+        heading("Link", "Sender, cores", "MiB", "Receiver, cores", "MiB", "Frames dropped")
         port = free_port()
+        for video, preset in LOADS:
+            keys = [f"--set=video={video}", f"--set=codec.preset={preset}"]
+            source = self.options.input.format(size=Video.model_validate(video).size)
+            self.load(f"{video}, `{preset}`", port, keys, [*keys, "--input", source])
+        self.load(
+            "1080p60, played and recorded as JPEG XS", port, ["--output", recording], ["--input", coded]
+        )
         with self.xsgate("receive", [port]) as receiver:
-            with self.xsgate("send", [port]) as sender:
-                print("Of one core: sender {}, receiver {}".format(*share(sender, receiver)))
-            print("With no stream: receiver {}".format(*share(receiver)))
+            row("No stream", "", "", *costs(receiver), "")
+
+    def load(self, name: str, port: int, receiving: Sequence[object], sending: Sequence[object]) -> None:
+        with (
+            self.xsgate("receive", [port], *receiving) as receiver,
+            self.xsgate("send", [port], *sending) as sender,
+        ):
+            cells = list(costs(sender, receiver))
+        row(name, *cells, json.loads((self.folder / "send.json").read_text())["frames"]["dropped"])
 
     async def soak(self) -> None:
         """This process is the receiver, so that it can be asked for its figures as it goes."""
@@ -188,7 +215,7 @@ def main() -> None:
     parser.add_argument("benchmark", choices=["latency", "loss", "paths", "cpu", "soak"])
     parser.add_argument("amount", nargs="?", type=float, default=1)
     parser.add_argument("--frames", type=int, default=600)
-    parser.add_argument("--input", default="pattern")
+    parser.add_argument("--input", default="pattern", help="for cpu, {size} stands for each format's size")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

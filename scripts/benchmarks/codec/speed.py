@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import geometric_mean, median
 
@@ -23,6 +24,7 @@ BUFFERS = 8  # pictures worked on in turn, so that none is still in the cache
 ALL_TOOLS = "--quantization 1 --coding-signs 2 --coding-vpred 2 --rc 2"
 
 Job = Callable[[], object]
+Maker = Callable[[codec.Picture, int], Job]  # from a picture and a number of threads
 Timings = dict[str, tuple[float, float]]  # our milliseconds and the peer's
 
 
@@ -139,6 +141,19 @@ def in_turn(jobs: list[Job], clock: Callable[[], float], rounds: int, frames: in
     return [median(times) for times in zip(*runs, strict=True)]
 
 
+def thread_gains(make: Maker, picture: codec.Picture, rounds: int) -> tuple[float, float]:
+    """What two threads gain on one picture, and the most that the host allows: two unrelated jobs at once."""
+    alone, other, shared = make(picture, 1), make(picture, 1), make(picture, 2)
+    gains = []
+    with ThreadPoolExecutor(2) as pool:
+        for _ in range(3 * rounds):
+            one, two = (milliseconds(job, time.perf_counter) for job in (alone, shared))
+            apart = pool.map(milliseconds, (alone, other), [time.perf_counter] * 2)
+            gains.append((one / two, sum(one / each for each in apart)))
+    gain, ceiling = map(median, zip(*gains, strict=True))
+    return gain, ceiling
+
+
 def streaming_megabytes(width: int, height: int) -> float:
     """The heap that an Encoder and a Decoder hold while lines flow through them."""
 
@@ -161,14 +176,15 @@ def scaling(corpus: Path, rounds: int) -> list[Result]:
     hd = read_all(corpus, "*_1920x1080_yuv422p10.raw")
     uhd = read_all(corpus, "*_3840x2160_yuv422p10.raw")
     results = []
-    makers: dict[str, Callable[[codec.Picture, int], Job]] = {
+    makers: dict[str, Maker] = {
         "encode": lambda picture, threads: encoding(picture, "fast", threads),
         "decode": lambda picture, threads: decoding(picture, threads=threads),
     }
     for name, make in makers.items():
-        pairs = [in_turn([make(picture, 1), make(picture, 2)], time.perf_counter, rounds) for picture in hd]
-        gain = geometric_mean(one / two for one, two in pairs)
-        results.append(Result(f"Two threads against one, HD {name}", f"{gain:.2f}x", "1.7x", gain >= 1.7))
+        gains = [thread_gains(make, picture, rounds) for picture in hd]
+        gain, ceiling = map(geometric_mean, zip(*gains, strict=True))
+        measured = f"{gain:.2f}x; two unrelated jobs gain {ceiling:.2f}x"
+        results.append(Result(f"Two threads against one, HD {name}", measured, "1.7x", gain >= 1.7))
         rate = min(1000 / in_turn([make(picture, 2)], time.perf_counter, rounds, 8)[0] for picture in uhd)
         what = f"UHD {name} on two cores, slowest picture"
         results.append(Result(what, f"{rate:.0f} frames/s", "60", rate >= 60))

@@ -33,7 +33,7 @@ class Request:
     report: str | None = None
 
     def load(self) -> Job:
-        session = None
+        session, sets = None, self._settings()
         opened: list[Source] = []
         if self.path and _is_sdp(self.path):
             if self.role not in (None, "receive"):
@@ -41,15 +41,13 @@ class Request:
                     f"{self.path} describes a stream to receive. Give a profile, or use 'xsgate receive'."
                 )
             session = signals.read_session(self.path)
-            profile = with_settings(signalling.profile_of(session, self.path), self.sets)
+            profile = with_settings(signalling.profile_of(session, self.path), sets)
         elif self.path:
-            profile = load_profile(self.path, self.sets)
+            profile = load_profile(self.path, sets)
         elif self.role == "receive":
-            profile = with_settings(
-                make_profile({"name": "receiver", "video": signalling.ANY_VIDEO}), self.sets
-            )
+            profile = with_settings(make_profile({"name": "receiver", "video": signalling.ANY_VIDEO}), sets)
         else:
-            profile, opened = self._profile_of_input()
+            profile, opened = self._profile_of_input(sets)
         role = self.role or ("receive" if session else _role_of(profile))
         profile = self._with_flags(profile, role)
 
@@ -75,11 +73,31 @@ class Request:
             _check_sender(profile)
         return job
 
-    def _profile_of_input(self) -> tuple[Profile, list[Source]]:
+    @property
+    def _address_flag(self) -> str:
+        return "--listen" if self.role == "receive" else "--to"
+
+    def _destinations(self) -> list[Address]:
+        if len(self.addresses or ()) > 2:
+            raise UserError(f"{self._address_flag} is given more than twice. A stream has one path or two.")
+        default_host = "0.0.0.0" if self.role == "receive" else "127.0.0.1"
+        try:
+            return [parse_address(text, default_host) for text in self.addresses or ()]
+        except ValueError as error:
+            raise UserError(f"{self._address_flag}: {error}") from None
+
+    def _settings(self) -> list[str]:
+        """Where --set describes the second path, it needs the addresses that the flags give."""
+        sets, destinations = self.sets or [], self._destinations()
+        if len(destinations) < 2 or not any("secondary" in text.lower().partition("=")[0] for text in sets):
+            return sets
+        return [f"rtp.destination={destinations[0]}", f"rtp.secondary.destination={destinations[1]}", *sets]
+
+    def _profile_of_input(self, sets: list[str]) -> tuple[Profile, list[Source]]:
         name = self.input or DEFAULT_INPUT
         source = open_source(name, loop=self.loop)
         try:
-            profile = load_profile(None, [f"name={self.role}", *(self.sets or ())], source.video)
+            profile = load_profile(None, [f"name={self.role}", *sets], source.video)
         except UserError:
             source.close()
             raise
@@ -98,9 +116,6 @@ class Request:
             loop=self.loop or profile.daemon.loop, sdp=self.sdp or profile.daemon.sdp
         )
         rtp = profile.rtp
-        flag, default_host = ("--listen", "0.0.0.0") if role == "receive" else ("--to", "127.0.0.1")
-        if len(self.addresses or ()) > 2:
-            raise UserError(f"{flag} is given more than twice. A stream has one path or two.")
         try:
             if role == "loopback":
                 profile, here = choice.for_loopback(profile), Address("127.0.0.1", 0)
@@ -112,7 +127,7 @@ class Request:
                     secondary=rtp.secondary and {"destination": here},
                 )
             elif self.addresses:
-                rtp = rtp.with_destinations([parse_address(text, default_host) for text in self.addresses])
+                rtp = rtp.with_destinations(self._destinations())
             return profile.replace(
                 input=self.input or profile.input,
                 output=self.output or profile.output,
@@ -120,7 +135,7 @@ class Request:
                 rtp=rtp,
             )
         except ValueError as error:
-            raise UserError(f"{flag}: {_cause(error)}") from None
+            raise UserError(f"{self._address_flag}: {_cause(error)}") from None
 
 
 def _cause(error: ValueError) -> str:

@@ -162,6 +162,15 @@ async def test_a_slate_stands_in_for_a_lost_source_until_it_is_back(tmp_path, wi
     assert {"error", "info"} <= {event["level"] for event in events.recent() if "source" in event["text"]}
 
 
+@pytest.mark.parametrize(("role", "profile"), [("send", "1080p50"), ("send", None), ("receive", None)])
+@pytest.mark.parametrize("addresses", [["127.0.0.1:6000", "127.0.0.1:5004"], ["[::1]:6000", "[::1]:6010"]])
+def test_a_second_address_needs_no_destination_in_the_settings(role, profile, addresses):
+    job = Request(role, profile, ["rtp.secondary.interface=lo"], addresses=addresses).load()
+    routes = job.profile.rtp.routes
+    assert [str(route.destination) for route in routes] == addresses
+    assert [route.interface for route in routes] == [None, "lo"]
+
+
 @pytest.mark.parametrize(("count", "told"), [(1, "1 packet lost."), (2, "2 packets lost.")])
 def test_a_count_of_faults_agrees_with_its_noun(count, told):
     events = Events("test")

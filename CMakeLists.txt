@@ -52,10 +52,12 @@ function(xsgate_python_module package)
   nanobind_add_module(${package}_native NB_SUPPRESS_WARNINGS NOSTRIP NOMINSIZE NB_DOMAIN xsgate_${package} ${ARG_SOURCES})
   set_target_properties(${package}_native PROPERTIES OUTPUT_NAME _native)
   target_link_libraries(${package}_native PRIVATE xsgate_options ${ARG_LIBRARIES})
-  install(TARGETS ${package}_native LIBRARY DESTINATION ${package})
+  install(TARGETS ${package}_native LIBRARY DESTINATION xsgate/${package})
 endfunction()
 
-install(DIRECTORY configs/ DESTINATION gateway/configs)
+install(DIRECTORY configs/ DESTINATION xsgate/gateway/configs)
+# `import codec` gives the names of xsgate.codec.
+install(FILES codec/__init__.py codec/py.typed DESTINATION codec)
 
 add_subdirectory(codec/native)
 add_subdirectory(transport/native)

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
-from codec.header import Data
-from codec.picture import Plane
+from xsgate.codec.header import Data
+from xsgate.codec.picture import Plane
 
 class Header:
     header_size: int

@@ -3,10 +3,10 @@
 import threading
 from dataclasses import dataclass
 
-from codec import _native
-from codec.errors import CodestreamError
-from codec.framing import truncated
-from codec.header import (
+from xsgate.codec import _native
+from xsgate.codec.errors import CodestreamError
+from xsgate.codec.framing import truncated
+from xsgate.codec.header import (
     DEFAULT_LIMITS,
     Data,
     Info,
@@ -18,8 +18,8 @@ from codec.header import (
     parse_start,
     unboxed,
 )
-from codec.picture import Picture, Plane, empty_planes, sample_type
-from codec.reuse import LastUsed, checked_threads
+from xsgate.codec.picture import Picture, Plane, empty_planes, sample_type
+from xsgate.codec.reuse import LastUsed, checked_threads
 
 # A damaged picture may be this many times shorter than the smallest whole one.
 _SHORTEST_REMNANT = 16

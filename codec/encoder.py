@@ -8,11 +8,11 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from codec import _native
-from codec.header_writer import with_size
-from codec.picture import SAMPLINGS, Format, Plane, sampling_of
-from codec.planning import Settings, native_options, plan
-from codec.reuse import LastUsed
+from xsgate.codec import _native
+from xsgate.codec.header_writer import with_size
+from xsgate.codec.picture import SAMPLINGS, Format, Plane, sampling_of
+from xsgate.codec.planning import Settings, native_options, plan
+from xsgate.codec.reuse import LastUsed
 
 _last_encoder = LastUsed(_native.Encoder)
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import IO
 
-from codec import _native
-from codec.errors import CodestreamError
-from codec.header import (
+from xsgate.codec import _native
+from xsgate.codec.errors import CodestreamError
+from xsgate.codec.header import (
     DEFAULT_LIMITS,
     END_MARKER,
     NO_LIMITS,

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from codec import _native, profiles
-from codec.errors import CodestreamError
-from codec.picture import BAYER_PATTERNS, SAMPLINGS, Format
+from xsgate.codec import _native, profiles
+from xsgate.codec.errors import CodestreamError
+from xsgate.codec.picture import BAYER_PATTERNS, SAMPLINGS, Format
 
 Data = bytes | bytearray | memoryview
 

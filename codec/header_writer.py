@@ -3,8 +3,8 @@
 import struct
 from dataclasses import dataclass
 
-from codec.picture import SAMPLINGS, Format
-from codec.weights import Weights
+from xsgate.codec.picture import SAMPLINGS, Format
+from xsgate.codec.weights import Weights
 
 SLICE_LINES = 16
 

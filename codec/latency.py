@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from codec.decoder import Decoder
-from codec.encoder import Encoder, format_of
-from codec.header import NO_LIMITS
-from codec.picture import SAMPLINGS
+from xsgate.codec.decoder import Decoder
+from xsgate.codec.encoder import Encoder, format_of
+from xsgate.codec.header import NO_LIMITS
+from xsgate.codec.picture import SAMPLINGS
 
 _STEPS_PER_LINE = 8
 

@@ -6,13 +6,13 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple, TypedDict, Unpack
 
-from codec import _native, profiles
-from codec.header import NO_LIMITS, Info, info, parse
-from codec.header_writer import Coding, grid, write_header
-from codec.picture import SAMPLINGS, Format
-from codec.profiles import Profile
-from codec.reuse import checked_threads
-from codec.weights import band_weights
+from xsgate.codec import _native, profiles
+from xsgate.codec.header import NO_LIMITS, Info, info, parse
+from xsgate.codec.header_writer import Coding, grid, write_header
+from xsgate.codec.picture import SAMPLINGS, Format
+from xsgate.codec.profiles import Profile
+from xsgate.codec.reuse import checked_threads
+from xsgate.codec.weights import band_weights
 
 DEFAULT_BPP = 3
 DESIGN_LINES = 32

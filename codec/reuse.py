@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from codec import _native
+from xsgate.codec import _native
 
 Coder = TypeVar("Coder")
 MAX_THREADS = 256

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from codec.picture import Format, Picture, Plane, sample_type
+from xsgate.codec.picture import Format, Picture, Plane, sample_type
 
 if TYPE_CHECKING:
     import av

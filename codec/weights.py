@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from codec.picture import SAMPLINGS, Format
-from codec.weight_tables import TABLES
+from xsgate.codec.picture import SAMPLINGS, Format
+from xsgate.codec.weight_tables import TABLES
 
 Weights = list[tuple[int, int]]  # the gain and the priority of each band
 

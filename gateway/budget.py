@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from gateway.errors import UserError
-from gateway.planning import Load, largest_size, load_of, picture_size, plan
-from gateway.profile import Profile
-from gateway.profile.link import ETHERNET, SDI, Link
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.planning import Load, largest_size, load_of, picture_size, plan
+from xsgate.gateway.profile import Profile
+from xsgate.gateway.profile.link import ETHERNET, SDI, Link
 
 _VISUALLY_LOSSLESS_RATIO = 6
 

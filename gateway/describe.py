@@ -4,16 +4,16 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import codec
-from gateway import planning, signals
-from gateway.errors import UserError
-from gateway.files import read_file, read_text
-from gateway.media import byte_files
-from gateway.media.registry import SOURCES, open_coded
-from gateway.media.sources.jxs import JxsSource
-from gateway.profile import Profile
-from gateway.profile.loading import find_profile, parse_profile
-from transport import sdp
+from xsgate import codec
+from xsgate.gateway import planning, signals
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.files import read_file, read_text
+from xsgate.gateway.media import byte_files
+from xsgate.gateway.media.registry import SOURCES, open_coded
+from xsgate.gateway.media.sources.jxs import JxsSource
+from xsgate.gateway.profile import Profile
+from xsgate.gateway.profile.loading import find_profile, parse_profile
+from xsgate.transport import sdp
 
 Facts = dict[str, Any]
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from gateway.errors import UserError
+from xsgate.gateway.errors import UserError
 
 TEXT_LIMIT = 1 << 20
 

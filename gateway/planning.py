@@ -5,11 +5,11 @@ from bisect import bisect_left
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-import codec
-from gateway.errors import UserError
-from gateway.profile import Profile
-from gateway.profile.link import SDI, Link
-from transport import pacing
+from xsgate import codec
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.profile import Profile
+from xsgate.gateway.profile.link import SDI, Link
+from xsgate.transport import pacing
 
 _DEFAULT_BPP = 3
 _SLICE_LINES = 16

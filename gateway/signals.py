@@ -6,12 +6,12 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import codec
-from gateway.errors import UserError, printable
-from gateway.files import read_text
-from gateway.profile import Video
-from gateway.profile.rtp import Rtp
-from transport import boxes, clock, sdp, sockets
+from xsgate import codec
+from xsgate.gateway.errors import UserError, printable
+from xsgate.gateway.files import read_text
+from xsgate.gateway.profile import Video
+from xsgate.gateway.profile.rtp import Rtp
+from xsgate.transport import boxes, clock, sdp, sockets
 
 _ENCODINGS = {
     "jxsv": "JPEG XS",

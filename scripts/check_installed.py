@@ -12,7 +12,7 @@ import urllib.request
 from pathlib import Path
 
 import codec
-from gateway.cli import execute
+from xsgate.gateway.cli import execute
 
 FRAMES = 20
 PAGES = {"/": b"xsgate", "/page/static/vendor/uPlot.iife.min.js": b"uPlot", "/metrics": b"xsgate_"}

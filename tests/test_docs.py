@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from gateway.cli import root_command
-from gateway.profile import load_profile
-from gateway.profile.loading import parse_profile
+from xsgate.gateway.cli import root_command
+from xsgate.gateway.profile import load_profile
+from xsgate.gateway.profile.loading import parse_profile
 from tests.gateway.run import xsgate
 
 ROOT = Path(__file__).parents[1]

@@ -9,7 +9,6 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PACKAGES = {"codec", "transport", "gateway"}
 GATEWAY_LAYERS = [
-    {"__main__"},
     {"cli"},
     {"daemon", "lab", "analysis", "describe"},
     {"link", "dashboard"},
@@ -22,6 +21,11 @@ GATEWAY_LAYERS = [
 
 
 def imports_of(path):
+    """The names below xsgate that a file imports, as lists of their parts."""
+    return [name[1:] for name in all_imports_of(path) if name[0] == "xsgate" and name[1:]]
+
+
+def all_imports_of(path):
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)

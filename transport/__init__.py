@@ -1,4 +1,4 @@
 """Wire formats and sockets."""
 
-from transport._native import Bucket, Depacketizer, Packetizer, Segment
-from transport.pacing import Traffic, traffic
+from xsgate.transport._native import Bucket, Depacketizer, Packetizer, Segment
+from xsgate.transport.pacing import Traffic, traffic

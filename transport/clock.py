@@ -1,6 +1,6 @@
 """The ST 2110-10 clock: nanoseconds of TAI since 1970, and the RTP timestamps that follow from it."""
 
-from transport import _native
+from xsgate.transport import _native
 
 SECOND = 1_000_000_000
 VIDEO_RATE = 90_000

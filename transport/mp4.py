@@ -11,8 +11,8 @@ from fractions import Fraction
 from itertools import islice
 from typing import BinaryIO
 
-from transport import boxes
-from transport.boxes import Boxes, Colour
+from xsgate.transport import boxes
+from xsgate.transport.boxes import Boxes, Colour
 
 SAMPLE_RATE = 48000
 _VIDEO_TRACK, _SOUND_TRACK = 1, 2

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 
-from transport import boxes
-from transport._native import Bucket, Packetizer
-from transport.clock import SECOND
+from xsgate.transport import boxes
+from xsgate.transport._native import Bucket, Packetizer
+from xsgate.transport.clock import SECOND
 
 PACKET_HEADERS = 16  # RTP and the payload header
 FEC_HEADERS = 28  # RTP and the FEC header

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from transport import clock
+from xsgate.transport import clock
 
 _SENDER_REPORT, _RECEIVER_REPORT, _DESCRIPTION, _EXTENDED_REPORT = 200, 201, 202, 207
 _REFERENCE_TIME, _DELAY_SINCE = 4, 5

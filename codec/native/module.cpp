@@ -223,7 +223,7 @@ void translate(const std::exception_ptr& thrown, void*) {
   try {
     std::rethrow_exception(thrown);
   } catch (const CodestreamError& error) {
-    const nb::object type = nb::module_::import_("codec.errors").attr("CodestreamError");
+    const nb::object type = nb::module_::import_("xsgate.codec.errors").attr("CodestreamError");
     const std::string_view text = error.what();
     PyErr_SetObject(type.ptr(), type(error.offset, text.substr(text.find(": ") + 2)).ptr());
   }

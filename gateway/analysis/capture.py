@@ -3,16 +3,16 @@
 from collections import Counter
 from contextlib import ExitStack
 
-from gateway.analysis import packets
-from gateway.analysis.extraction import Extraction
-from gateway.analysis.jpeg_xs import JpegXsStream
-from gateway.analysis.packets import Packet
-from gateway.analysis.stream import Facts, Stream
-from gateway.analysis.uncompressed import AncillaryStream, RawVideoStream
-from gateway.errors import UserError
-from gateway.media.base import Notify, ignore
-from gateway.profile.values import Address
-from transport import capture, sdp
+from xsgate.gateway.analysis import packets
+from xsgate.gateway.analysis.extraction import Extraction
+from xsgate.gateway.analysis.jpeg_xs import JpegXsStream
+from xsgate.gateway.analysis.packets import Packet
+from xsgate.gateway.analysis.stream import Facts, Stream
+from xsgate.gateway.analysis.uncompressed import AncillaryStream, RawVideoStream
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.media.base import Notify, ignore
+from xsgate.gateway.profile.values import Address
+from xsgate.transport import capture, sdp
 
 MAX_STREAMS = 256
 _PACKETS_TO_TELL = 32  # a stream's kind

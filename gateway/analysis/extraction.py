@@ -3,17 +3,17 @@
 from contextlib import ExitStack
 from pathlib import Path
 
-from gateway.analysis.jpeg_xs import JpegXsStream, Picture
-from gateway.errors import UserError
-from gateway.files import check_output
-from gateway.media import Frame
-from gateway.media.base import Notify
-from gateway.media.conversion.coding import decode_frame
-from gateway.media.file_jobs import open_output
-from gateway.media.names import is_url
-from gateway.media.sinks.jxs import JxsSink
-from gateway.profile import Video
-from transport import clock
+from xsgate.gateway.analysis.jpeg_xs import JpegXsStream, Picture
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.files import check_output
+from xsgate.gateway.media import Frame
+from xsgate.gateway.media.base import Notify
+from xsgate.gateway.media.conversion.coding import decode_frame
+from xsgate.gateway.media.file_jobs import open_output
+from xsgate.gateway.media.names import is_url
+from xsgate.gateway.media.sinks.jxs import JxsSink
+from xsgate.gateway.profile import Video
+from xsgate.transport import clock
 
 _HELD_FRAMES = 8  # until their timestamps have shown the rate
 

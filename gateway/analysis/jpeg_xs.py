@@ -9,12 +9,12 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
-import codec
-from gateway import signals
-from gateway.analysis.packets import Packet
-from gateway.analysis.stream import Facts, Stream
-from gateway.profile import Video
-from transport import Depacketizer, Segment, boxes, clock, sdp
+from xsgate import codec
+from xsgate.gateway import signals
+from xsgate.gateway.analysis.packets import Packet
+from xsgate.gateway.analysis.stream import Facts, Stream
+from xsgate.gateway.profile import Video
+from xsgate.transport import Depacketizer, Segment, boxes, clock, sdp
 
 _REORDER_WAIT_NS = 100_000_000
 _MOST_KINDS = 100

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from transport.capture import Datagram
+from xsgate.transport.capture import Datagram
 
 _HEADER = struct.Struct(">BBHII")
 _RTCP_TYPES = range(200, 208)

@@ -5,8 +5,8 @@ from collections import Counter
 from fractions import Fraction
 from typing import Any
 
-from gateway.analysis.packets import Packet
-from transport import Bucket, clock, pacing, sdp, sockets
+from xsgate.gateway.analysis.packets import Packet
+from xsgate.transport import Bucket, clock, pacing, sdp, sockets
 
 Facts = dict[str, Any]
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
-from gateway.analysis.stream import Facts
-from gateway.errors import printable
+from xsgate.gateway.analysis.stream import Facts
+from xsgate.gateway.errors import printable
 
 _TITLES: dict[str | None, str] = {
     "jxsv": "JPEG XS",

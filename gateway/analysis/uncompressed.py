@@ -4,11 +4,11 @@ import statistics
 from collections import Counter
 from itertools import pairwise
 
-from gateway import signals
-from gateway.analysis.packets import Packet
-from gateway.analysis.stream import Facts, Stream
-from gateway.profile.values import rate_name
-from transport import clock, sdp
+from xsgate.gateway import signals
+from xsgate.gateway.analysis.packets import Packet
+from xsgate.gateway.analysis.stream import Facts, Stream
+from xsgate.gateway.profile.values import rate_name
+from xsgate.transport import clock, sdp
 
 _ANCILLARY_NAMES = {
     (0x60, 0x60): "time code",

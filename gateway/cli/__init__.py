@@ -10,10 +10,10 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from gateway.cli.flag_groups import with_flag_groups
-from gateway.cli.help import PlainHelp
-from gateway.cli.options import note
-from gateway.errors import UserError, describe
+from xsgate.gateway.cli.flag_groups import with_flag_groups
+from xsgate.gateway.cli.help import PlainHelp
+from xsgate.gateway.cli.options import note
+from xsgate.gateway.errors import UserError, describe
 
 # In the order of --help. A module holds a function `command`, or a typer.Typer `app` for a group.
 COMMANDS = ["loopback", "send", "receive", "run", "encode", "decode", "info", "budget", "analyze", "lab"]
@@ -83,7 +83,7 @@ def execute(arguments: Sequence[str]) -> int:
         return _fail(describe(error))
     except ValueError as error:
         # The codec can have raised only if it was imported, and importing it here would slow --help.
-        if isinstance(error, getattr(sys.modules.get("codec"), "CodestreamError", ())):
+        if isinstance(error, getattr(sys.modules.get("xsgate.codec"), "CodestreamError", ())):
             return _fail(f"The JPEG XS data cannot be read: {describe(error)}")
         raise
     return result if isinstance(result, int) else 0

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli import options
-from gateway.errors import UserError
+from xsgate.gateway.cli import options
+from xsgate.gateway.errors import UserError
 
 
 def command(
@@ -47,8 +47,8 @@ def command(
     """
     import ipaddress
 
-    from gateway import analysis, signals
-    from gateway.profile.values import parse_address
+    from xsgate.gateway import analysis, signals
+    from xsgate.gateway.profile.values import parse_address
 
     try:
         only = parse_address(to, "*") if to else None

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.cli import options
-from gateway.errors import UserError
+from xsgate.gateway.cli import options
+from xsgate.gateway.errors import UserError
 
 if TYPE_CHECKING:
-    from gateway.budget import Budget
+    from xsgate.gateway.budget import Budget
 
 
 def command(
@@ -52,8 +52,8 @@ def command(
         xsgate budget --video 2160p59.94 --link 1GbE
         xsgate budget 1080p50 --streams 2 --bpp fit
     """
-    from gateway.budget import budget
-    from gateway.profile import load_profile, shipped_profiles
+    from xsgate.gateway.budget import budget
+    from xsgate.gateway.profile import load_profile, shipped_profiles
 
     flags = options.as_sets({"video": video, "link.type": link, "link.streams": streams})
     sets = [*flags, *compression.sets(), *(sets or ())]

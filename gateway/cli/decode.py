@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.job_options import JobFlags, summarise
-from gateway.errors import UserError
+from xsgate.gateway.cli.job_options import JobFlags, summarise
+from xsgate.gateway.errors import UserError
 
 
 def command(
@@ -34,7 +34,7 @@ def command(
         xsgate decode clip.jxs clip.y4m --rate 25 --set video.scan=interlaced
         xsgate decode clip.jxs y4m:- | ffplay -
     """
-    from gateway.media import file_jobs
+    from xsgate.gateway.media import file_jobs
 
     if scale not in (1, 2, 4):
         raise UserError(f"--scale: {scale} is not one of 1, 2, 4.")

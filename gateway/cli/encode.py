@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.job_options import JobFlags, summarise
-from gateway.cli.options import RateFlags, RawFlags, as_sets
+from xsgate.gateway.cli.job_options import JobFlags, summarise
+from xsgate.gateway.cli.options import RateFlags, RawFlags, as_sets
 
 
 def command(
@@ -46,7 +46,7 @@ def command(
         xsgate encode clip.mp4 clip.jxs --set video.sampling=4:2:2 --set video.depth=10
         xsgate encode clip.yuv clip.jxs --size 1920x1080 --pix-fmt yuv422p10le
     """
-    from gateway.media import file_jobs
+    from xsgate.gateway.media import file_jobs
 
     coding = as_sets({"codec.profile": profile, "codec.preset": preset, "codec.lookahead": lookahead})
     summarise(output, file_jobs.encode(flags.job(input, output, compression.sets() + coding), raw.layout()))

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli import options
-from gateway.errors import printable
+from xsgate.gateway.cli import options
+from xsgate.gateway.errors import printable
 
 
 def command(
@@ -25,8 +25,8 @@ def command(
         xsgate info stream.sdp --json
         xsgate info 1080p50 > studio.yaml
     """
-    from gateway.cli.info_text import as_lines
-    from gateway.describe import describe_file
+    from xsgate.gateway.cli.info_text import as_lines
+    from xsgate.gateway.describe import describe_file
 
     facts = describe_file(file)
     if as_json:

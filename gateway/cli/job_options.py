@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from gateway.cli.options import Frames, Overwrite, Set, Threads, as_sets, note
+from xsgate.gateway.cli.options import Frames, Overwrite, Set, Threads, as_sets, note
 
 if TYPE_CHECKING:
-    from gateway.media.file_jobs import Job, Outcome
+    from xsgate.gateway.media.file_jobs import Job, Outcome
 
 Item = TypeVar("Item")
 
@@ -28,7 +28,7 @@ class JobFlags:
     overwrite: Overwrite = False
 
     def job(self, input: str, output: str, sets: Iterable[str] = ()) -> "Job":
-        from gateway.media.file_jobs import Job
+        from xsgate.gateway.media.file_jobs import Job
 
         threads = self.threads or min(len(os.sched_getaffinity(0)), 8)
         sets = [*sets, *as_sets({"codec.threads": threads, "video.rate": self.rate}), *(self.sets or ())]

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gateway.cli.options import Frames, Set
+from xsgate.gateway.cli.options import Frames, Set
 
 if TYPE_CHECKING:
-    from gateway.daemon.request import Request
+    from xsgate.gateway.daemon.request import Request
 
 
 class LogFormat(StrEnum):
@@ -72,12 +72,12 @@ class LinkFlags:
     ] = LogFormat.plain
 
     def request(self, role: str | None, profile: str | None, **more: Any) -> "Request":
-        from gateway.daemon.request import Request
+        from xsgate.gateway.daemon.request import Request
 
         return Request(role, profile, self.sets, frames=self.frames, **more)
 
     def run(self, *requests: "Request", daemon: bool = False) -> int:
-        from gateway.daemon.host import Host
+        from xsgate.gateway.daemon.host import Host
 
         host = Host(self.report, self.dashboard, self.peers, self.log == LogFormat.json, daemon=daemon)
         return host.run(list(requests))

@@ -1,7 +1,7 @@
 """xsgate loopback"""
 
-from gateway.cli.link_options import Input, LinkFlags, Loop, Output, OverBudget, SenderProfile
-from gateway.cli.options import Overwrite
+from xsgate.gateway.cli.link_options import Input, LinkFlags, Loop, Output, OverBudget, SenderProfile
+from xsgate.gateway.cli.options import Overwrite
 
 
 def command(

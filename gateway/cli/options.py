@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gateway.errors import UserError, printable
+from xsgate.gateway.errors import UserError, printable
 
 if TYPE_CHECKING:
-    from gateway.media.base import RawLayout
+    from xsgate.gateway.media.base import RawLayout
 
 JSON_VERSION = 1
 
@@ -64,7 +64,7 @@ class RawFlags:
     ] = None
 
     def layout(self) -> "RawLayout | None":
-        from gateway.media.base import RawLayout
+        from xsgate.gateway.media.base import RawLayout
 
         if (self.size is None) != (self.pix_fmt is None):
             raise UserError("Raw input needs both --size and --pix-fmt. Give both, or neither.")

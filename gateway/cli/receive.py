@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.link_options import LinkFlags, Output
-from gateway.cli.options import Overwrite
+from xsgate.gateway.cli.link_options import LinkFlags, Output
+from xsgate.gateway.cli.options import Overwrite
 
 
 def command(

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.link_options import Input, LinkFlags, Loop, OverBudget, SenderProfile
+from xsgate.gateway.cli.link_options import Input, LinkFlags, Loop, OverBudget, SenderProfile
 
 
 def command(

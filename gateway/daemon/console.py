@@ -5,9 +5,9 @@ import shutil
 import sys
 from collections.abc import Callable, Sequence
 
-from gateway.errors import printable
-from gateway.link.base import Link
-from gateway.link.report import Report
+from xsgate.gateway.errors import printable
+from xsgate.gateway.link.base import Link
+from xsgate.gateway.link.report import Report
 
 _WIPE = "\r\x1b[K"
 

@@ -11,16 +11,16 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from gateway.daemon import console, systemd
-from gateway.daemon.keeper import Keeper
-from gateway.daemon.request import Request
-from gateway.errors import UserError, describe
-from gateway.files import check_output, write_text
-from gateway.link import report
-from gateway.link.base import Link
-from gateway.link.events import held_back, log, log_to_stderr
-from gateway.link.threads import alongside
-from gateway.media.names import is_standard_output
+from xsgate.gateway.daemon import console, systemd
+from xsgate.gateway.daemon.keeper import Keeper
+from xsgate.gateway.daemon.request import Request
+from xsgate.gateway.errors import UserError, describe
+from xsgate.gateway.files import check_output, write_text
+from xsgate.gateway.link import report
+from xsgate.gateway.link.base import Link
+from xsgate.gateway.link.events import held_back, log, log_to_stderr
+from xsgate.gateway.link.threads import alongside
+from xsgate.gateway.media.names import is_standard_output
 
 _OPEN_SECONDS = 2.0
 
@@ -56,7 +56,7 @@ class Host:
                 stack.push_async_callback(keeper.close)
             with held_back():
                 if self.dashboard:  # first, so that a port in use is refused before any file is opened
-                    from gateway.dashboard.server import serve
+                    from xsgate.gateway.dashboard.server import serve
 
                     url = await stack.enter_async_context(serve(self.dashboard, links, self.peers or ()))
                     log.info(f"The dashboard is at {url}")

@@ -5,21 +5,21 @@ import contextlib
 import functools
 from pathlib import Path
 
-from gateway import planning
-from gateway.budget import check_budget
-from gateway.daemon.request import Request
-from gateway.errors import UserError, describe, printable
-from gateway.link import signalling
-from gateway.link.base import Link
-from gateway.link.events import Events
-from gateway.link.job import Job
-from gateway.link.loopback import Loopback
-from gateway.link.receiving.output import Output
-from gateway.link.receiving.receiver import Receiver
-from gateway.link.sending.input import open_input
-from gateway.link.sending.sender import Sender
-from gateway.link.threads import in_thread
-from gateway.profile import make_profile
+from xsgate.gateway import planning
+from xsgate.gateway.budget import check_budget
+from xsgate.gateway.daemon.request import Request
+from xsgate.gateway.errors import UserError, describe, printable
+from xsgate.gateway.link import signalling
+from xsgate.gateway.link.base import Link
+from xsgate.gateway.link.events import Events
+from xsgate.gateway.link.job import Job
+from xsgate.gateway.link.loopback import Loopback
+from xsgate.gateway.link.receiving.output import Output
+from xsgate.gateway.link.receiving.receiver import Receiver
+from xsgate.gateway.link.sending.input import open_input
+from xsgate.gateway.link.sending.sender import Sender
+from xsgate.gateway.link.threads import in_thread
+from xsgate.gateway.profile import make_profile
 
 RETRY_SECONDS = 5.0
 

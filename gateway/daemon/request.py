@@ -4,15 +4,15 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from gateway import signals
-from gateway.errors import UserError
-from gateway.files import check_output, read_text
-from gateway.link import signalling
-from gateway.link.companions import choice
-from gateway.link.job import DEFAULT_INPUT, Job
-from gateway.media import Source, open_source
-from gateway.profile import Profile, load_profile, make_profile, with_settings
-from gateway.profile.values import Address, parse_address
+from xsgate.gateway import signals
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.files import check_output, read_text
+from xsgate.gateway.link import signalling
+from xsgate.gateway.link.companions import choice
+from xsgate.gateway.link.job import DEFAULT_INPUT, Job
+from xsgate.gateway.media import Source, open_source
+from xsgate.gateway.profile import Profile, load_profile, make_profile, with_settings
+from xsgate.gateway.profile.values import Address, parse_address
 
 
 @dataclass(frozen=True)

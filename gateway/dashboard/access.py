@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from gateway.errors import UserError
+from xsgate.gateway.errors import UserError
 
 TOKEN_VARIABLE = "XSGATE_TOKEN"
 _SHORTEST_TOKEN = 16

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gateway.dashboard.changes import Report, growth, value
+from xsgate.gateway.dashboard.changes import Report, growth, value
 
 WINDOW_SECONDS = 10
 

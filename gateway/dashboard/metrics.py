@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from gateway.dashboard.changes import Report, value
+from xsgate.gateway.dashboard.changes import Report, value
 
 _COUNTERS = {
     "frames": {

@@ -9,8 +9,8 @@ from typing import Any
 import aiohttp
 from yarl import URL
 
-from gateway.errors import UserError
-from gateway.profile.values import parse_address
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.profile.values import parse_address
 
 _MAX_PEERS = 64
 _MAX_LINKS = 64

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import av
 
-import codec
-from gateway.dashboard.watch import Watch
-from gateway.errors import UserError
-from gateway.media.conversion.colour import is_wide
-from gateway.media.conversion.converter import Converter, to_av
-from gateway.media.sources.jxs import coded_video
-from gateway.profile import Video
+from xsgate import codec
+from xsgate.gateway.dashboard.watch import Watch
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.media.conversion.colour import is_wide
+from xsgate.gateway.media.conversion.converter import Converter, to_av
+from xsgate.gateway.media.sources.jxs import coded_video
+from xsgate.gateway.profile import Video
 
 RATE = 12
 _WIDTH = 480

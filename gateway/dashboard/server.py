@@ -15,15 +15,15 @@ from typing import TYPE_CHECKING
 from aiohttp import web
 from prometheus_client import generate_latest
 
-from gateway.dashboard import access, metrics
-from gateway.dashboard.peers import Peers
-from gateway.dashboard.preview import Previews
-from gateway.dashboard.watch import Link, Links, Watch
-from gateway.errors import UserError
-from gateway.profile.values import Address, parse_address
+from xsgate.gateway.dashboard import access, metrics
+from xsgate.gateway.dashboard.peers import Peers
+from xsgate.gateway.dashboard.preview import Previews
+from xsgate.gateway.dashboard.watch import Link, Links, Watch
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.profile.values import Address, parse_address
 
 if TYPE_CHECKING:
-    from gateway.dashboard.webrtc import Viewers
+    from xsgate.gateway.dashboard.webrtc import Viewers
 
 _STATIC = Path(__file__).with_name("static")
 _MAX_BODY = 32 << 10
@@ -107,7 +107,7 @@ class _Routes:
             raise web.HTTPUnsupportedMediaType(text="Send an offer as application/sdp.\n")
         offer = (await request.read()).decode(errors="replace")
         if self._viewers is None:
-            webrtc = await asyncio.to_thread(importlib.import_module, "gateway.dashboard.webrtc")
+            webrtc = await asyncio.to_thread(importlib.import_module, "xsgate.gateway.dashboard.webrtc")
             gc.freeze()  # or each full collection walks these modules, and holds up the links' sources
             self._viewers = self._viewers or webrtc.Viewers(self._previews)
         if self._viewers.full:

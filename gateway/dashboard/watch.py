@@ -6,9 +6,9 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
-from gateway.dashboard import health
-from gateway.dashboard.changes import Report, Sample, point
-from gateway.profile import Profile
+from xsgate.gateway.dashboard import health
+from xsgate.gateway.dashboard.changes import Report, Sample, point
+from xsgate.gateway.profile import Profile
 
 
 class Link(Protocol):

@@ -9,7 +9,7 @@ import aioice.ice
 import av
 from aiortc import MediaStreamTrack, RTCConfiguration, RTCPeerConnection, RTCSessionDescription
 
-from gateway.dashboard.preview import RATE, Previews
+from xsgate.gateway.dashboard.preview import RATE, Previews
 
 MAX_VIEWERS = 4
 _CONNECT_SECONDS = 10

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.media import Frame
-from gateway.media.conversion.matrix import from_rgb
-from gateway.profile import Video
+from xsgate.gateway.media import Frame
+from xsgate.gateway.media.conversion.matrix import from_rgb
+from xsgate.gateway.profile import Video
 
 Floats = NDArray[np.floating[Any]]
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from gateway.errors import UserError
-from gateway.lab.colour import recast, same_layout
-from gateway.media import Frame, RawLayout, open_source
-from gateway.media.base import Notify, ignore
-from gateway.media.conversion.coding import decode_frame
-from gateway.profile import Profile, Video
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.lab.colour import recast, same_layout
+from xsgate.gateway.media import Frame, RawLayout, open_source
+from xsgate.gateway.media.base import Notify, ignore
+from xsgate.gateway.media.conversion.coding import decode_frame
+from xsgate.gateway.profile import Profile, Video
 
 # Only these take --size and --pix-fmt, so that a raw file can be compared with one of another kind.
 _RAW_SUFFIXES = ("", ".raw", ".yuv", ".rgb", ".bin")

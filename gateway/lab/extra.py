@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from gateway.errors import UserError
+from xsgate.gateway.errors import UserError
 
 
 def require(module: str) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 import av
 import av.filter
 
-from gateway.errors import UserError
+from xsgate.gateway.errors import UserError
 
 
 class Meter:

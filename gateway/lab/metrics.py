@@ -8,12 +8,12 @@ from statistics import fmean
 import av
 import numpy as np
 
-import codec
-from gateway.errors import UserError, suggest
-from gateway.lab import colour, scielab
-from gateway.lab.filters import Meter, VmafMeter
-from gateway.media import Frame
-from gateway.profile import Video
+from xsgate import codec
+from xsgate.gateway.errors import UserError, suggest
+from xsgate.gateway.lab import colour, scielab
+from xsgate.gateway.lab.filters import Meter, VmafMeter
+from xsgate.gateway.media import Frame
+from xsgate.gateway.profile import Video
 
 _FILTER_DEPTHS = (8, 10, 12, 16)
 

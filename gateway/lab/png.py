@@ -3,7 +3,7 @@
 import av
 import numpy as np
 
-from gateway.lab.colour import Floats
+from xsgate.gateway.lab.colour import Floats
 
 
 def encode(rgb: Floats, depth: int = 8) -> bytes:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from gateway.lab.colour import BT709_TO_XYZ, Floats, mix, to_light, to_rgb, xyz_matrix
-from gateway.media import Frame
+from xsgate.gateway.lab.colour import BT709_TO_XYZ, Floats, mix, to_light, to_rgb, xyz_matrix
+from xsgate.gateway.media import Frame
 
 CROP = 96  # the side, in pixels, of the crops that are scored and shown
 

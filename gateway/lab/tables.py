@@ -7,8 +7,8 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from gateway.errors import UserError
-from gateway.files import read_text
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.files import read_text
 
 _SIZE_LIMIT, _LINE_LIMIT, _WIDTH_LIMIT = 32 << 20, 1_000_000, 10_000
 _HEADER_WITHIN = 50  # lines; titles and notes may stand above it

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from gateway import planning
-from gateway.errors import UserError
-from gateway.lab.content import Reading
-from gateway.lab.metrics import LOWER_IS_BETTER, measure, unavailable
-from gateway.lab.scielab import Display
-from gateway.media import Frame
-from gateway.media.conversion.coding import FrameEncoder, decode_frame
-from gateway.profile import Profile, with_settings
+from xsgate.gateway import planning
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.lab.content import Reading
+from xsgate.gateway.lab.metrics import LOWER_IS_BETTER, measure, unavailable
+from xsgate.gateway.lab.scielab import Display
+from xsgate.gateway.media import Frame
+from xsgate.gateway.media.conversion.coding import FrameEncoder, decode_frame
+from xsgate.gateway.profile import Profile, with_settings
 
 STEPS_PER_BIT = 20
 CAVEAT = "A metric is no viewing test. Confirm the rate with 'xsgate lab flicker'."

@@ -3,10 +3,10 @@
 import time
 from contextlib import ExitStack
 
-from gateway.link import report
-from gateway.link.companions.base import Companion
-from gateway.link.events import Events
-from gateway.profile import Profile
+from xsgate.gateway.link import report
+from xsgate.gateway.link.companions.base import Companion
+from xsgate.gateway.link.events import Events
+from xsgate.gateway.profile import Profile
 
 WATCH_SECONDS = 0.25
 

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from gateway.link.events import Events
-from gateway.link.network import Inlet, Outlet
-from gateway.profile.rtp import Rtp
-from transport import clock, rtcp, sockets
+from xsgate.gateway.link.events import Events
+from xsgate.gateway.link.network import Inlet, Outlet
+from xsgate.gateway.profile.rtp import Rtp
+from xsgate.transport import clock, rtcp, sockets
 
 _SO_TIMESTAMPNS = 35
 _MAX_ECHOES = 64

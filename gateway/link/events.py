@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
-from gateway.errors import printable
+from xsgate.gateway.errors import printable
 
 log = logging.getLogger("xsgate")
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from gateway.media import Source
-from gateway.profile import Profile
-from transport import sdp
+from xsgate.gateway.media import Source
+from xsgate.gateway.profile import Profile
+from xsgate.transport import sdp
 
 DEFAULT_INPUT = "pattern"
 

@@ -3,15 +3,15 @@
 import asyncio
 import dataclasses
 
-from gateway import signals
-from gateway.link import report
-from gateway.link.base import Link
-from gateway.link.events import Events
-from gateway.link.job import Job
-from gateway.link.receiving.output import Output
-from gateway.link.receiving.receiver import Receiver
-from gateway.link.sending.input import Input
-from gateway.link.sending.sender import Sender
+from xsgate.gateway import signals
+from xsgate.gateway.link import report
+from xsgate.gateway.link.base import Link
+from xsgate.gateway.link.events import Events
+from xsgate.gateway.link.job import Job
+from xsgate.gateway.link.receiving.output import Output
+from xsgate.gateway.link.receiving.receiver import Receiver
+from xsgate.gateway.link.sending.input import Input
+from xsgate.gateway.link.sending.sender import Sender
 
 
 class Loopback(Link):

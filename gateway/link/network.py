@@ -5,10 +5,10 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from socket import socket as Socket
 
-from gateway.errors import UserError
-from gateway.link.events import Events
-from gateway.profile.rtp import Route, Rtp
-from transport import pacing, sockets
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.link.events import Events
+from xsgate.gateway.profile.rtp import Route, Rtp
+from xsgate.transport import pacing, sockets
 
 _PARITY_PORTS = (2, 4)  # above the stream's
 

@@ -4,11 +4,11 @@ import bisect
 from collections.abc import Sequence
 from typing import Any
 
-from gateway.budget import budget
-from gateway.errors import UserError
-from gateway.link.network import Inlet, Outlet
-from gateway.profile import Profile
-from transport import pacing, sockets
+from xsgate.gateway.budget import budget
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.link.network import Inlet, Outlet
+from xsgate.gateway.profile import Profile
+from xsgate.transport import pacing, sockets
 
 VERSION = 1
 Report = dict[str, Any]

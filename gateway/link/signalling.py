@@ -5,14 +5,14 @@ import time
 from pathlib import Path
 from typing import Any
 
-import codec
-from gateway import signals
-from gateway.errors import UserError, printable
-from gateway.link.companions import sessions
-from gateway.link.network import Outlet
-from gateway.profile import Profile, Video, make_profile
-from gateway.profile.values import Address
-from transport import boxes, pacing, sdp, sockets
+from xsgate import codec
+from xsgate.gateway import signals
+from xsgate.gateway.errors import UserError, printable
+from xsgate.gateway.link.companions import sessions
+from xsgate.gateway.link.network import Outlet
+from xsgate.gateway.profile import Profile, Video, make_profile
+from xsgate.gateway.profile.values import Address
+from xsgate.transport import boxes, pacing, sdp, sockets
 
 DEFAULT_PAYLOAD_TYPE = 112
 ANY_VIDEO = {"size": "1920x1080", "rate": "50"}  # stands in until a receiver sees the stream

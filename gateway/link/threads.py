@@ -8,8 +8,8 @@ from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager
 from typing import Any, TypeVar
 
-from gateway.link.events import Events
-from gateway.profile.daemon import Daemon
+from xsgate.gateway.link.events import Events
+from xsgate.gateway.profile.daemon import Daemon
 
 Result = TypeVar("Result")
 

@@ -1,4 +1,4 @@
 """Sources and sinks of frames."""
 
-from gateway.media.base import Frame, RawLayout, Sink, Source
-from gateway.media.registry import open_sink, open_source
+from xsgate.gateway.media.base import Frame, RawLayout, Sink, Source
+from xsgate.gateway.media.registry import open_sink, open_source

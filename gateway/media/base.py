@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway import _native
-from gateway.profile import Profile, Video
+from xsgate.gateway import _native
+from xsgate.gateway.profile import Profile, Video
 
 Notify = Callable[[str], None]
 Planes = Sequence[NDArray[Any]]

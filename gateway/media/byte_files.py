@@ -6,8 +6,8 @@ import stat
 import sys
 from pathlib import Path
 
-from gateway.errors import UserError
-from gateway.files import check_output
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.files import check_output
 
 
 def open_input(name: str) -> io.BufferedReader:

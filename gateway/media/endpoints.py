@@ -5,12 +5,12 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from urllib.parse import parse_qsl
 
-from gateway import signals
-from gateway.errors import UserError, suggest
-from gateway.media.base import Notify, ignore
-from gateway.profile.rtp import Route, Rtp
-from gateway.profile.values import Address, parse_address
-from transport import clock, sdp, sockets
+from xsgate.gateway import signals
+from xsgate.gateway.errors import UserError, suggest
+from xsgate.gateway.media.base import Notify, ignore
+from xsgate.gateway.profile.rtp import Route, Rtp
+from xsgate.gateway.profile.values import Address, parse_address
+from xsgate.transport import clock, sdp, sockets
 
 Target = tuple[int, str, int]  # a socket's descriptor, and the address and port to send to
 

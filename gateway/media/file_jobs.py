@@ -6,17 +6,17 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from gateway.errors import UserError
-from gateway.files import check_output, replacing
-from gateway.media.base import DEFAULT_VIDEO, Frame, Notify, RawLayout, Sink, Source
-from gateway.media.conversion import colour
-from gateway.media.conversion.coding import FrameEncoder, decode_frame
-from gateway.media.names import is_sequence, is_url
-from gateway.media.registry import open_coded, open_sink, open_source
-from gateway.media.sinks.jxs import JxsSink
-from gateway.media.sound import MAX_CHANNELS
-from gateway.media.sources.jxs import coded_video
-from gateway.profile import Profile, Video, load_profile
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.files import check_output, replacing
+from xsgate.gateway.media.base import DEFAULT_VIDEO, Frame, Notify, RawLayout, Sink, Source
+from xsgate.gateway.media.conversion import colour
+from xsgate.gateway.media.conversion.coding import FrameEncoder, decode_frame
+from xsgate.gateway.media.names import is_sequence, is_url
+from xsgate.gateway.media.registry import open_coded, open_sink, open_source
+from xsgate.gateway.media.sinks.jxs import JxsSink
+from xsgate.gateway.media.sound import MAX_CHANNELS
+from xsgate.gateway.media.sources.jxs import coded_video
+from xsgate.gateway.profile import Profile, Video, load_profile
 
 
 class Job(NamedTuple):

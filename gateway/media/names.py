@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from gateway.errors import UserError
+from xsgate.gateway.errors import UserError
 
 _STORED_SCHEMES = ("file", "http", "https", "ftp", "sftp")
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gateway.media.base import Notify, Options, RawLayout, Sink, Source, ignore
-from gateway.media.names import is_url, scheme
-from gateway.profile import Profile
+from xsgate.gateway.media.base import Notify, Options, RawLayout, Sink, Source, ignore
+from xsgate.gateway.media.names import is_url, scheme
+from xsgate.gateway.profile import Profile
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ SINKS = [
 
 
 def _load(name: str) -> Any:
-    return pkgutil.resolve_name(f"gateway.media.{name}")
+    return pkgutil.resolve_name(f"xsgate.gateway.media.{name}")
 
 
 def _open(kinds: list[Kind], name: str, options: Options) -> Any:

@@ -7,7 +7,7 @@ from fractions import Fraction
 import av
 import numpy as np
 
-from gateway.media.base import Frame, Samples
+from xsgate.gateway.media.base import Frame, Samples
 
 SAMPLE_RATE = 48000
 MAX_CHANNELS = 8

@@ -1,8 +1,8 @@
 """What the source and the sink of ST 2110-20 have in common."""
 
-from gateway import _native
-from gateway.errors import UserError
-from gateway.profile import Video
+from xsgate.gateway import _native
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.profile import Video
 
 _FORMATS = (("4:2:2", 8), ("4:2:2", 10), ("RGB", 8))
 ONLY_IN_A_LINK = "is uncompressed video over IP, which only 'xsgate send', 'receive' and 'loopback' carry."

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-import codec
-from gateway.profile.values import BitRate, Section, choice, parse_positive, parsed, pick, plain, shown
+from xsgate import codec
+from xsgate.gateway.profile.values import BitRate, Section, choice, parse_positive, parsed, pick, plain, shown
 
 RATE_KEYS = ("bpp", "bitrate", "ratio")
 

@@ -4,8 +4,8 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field, field_validator
 
-from gateway.profile.rtp import Route, Rtp
-from gateway.profile.values import Address, Duration, Endpoint, Line, Section, choice
+from xsgate.gateway.profile.rtp import Route, Rtp
+from xsgate.gateway.profile.values import Address, Duration, Endpoint, Line, Section, choice
 
 _SAMPLES_A_PACKET = {0.001: 48, 0.000125: 6}
 _RTP_HEADER = 12

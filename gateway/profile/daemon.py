@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from gateway.profile.values import Line, Section, choice, parsed, shown
+from xsgate.gateway.profile.values import Line, Section, choice, parsed, shown
 
 
 def _spans(cpus: str) -> list[range]:

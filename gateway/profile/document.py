@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from gateway.errors import UserError
+from xsgate.gateway.errors import UserError
 
 Place = tuple[str, ...]
 

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from gateway.profile.values import (
+from xsgate.gateway.profile.values import (
     TIME_UNITS,
     Section,
     parse_bit_rate,
@@ -17,7 +17,7 @@ from gateway.profile.values import (
     shown,
     write_bit_rate,
 )
-from gateway.profile.video import Video
+from xsgate.gateway.profile.video import Video
 
 # Bits a second. For SDI that is the active picture area, which is what can hold a codestream.
 SDI = {"HD-SDI": 1.33e9, "3G-SDI": 2.65e9, "6G-SDI": 5.3e9, "12G-SDI": 10.6e9}

@@ -8,14 +8,14 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
-from gateway.errors import UserError, printable, suggest
-from gateway.files import read_text
-from gateway.profile import mistakes
-from gateway.profile.coding import RATE_KEYS
-from gateway.profile.document import SIZE_LIMIT, Document, Place, normal_key, parse_yaml
-from gateway.profile.model import VERSION, Profile
-from gateway.profile.values import Section, shown
-from gateway.profile.video import Video, parse_video_name
+from xsgate.gateway.errors import UserError, printable, suggest
+from xsgate.gateway.files import read_text
+from xsgate.gateway.profile import mistakes
+from xsgate.gateway.profile.coding import RATE_KEYS
+from xsgate.gateway.profile.document import SIZE_LIMIT, Document, Place, normal_key, parse_yaml
+from xsgate.gateway.profile.model import VERSION, Profile
+from xsgate.gateway.profile.values import Section, shown
+from xsgate.gateway.profile.video import Video, parse_video_name
 
 
 def shipped_profiles() -> dict[str, Path]:

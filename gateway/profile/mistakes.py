@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from gateway.errors import suggest
-from gateway.profile.document import Document, Place
-from gateway.profile.model import Profile
-from gateway.profile.values import shown
+from xsgate.gateway.errors import suggest
+from xsgate.gateway.profile.document import Document, Place
+from xsgate.gateway.profile.model import Profile
+from xsgate.gateway.profile.values import shown
 
 LEAST_PROFILE = '"video: {size: 1920x1080, rate: 50}"'
 

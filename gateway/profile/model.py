@@ -2,13 +2,13 @@
 
 from pydantic import Field, field_validator
 
-from gateway.profile.coding import Coding
-from gateway.profile.companions import Ancillary, Audio
-from gateway.profile.daemon import Daemon
-from gateway.profile.link import Link
-from gateway.profile.rtp import Rtp
-from gateway.profile.values import Line, Section
-from gateway.profile.video import Video
+from xsgate.gateway.profile.coding import Coding
+from xsgate.gateway.profile.companions import Ancillary, Audio
+from xsgate.gateway.profile.daemon import Daemon
+from xsgate.gateway.profile.link import Link
+from xsgate.gateway.profile.rtp import Rtp
+from xsgate.gateway.profile.values import Line, Section
+from xsgate.gateway.profile.video import Video
 
 VERSION = 1
 

@@ -5,8 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-import transport
-from gateway.profile.values import Address, Duration, Endpoint, Line, Section, choice, parsed, shown
+from xsgate import transport
+from xsgate.gateway.profile.values import Address, Duration, Endpoint, Line, Section, choice, parsed, shown
 
 
 def _parse_grandmaster(text: str) -> str:

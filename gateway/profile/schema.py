@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from gateway.profile.model import Profile
+from xsgate.gateway.profile.model import Profile
 
 
 def _schema() -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple, Self, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, GetPydanticSchema
 from pydantic_core import core_schema
 
-from gateway.errors import suggest
+from xsgate.gateway.errors import suggest
 
 
 def _defaults_as_typed(schema: dict[str, Any], section: type[BaseModel]) -> None:

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-import codec
-from gateway.profile.values import (
+from xsgate import codec
+from xsgate.gateway.profile.values import (
     Section,
     Size,
     choice,

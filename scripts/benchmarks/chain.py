@@ -19,10 +19,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import HOST, SO_RCVBUFFORCE, SO_TIMESTAMPNS, UDP_GRO, cpu_seconds, free_port, xsgate
-from gateway import _native
-from gateway.media import open_source
-from gateway.profile import Profile, make_profile
-from transport import clock, sockets
+from xsgate.gateway import _native
+from xsgate.gateway.media import open_source
+from xsgate.gateway.profile import Profile, make_profile
+from xsgate.transport import clock, sockets
 
 WARM_UP_SECONDS = 1
 

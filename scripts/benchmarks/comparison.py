@@ -34,7 +34,7 @@ def compare(files: Sequence[Path], format: str, codecs: str, rates: str, folder:
     command = [
         sys.executable,
         "-m",
-        "gateway",
+        "xsgate",
         "lab",
         "compare",
         *map(str, files),

@@ -16,7 +16,7 @@ from urllib.request import urlopen
 
 from playwright.sync_api import sync_playwright
 
-from gateway.dashboard.changes import Sample, growth, point
+from xsgate.gateway.dashboard.changes import Sample, growth, point
 
 # Playwright gives the browser a session of its own, and Linux may share out time by session.
 POLITE_CHROMIUM = '#!/bin/sh\necho 19 >/proc/self/autogroup\nexec nice -n 15 chromium "$@"\n'
@@ -49,7 +49,7 @@ def main(seconds: float, settings: list[str], program: Path) -> int:
     command = [
         sys.executable,
         "-m",
-        "gateway",
+        "xsgate",
         "loopback",
         "1080p50",
         "--dashboard",

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from transport import sockets
+from xsgate.transport import sockets
 
 HOST = "127.0.0.1"
 UDP_SEGMENT, UDP_GRO, SO_TIMESTAMPNS, SO_RCVBUFFORCE = 103, 104, 35, 33
@@ -17,7 +17,7 @@ UDP_SEGMENT, UDP_GRO, SO_TIMESTAMPNS, SO_RCVBUFFORCE = 103, 104, 35, 33
 @contextlib.contextmanager
 def xsgate(*arguments: object) -> Iterator[subprocess.Popen[str]]:
     """Runs "send" or "receive" while the block lasts. A failure ends the benchmark."""
-    command = [sys.executable, "-m", "gateway", *map(str, arguments)]
+    command = [sys.executable, "-m", "xsgate", *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
         log = ""
         try:

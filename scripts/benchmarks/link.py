@@ -24,11 +24,11 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.harness import cpu_seconds, free_port, heading, row, rss_mib, xsgate
-from gateway.cli import execute
-from gateway.daemon.keeper import Keeper
-from gateway.daemon.request import Request
-from gateway.link.report import BOUNDS_US
-from gateway.profile import Video
+from xsgate.gateway.cli import execute
+from xsgate.gateway.daemon.keeper import Keeper
+from xsgate.gateway.daemon.request import Request
+from xsgate.gateway.link.report import BOUNDS_US
+from xsgate.gateway.profile import Video
 
 Json = dict[str, Any]
 PROFILE = {"video": "1080p60", "codec": {"bpp": 3}, "rtp": {"rtcp": False}}

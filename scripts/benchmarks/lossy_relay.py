@@ -19,7 +19,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from benchmarks.harness import SO_TIMESTAMPNS, UDP_GRO, UDP_SEGMENT
-from transport import sockets
+from xsgate.transport import sockets
 
 SPARED = 2000  # packets at the start: a receiver cannot count the loss of what came before its first
 

@@ -17,7 +17,7 @@ from scipy.interpolate import PchipInterpolator
 
 from benchmarks.codec.corpus import read_picture
 from benchmarks.comparison import pictures, print_table
-from gateway.lab.colour import Floats
+from xsgate.gateway.lab.colour import Floats
 
 # Each filter's predict and update taps, over the interleaved samples.
 Filter = tuple[tuple[float, ...], tuple[float, ...]]

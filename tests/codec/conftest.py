@@ -1,6 +1,6 @@
 import pytest
 
-from codec import _native
+from xsgate.codec import _native
 
 
 @pytest.fixture

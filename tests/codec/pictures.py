@@ -4,7 +4,7 @@ import hashlib
 
 import numpy as np
 
-import codec
+from xsgate import codec
 
 KINDS = ("scene", "noise", "text", "extremes", "flat")
 

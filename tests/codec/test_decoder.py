@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import codec
-from codec import CodestreamError, Format
+from xsgate import codec
+from xsgate.codec import CodestreamError, Format
 from tests.codec.pictures import encode, picture, psnr, same
 
 FORMAT = Format(256, 100)

@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-import codec
-from codec import Format
+from xsgate import codec
+from xsgate.codec import Format
 from tests.codec.pictures import KINDS, encode, picture, psnr, push_in_pieces, same
 
 SMALL = Format(200, 70)

@@ -2,7 +2,7 @@ import inspect
 import re
 from pathlib import Path
 
-import codec
+from xsgate import codec
 
 PAGE = (Path(__file__).parents[2] / "docs/codec.md").read_text()
 

@@ -4,10 +4,10 @@ from fractions import Fraction
 
 import pytest
 
-import codec
-from codec import Format
-from codec.weight_tables import TABLES
-from codec.weights import derived_weights
+from xsgate import codec
+from xsgate.codec import Format
+from xsgate.codec.weight_tables import TABLES
+from xsgate.codec.weights import derived_weights
 
 HD = Format(1920, 1080)
 

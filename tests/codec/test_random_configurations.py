@@ -5,9 +5,9 @@ import random
 import numpy as np
 import pytest
 
-import codec
-from codec import profiles
-from codec.picture import BAYER_PATTERNS
+from xsgate import codec
+from xsgate.codec import profiles
+from xsgate.codec.picture import BAYER_PATTERNS
 from tests.codec.pictures import KINDS, encode, picture, push_in_pieces, raw, same
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-import codec
+from xsgate import codec
 from tests.codec.pictures import raw, sha256
 
 VECTORS = Path(__file__).with_name("vectors")

@@ -4,8 +4,8 @@ import av
 import numpy as np
 import pytest
 
-import codec
-from codec import Format
+from xsgate import codec
+from xsgate.codec import Format
 from tests.codec.pictures import picture, same
 
 

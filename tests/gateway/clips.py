@@ -10,9 +10,9 @@ import av
 import imageio_ffmpeg
 import numpy as np
 
-import codec
-from gateway.media import Frame, open_sink, open_source, sound
-from gateway.profile import Video, make_profile
+from xsgate import codec
+from xsgate.gateway.media import Frame, open_sink, open_source, sound
+from xsgate.gateway.profile import Video, make_profile
 
 
 def ffmpeg_command(*arguments):

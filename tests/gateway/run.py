@@ -4,7 +4,7 @@ import io
 from contextlib import redirect_stderr, redirect_stdout
 from typing import NamedTuple
 
-from gateway import cli
+from xsgate.gateway import cli
 
 
 class Result(NamedTuple):

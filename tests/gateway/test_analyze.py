@@ -6,15 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import codec
-from gateway import signals
-from gateway.link.signalling import boxes_for
+from xsgate import codec
+from xsgate.gateway import signals
+from xsgate.gateway.link.signalling import boxes_for
 from tests.gateway.clips import frames
 from tests.gateway.link.rig import packets_of
 from tests.gateway.run import refusal, xsgate
 from tests.transport.captures import pcap, pcapng
-from transport import sdp
-from transport.capture import Datagram
+from xsgate.transport import sdp
+from xsgate.transport.capture import Datagram
 
 CLIP = frames("256x64p50", 4)
 CODESTREAMS = [frame.codestreams[0] for frame in CLIP]

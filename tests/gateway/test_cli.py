@@ -10,7 +10,7 @@ def test_bad_usage_is_one_line():
 
 def test_any_name_prints_in_any_locale(monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
-    command = [sys.executable, "-m", "gateway", "info", "-"]
+    command = [sys.executable, "-m", "xsgate", "info", "-"]
     sdp = "v=0\ns=Zürich\nm=video 5004 RTP/AVP 112\nc=IN IP4 127.0.0.1\na=rtpmap:112 jxsv/90000\n"
     assert (
         rb"Z\xfcrich" in subprocess.run(command, input=sdp.encode(), capture_output=True, check=True).stdout
@@ -18,6 +18,6 @@ def test_any_name_prints_in_any_locale(monkeypatch):
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys, gateway.cli; gateway.cli.execute(['--help']); print(*sys.modules)"
+    script = "import sys; from xsgate.gateway import cli; cli.execute(['--help']); print(*sys.modules)"
     words = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert not {"numpy", "av", "aiohttp", "scipy", "gateway.profile"} & set(words.split())
+    assert not {"numpy", "av", "aiohttp", "scipy", "xsgate.gateway.profile"} & set(words.split())

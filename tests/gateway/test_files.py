@@ -2,8 +2,8 @@ import codecs
 
 import pytest
 
-from gateway.errors import UserError
-from gateway.files import check_output, decode_text, read_text, replacing, write_text
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.files import check_output, decode_text, read_text, replacing, write_text
 
 TEXT = "name: Zürich\nversion: 1\n"
 

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from gateway.profile import load_profile, shipped_profiles
+from xsgate.gateway.profile import load_profile, shipped_profiles
 from tests.gateway.run import refusal, xsgate
 
 SDP = """\
@@ -79,7 +79,7 @@ def test_a_profile_is_printed_as_a_profile(tmp_path, name):
 
 @pytest.mark.parametrize("name", ["-", "/dev/stdin"])
 def test_a_profile_may_come_through_a_pipe(name):
-    command = [sys.executable, "-m", "gateway", "info", name, "--json"]
+    command = [sys.executable, "-m", "xsgate", "info", name, "--json"]
     result = subprocess.run(command, input=b"video: 1080p59.94", capture_output=True, check=True)
     assert json.loads(result.stdout)["codestream"]["level"] == "2k-1"
 

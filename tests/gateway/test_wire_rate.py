@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import pytest
 
-from gateway.budget import budget
-from gateway.profile import load_profile
+from xsgate.gateway.budget import budget
+from xsgate.gateway.profile import load_profile
 from tests.gateway.link.rig import drain
 from tests.gateway.run import xsgate
-from transport import sockets
+from xsgate.transport import sockets
 
 FRAMES = 20
 HEADERS = 8 + 20 + 38  # UDP, IPv4, and Ethernet with its preamble and gap

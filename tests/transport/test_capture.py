@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.transport.captures import pcap, pcapng
-from transport import capture
+from xsgate.transport import capture
 
 DATAGRAMS = [
     capture.Datagram(1_700_000_000_123_456_789, "192.0.2.1", 4000, "233.252.0.1", 5004, b"first"),

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import pytest
 
-from transport import Depacketizer, Packetizer
-from transport._native import FecEncoder
+from xsgate.transport import Depacketizer, Packetizer
+from xsgate.transport._native import FecEncoder
 
 MS = 1_000_000
 PACKETS = 50  # a picture, in codestream mode

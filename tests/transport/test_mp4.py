@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from transport import mp4
-from transport.boxes import Boxes, Colour
+from xsgate.transport import mp4
+from xsgate.transport.boxes import Boxes, Colour
 
 BOXES = Boxes(100, 0x41000019, 0x8090, 0, 0x4A40, 0x1004, Colour(9, 18, 9, True))
 HEADER = mp4.Muxer(Fraction(25), mp4.Sound(2, 24)).header(1920, 1080, BOXES)

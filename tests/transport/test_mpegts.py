@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from transport import mpegts
-from transport.boxes import Boxes, Colour
-from transport.mpegts import layout
+from xsgate.transport import mpegts
+from xsgate.transport.boxes import Boxes, Colour
+from xsgate.transport.mpegts import layout
 
 BOXES = Boxes(249, 0x0200003C, 0x8090, 1, 0x4A40, 0x1004, Colour(1, 1, 1))
 RATE = Fraction(60000, 1001)

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import transport
-from transport import Depacketizer, Packetizer, boxes, clock, pacing, rtcp
-from transport._native import Bucket
+from xsgate import transport
+from xsgate.transport import Depacketizer, Packetizer, boxes, clock, pacing, rtcp
+from xsgate.transport._native import Bucket
 
 
 def header(packet):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from transport import sdp
+from xsgate.transport import sdp
 
 CLOCK = "localmac=00-00-5E-00-53-01"
 HD = sdp.Video(

@@ -7,7 +7,7 @@ import struct
 import pytest
 
 from tests.transport.namespaces import two_hosts
-from transport import sockets
+from xsgate.transport import sockets
 
 PORT = 5004
 GROUPS = {4: ("233.252.0.1", "233.252.0.2"), 6: ("ff3e::8000:1", "ff3e::8000:2")}

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from transport.boxes import Boxes
-from transport.mpegts import layout
-from transport.mpegts.layout import PACKET_SIZE, SYNC
+from xsgate.transport.boxes import Boxes
+from xsgate.transport.mpegts import layout
+from xsgate.transport.mpegts.layout import PACKET_SIZE, SYNC
 
 MAX_UNIT = 256 << 20
 _EOC = b"\xff\x11"

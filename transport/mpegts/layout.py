@@ -3,7 +3,7 @@
 import struct
 import zlib
 
-from transport.boxes import Boxes, Colour
+from xsgate.transport.boxes import Boxes, Colour
 
 PACKET_SIZE = 188
 PAYLOAD_SIZE = 184

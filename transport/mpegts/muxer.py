@@ -8,9 +8,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from transport.boxes import Boxes
-from transport.mpegts import layout
-from transport.mpegts.layout import DATAGRAM_SIZE, PACKET_SIZE, PAYLOAD_SIZE, PTS_MODULUS, SYNC
+from xsgate.transport.boxes import Boxes
+from xsgate.transport.mpegts import layout
+from xsgate.transport.mpegts.layout import DATAGRAM_SIZE, PACKET_SIZE, PAYLOAD_SIZE, PTS_MODULUS, SYNC
 
 PMT_PID, PCR_PID, VIDEO_PID, SOUND_PID = 0x20, 0x40, 0x41, 0x42
 _NULL_PACKET = bytes([SYNC, 0x1F, 0xFF, 0x10]).ljust(PACKET_SIZE, b"\xff")

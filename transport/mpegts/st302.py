@@ -5,7 +5,7 @@ import struct
 import numpy as np
 from numpy.typing import NDArray
 
-from transport.mpegts.layout import REVERSED_BITS
+from xsgate.transport.mpegts.layout import REVERSED_BITS
 
 MAX_SAMPLES = 2048  # of eight channels, which the 16-bit lengths can still count
 _BLOCK = 192  # samples in an AES3 block

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from transport.sdp.model import SdpError
+from xsgate.transport.sdp.model import SdpError
 
 MAX_CHARACTERS = 65536
 

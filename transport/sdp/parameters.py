@@ -3,8 +3,8 @@
 import re
 from fractions import Fraction
 
-from transport.sdp.lines import Line, shown
-from transport.sdp.model import Video
+from xsgate.transport.sdp.lines import Line, shown
+from xsgate.transport.sdp.model import Video
 
 _SUBSAMPLED = [
     f"{space}-4:{rest}" for space in ("YCbCr", "CLYCbCr", "ICtCp") for rest in ("4:4", "2:2", "2:0")

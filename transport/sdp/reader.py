@@ -4,9 +4,9 @@ import ipaddress
 import re
 from dataclasses import replace
 
-from transport.sdp.lines import Line, Section, only, shown, split
-from transport.sdp.model import AUDIO_ENCODINGS, Path, SdpError, Session, Stream
-from transport.sdp.parameters import Parameters, frame_rate
+from xsgate.transport.sdp.lines import Line, Section, only, shown, split
+from xsgate.transport.sdp.model import AUDIO_ENCODINGS, Path, SdpError, Session, Stream
+from xsgate.transport.sdp.parameters import Parameters, frame_rate
 
 _ENCODINGS = {name.lower(): name for name in ("jxsv", "raw", "smpte291", "MP2T", *AUDIO_ENCODINGS)}
 _STATIC_TYPES = {10: "L16/44100/2", 11: "L16/44100", 33: "MP2T/90000"}  # RFC 3551

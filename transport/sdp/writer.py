@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 
-from transport.sdp.model import AUDIO_ENCODINGS, Path, SdpError, Session, Stream, Video
+from xsgate.transport.sdp.model import AUDIO_ENCODINGS, Path, SdpError, Session, Stream, Video
 
 DEFAULT_TTL = 32
 _STANDARDS = {"jxsv": "ST2110-22:2022", "raw": "ST2110-20:2017", "smpte291": "ST2110-40:2018"}

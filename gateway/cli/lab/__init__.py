@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from gateway.cli.lab import analyze, compare, metrics, tune, viewing
+from xsgate.gateway.cli.lab import analyze, compare, metrics, tune, viewing
 
 
 def _with_extra(command: Callable[..., None]) -> Callable[..., None]:
@@ -14,7 +14,7 @@ def _with_extra(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def checked(**flags: Any) -> None:
-        from gateway.lab.extra import require
+        from xsgate.gateway.lab.extra import require
 
         require("scipy")
         command(**flags)

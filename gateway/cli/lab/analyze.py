@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from gateway.cli import options
-from gateway.cli.lab.flags import one_of
-from gateway.cli.lab.output import figure, print_table
+from xsgate.gateway.cli import options
+from xsgate.gateway.cli.lab.flags import one_of
+from xsgate.gateway.cli.lab.output import figure, print_table
 
 
 def command(
@@ -35,8 +35,8 @@ def command(
         xsgate lab analyze flicker-test
         xsgate lab analyze london.csv oslo.csv --json
     """
-    from gateway.lab.analysis import analyze
-    from gateway.lab.protocols import DSIS, PROTOCOLS
+    from xsgate.gateway.lab.analysis import analyze
+    from xsgate.gateway.lab.protocols import DSIS, PROTOCOLS
 
     results = analyze(votes, protocol and one_of("--protocol", protocol, tuple(PROTOCOLS)))
     if as_json:

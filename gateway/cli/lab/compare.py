@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from gateway.cli.lab.flags import CodecFlags, DisplayFlags, Generations, InputFlags, Metrics, Pictures
-from gateway.cli.lab.output import print_table, progress
-from gateway.cli.options import note
-from gateway.errors import UserError
+from xsgate.gateway.cli.lab.flags import CodecFlags, DisplayFlags, Generations, InputFlags, Metrics, Pictures
+from xsgate.gateway.cli.lab.output import print_table, progress
+from xsgate.gateway.cli.options import note
+from xsgate.gateway.errors import UserError
 
 
 def command(
@@ -44,11 +44,11 @@ def command(
         xsgate lab compare harbour.png desk.png --bpp 2,3,4,6 --output comparison
         xsgate lab compare clip.mov --codec high --codec prores --bpp 4 --generations 10
     """
-    from gateway.lab.coders import NAMES
-    from gateway.lab.compare.report import write_reports
-    from gateway.lab.compare.run import Comparison
-    from gateway.lab.compare.workers import open_workers
-    from gateway.lab.metrics import parse_metrics
+    from xsgate.gateway.lab.coders import NAMES
+    from xsgate.gateway.lab.compare.report import write_reports
+    from xsgate.gateway.lab.compare.run import Comparison
+    from xsgate.gateway.lab.compare.workers import open_workers
+    from xsgate.gateway.lab.metrics import parse_metrics
 
     if jobs and cluster:
         raise UserError("--jobs and --cluster each say where to run. Give one of them.")
@@ -71,7 +71,7 @@ def command(
 
 
 def _summarise(results: dict[str, Any]) -> None:
-    from gateway.lab.metrics import LABELS
+    from xsgate.gateway.lab.metrics import LABELS
 
     baseline, metric = results["codecs"][0], results["metrics"][0]
     rows = []

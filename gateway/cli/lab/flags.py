@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.cli.options import RawFlags, note
-from gateway.errors import UserError
+from xsgate.gateway.cli.options import RawFlags, note
+from xsgate.gateway.errors import UserError
 
 if TYPE_CHECKING:
-    from gateway.lab.coders.base import Coder
-    from gateway.lab.content import Reading
-    from gateway.lab.scielab import Display
+    from xsgate.gateway.lab.coders.base import Coder
+    from xsgate.gateway.lab.content import Reading
+    from xsgate.gateway.lab.scielab import Display
 
 Pictures = Annotated[list[str], typer.Argument(metavar="PICTURE", help="Stills or clips.")]
 Generations = Annotated[
@@ -48,13 +48,13 @@ class CodecFlags:
     ] = None
 
     def coders(self, default: Sequence[str]) -> "list[Coder]":
-        from gateway.lab.coders import parse_coders
+        from xsgate.gateway.lab.coders import parse_coders
 
         others = self.commands or (), self.folders or ()
         return parse_coders(self.codecs or (() if any(others) else default), *others)
 
     def rates(self) -> list[float]:
-        from gateway.lab.rates import LEAST_BPP, MOST_BPP
+        from xsgate.gateway.lab.rates import LEAST_BPP, MOST_BPP
 
         values = set()
         for word in ",".join(self.bpp or ["2,3,4,6"]).split(","):
@@ -80,7 +80,7 @@ class InputFlags(RawFlags):
     ] = None
 
     def reading(self, frames: int | None) -> "Reading":
-        from gateway.lab.content import Reading
+        from xsgate.gateway.lab.content import Reading
 
         transfer = self.transfer and one_of("--transfer", self.transfer, ("SDR", "PQ", "HLG"))
         return Reading(
@@ -103,7 +103,7 @@ class DisplayFlags:
     ] = 1000
 
     def display(self) -> "Display":
-        from gateway.lab.scielab import Display
+        from xsgate.gateway.lab.scielab import Display
 
         stated = Display(float(self.ppi), float(self.distance), float(self.peak))
         if not (self.ppi > 0 and 5 <= stated.pixels_per_degree <= 1000):
@@ -117,7 +117,7 @@ class DisplayFlags:
 
 
 def one_of(flag: str, text: str, names: tuple[str, ...]) -> str:
-    from gateway.profile.values import pick
+    from xsgate.gateway.profile.values import pick
 
     try:
         return pick(text, names)

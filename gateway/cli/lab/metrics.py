@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli import options
-from gateway.cli.lab.flags import DisplayFlags, InputFlags, Metrics
-from gateway.errors import UserError
+from xsgate.gateway.cli import options
+from xsgate.gateway.cli.lab.flags import DisplayFlags, InputFlags, Metrics
+from xsgate.gateway.errors import UserError
 
 
 def command(
@@ -32,9 +32,9 @@ def command(
         xsgate lab metrics harbour.png harbour.jxs --json
         xsgate lab metrics hdr.tif decoded.tif --transfer PQ --ppi 68 --distance 128 --map map.png
     """
-    from gateway.files import check_output, replacing
-    from gateway.lab import png, scielab
-    from gateway.lab.metrics import LABELS, measure, parse_metrics, unavailable, usual_metrics
+    from xsgate.gateway.files import check_output, replacing
+    from xsgate.gateway.lab import png, scielab
+    from xsgate.gateway.lab.metrics import LABELS, measure, parse_metrics, unavailable, usual_metrics
 
     reading = input_flags.reading(frames)
     display = display_flags.display()

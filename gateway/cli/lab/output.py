@@ -4,8 +4,8 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from gateway.cli.options import note
-from gateway.errors import printable
+from xsgate.gateway.cli.options import note
+from xsgate.gateway.errors import printable
 
 
 @contextmanager

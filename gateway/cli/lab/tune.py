@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli import options
-from gateway.cli.lab.flags import METRIC_NAMES, DisplayFlags, Generations, InputFlags, Pictures
-from gateway.errors import UserError
+from xsgate.gateway.cli import options
+from xsgate.gateway.cli.lab.flags import METRIC_NAMES, DisplayFlags, Generations, InputFlags, Pictures
+from xsgate.gateway.errors import UserError
 
 
 def command(
@@ -43,11 +43,11 @@ def command(
         xsgate lab tune harbour.png desk.png --metric psnr --threshold 45 --output studio.yaml
         xsgate lab tune clip.mov --from 1080p50 --metric ms_ssim --threshold 0.999 --frames 50
     """
-    from gateway.budget import check_budget
-    from gateway.files import check_output, write_text
-    from gateway.lab.metrics import parse_metric
-    from gateway.lab.tune import CAVEAT, Tuning
-    from gateway.profile import dump_profile, load_profile
+    from xsgate.gateway.budget import check_budget
+    from xsgate.gateway.files import check_output, write_text
+    from xsgate.gateway.lab.metrics import parse_metric
+    from xsgate.gateway.lab.tune import CAVEAT, Tuning
+    from xsgate.gateway.profile import dump_profile, load_profile
 
     if not math.isfinite(threshold):
         raise UserError("--threshold must be a number, as in 45.")

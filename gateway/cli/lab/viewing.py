@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.cli.lab.flags import CodecFlags, DisplayFlags, Generations, InputFlags, one_of
-from gateway.cli.lab.output import progress
-from gateway.errors import UserError
+from xsgate.gateway.cli.lab.flags import CodecFlags, DisplayFlags, Generations, InputFlags, one_of
+from xsgate.gateway.cli.lab.output import progress
+from xsgate.gateway.errors import UserError
 
 if TYPE_CHECKING:
-    from gateway.lab.protocols import Protocol
-    from gateway.lab.viewing.study import Study
+    from xsgate.gateway.lab.protocols import Protocol
+    from xsgate.gateway.lab.viewing.study import Study
 
 Inputs = Annotated[
     list[str] | None,
@@ -81,7 +81,7 @@ def flicker(
         xsgate lab flicker harbour.png desk.png --bpp 3,4,5 --output flicker-test
         xsgate lab flicker hdr.tif --transfer PQ --bpp 4,6 --output hdr-test --export-hdr ann
     """
-    from gateway.lab.protocols import FORCED_CHOICE, PROTOCOLS, THREE_WAY
+    from xsgate.gateway.lab.protocols import FORCED_CHOICE, PROTOCOLS, THREE_WAY
 
     rules = PROTOCOLS[one_of("--protocol", protocol, (THREE_WAY.name, FORCED_CHOICE.name))]
     rules = replace(rules, generations=generations or rules.generations, repeats=repeats or rules.repeats)
@@ -92,8 +92,8 @@ def flicker(
     if export_hdr is None:
         _serve(study, output, port)
         return
-    from gateway.lab.viewing.export import export_hdr as export
-    from gateway.lab.viewing.schedule import schedule
+    from xsgate.gateway.lab.viewing.export import export_hdr as export
+    from xsgate.gateway.lab.viewing.schedule import schedule
 
     with progress("Clips", len(schedule(study, export_hdr, "left"))) as advance:
         playlist, sheet = export(study, output, export_hdr, advance)
@@ -121,7 +121,7 @@ def dsis(
     Example:
         xsgate lab dsis harbour.png desk.png --codec high --codec jpeg --bpp 1,2 --output dsis-test
     """
-    from gateway.lab.protocols import DSIS
+    from xsgate.gateway.lab.protocols import DSIS
 
     rules = replace(DSIS, generations=generations)
     if inputs:
@@ -140,8 +140,8 @@ def _made(
     input_flags: InputFlags,
     display_flags: DisplayFlags,
 ) -> "Study":
-    from gateway.lab.viewing.stimuli import Recipe, prepare
-    from gateway.profile.values import parse_size
+    from xsgate.gateway.lab.viewing.stimuli import Recipe, prepare
+    from xsgate.gateway.profile.values import parse_size
 
     try:
         width, height = parse_size(crop)
@@ -156,7 +156,7 @@ def _made(
 
 
 def _resumed(context: typer.Context, protocol: "Protocol", folder: Path) -> "Study":
-    from gateway.lab.viewing.study import load_study
+    from xsgate.gateway.lab.viewing.study import load_study
 
     study = load_study(folder)
     if (study.protocol == "dsis") != (protocol.name == "dsis"):
@@ -173,8 +173,8 @@ def _resumed(context: typer.Context, protocol: "Protocol", folder: Path) -> "Stu
 def _serve(study: "Study", folder: Path, port: int) -> None:
     import asyncio
 
-    from gateway.lab.viewing.schedule import schedule
-    from gateway.lab.viewing.server import serve_until_stopped
+    from xsgate.gateway.lab.viewing.schedule import schedule
+    from xsgate.gateway.lab.viewing.server import serve_until_stopped
 
     def ready(address: str) -> None:
         trials = len(schedule(study, "", "left"))

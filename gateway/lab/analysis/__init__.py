@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gateway.errors import UserError
-from gateway.lab.analysis import flicker, opinion
-from gateway.lab.analysis.agreement import agreement
-from gateway.lab.analysis.votes import Vote, group, read_votes
-from gateway.lab.protocols import DSIS
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.lab.analysis import flicker, opinion
+from xsgate.gateway.lab.analysis.agreement import agreement
+from xsgate.gateway.lab.analysis.votes import Vote, group, read_votes
+from xsgate.gateway.lab.protocols import DSIS
 
 
 def analyze(paths: Sequence[Path], protocol: str | None = None) -> dict[str, Any]:

@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 from numpy.polynomial import Polynomial
 
-from gateway.lab.analysis.opinion import interval
-from gateway.lab.analysis.votes import Condition, Vote, by_condition, group, observer_means
+from xsgate.gateway.lab.analysis.opinion import interval
+from xsgate.gateway.lab.analysis.votes import Condition, Vote, by_condition, group, observer_means
 
 _FITS = {"none": 0, "linear": 1, "cubic": 3}
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from scipy import special  # scipy.stats takes a second to import
 
-from gateway.lab.analysis.votes import Vote, by_condition, observer_means
+from xsgate.gateway.lab.analysis.votes import Vote, by_condition, observer_means
 
 SIGNIFICANCE = 0.05
 

@@ -8,10 +8,10 @@ from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple, TypeVar
 
-from gateway.errors import UserError, suggest
-from gateway.lab.protocols import DSIS, FORCED_CHOICE, GRADES, PROTOCOLS, THREE_WAY
-from gateway.lab.rates import MOST_BPP, on_target
-from gateway.lab.tables import read_table
+from xsgate.gateway.errors import UserError, suggest
+from xsgate.gateway.lab.protocols import DSIS, FORCED_CHOICE, GRADES, PROTOCOLS, THREE_WAY
+from xsgate.gateway.lab.rates import MOST_BPP, on_target
+from xsgate.gateway.lab.tables import read_table
 
 Key = TypeVar("Key", bound=Hashable)
 Value = TypeVar("Value")

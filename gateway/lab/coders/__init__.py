@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gateway.errors import UserError, suggest
-from gateway.lab.coders.anchors import ANCHORS, Jpeg2000Stripes
-from gateway.lab.coders.base import Coder
-from gateway.lab.coders.external import Command, Folder
-from gateway.lab.coders.jpegxs import FAMILIES, JpegXs
+from xsgate.gateway.errors import UserError, suggest
+from xsgate.gateway.lab.coders.anchors import ANCHORS, Jpeg2000Stripes
+from xsgate.gateway.lab.coders.base import Coder
+from xsgate.gateway.lab.coders.external import Command, Folder
+from xsgate.gateway.lab.coders.jpegxs import FAMILIES, JpegXs
 
 NAMES = (*FAMILIES, *ANCHORS)
 

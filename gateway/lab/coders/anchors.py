@@ -7,11 +7,11 @@ from typing import ClassVar
 
 import av
 
-import codec
-from gateway.lab.coders.base import Coded, CodingError, FrameCoder, nearest_format
-from gateway.lab.coders.search import search
-from gateway.media import Frame
-from gateway.profile import Video
+from xsgate import codec
+from xsgate.gateway.lab.coders.base import Coded, CodingError, FrameCoder, nearest_format
+from xsgate.gateway.lab.coders.search import search
+from xsgate.gateway.media import Frame
+from xsgate.gateway.profile import Video
 
 _LAMBDA_PER_Q = 118  # FFmpeg's unit of global_quality
 

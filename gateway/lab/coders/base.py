@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from gateway.lab.colour import recast
-from gateway.media import Frame
-from gateway.profile import Video
+from xsgate.gateway.lab.colour import recast
+from xsgate.gateway.media import Frame
+from xsgate.gateway.profile import Video
 
 
 class CodingError(Exception):

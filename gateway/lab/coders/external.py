@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from shutil import which
 
-import codec
-from gateway.errors import UserError, describe
-from gateway.lab.coders.base import Coded, Coder, CodingError, FrameCoder, Generation
-from gateway.lab.coders.search import search
-from gateway.lab.colour import recast
-from gateway.lab.content import Reading, like
-from gateway.media import Frame, RawLayout, open_sink
-from gateway.profile import Video
+from xsgate import codec
+from xsgate.gateway.errors import UserError, describe
+from xsgate.gateway.lab.coders.base import Coded, Coder, CodingError, FrameCoder, Generation
+from xsgate.gateway.lab.coders.search import search
+from xsgate.gateway.lab.colour import recast
+from xsgate.gateway.lab.content import Reading, like
+from xsgate.gateway.media import Frame, RawLayout, open_sink
+from xsgate.gateway.profile import Video
 
 _TIME_LIMIT = 600
 _QUALITY = re.compile(r"\{quality:(-?\d{1,4}(?:\.\d+)?)\.\.(-?\d{1,4}(?:\.\d+)?)\}")

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-import codec
-from gateway.lab.coders.base import Coded, CodingError, FrameCoder, nearest_format
-from gateway.media import Frame
-from gateway.profile import Video
+from xsgate import codec
+from xsgate.gateway.lab.coders.base import Coded, CodingError, FrameCoder, nearest_format
+from xsgate.gateway.media import Frame
+from xsgate.gateway.profile import Video
 
 # Each family's profiles, the smallest first.
 FAMILIES = {

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
-from gateway.lab.rates import on_target
+from xsgate.gateway.lab.rates import on_target
 
 Result = TypeVar("Result")
 

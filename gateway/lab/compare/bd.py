@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from gateway.lab.metrics import LOWER_IS_BETTER
+from xsgate.gateway.lab.metrics import LOWER_IS_BETTER
 
 Curve = Sequence[tuple[float, float]]  # (rate, quality)
 

@@ -8,13 +8,13 @@ from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
-from gateway.lab import png, scielab
-from gateway.lab.coders.base import Coder, CodingError
-from gateway.lab.coders.jpegxs import JpegXs
-from gateway.lab.colour import Floats, same_layout, to_rgb
-from gateway.lab.metrics import Flaw, measure
-from gateway.lab.rates import on_target
-from gateway.media import Frame
+from xsgate.gateway.lab import png, scielab
+from xsgate.gateway.lab.coders.base import Coder, CodingError
+from xsgate.gateway.lab.coders.jpegxs import JpegXs
+from xsgate.gateway.lab.colour import Floats, same_layout, to_rgb
+from xsgate.gateway.lab.metrics import Flaw, measure
+from xsgate.gateway.lab.rates import on_target
+from xsgate.gateway.media import Frame
 
 
 @dataclass(frozen=True)

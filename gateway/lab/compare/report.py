@@ -6,9 +6,9 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from gateway.files import write_text
-from gateway.lab.metrics import LABELS, LOWER_IS_BETTER
-from gateway.lab.tables import csv_lines
+from xsgate.gateway.files import write_text
+from xsgate.gateway.lab.metrics import LABELS, LOWER_IS_BETTER
+from xsgate.gateway.lab.tables import csv_lines
 
 _COLUMNS = ("picture", "codec", "target_bpp", "generation", "bpp", "on_target", "coded_as")
 

@@ -7,14 +7,14 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from gateway.files import write_text
-from gateway.lab.coders.base import Coder
-from gateway.lab.compare.bd import deltas
-from gateway.lab.compare.points import Content, Job
-from gateway.lab.compare.workers import Workers
-from gateway.lab.content import Reading, picture_names
-from gateway.lab.metrics import usual_metrics
-from gateway.lab.scielab import Display
+from xsgate.gateway.files import write_text
+from xsgate.gateway.lab.coders.base import Coder
+from xsgate.gateway.lab.compare.bd import deltas
+from xsgate.gateway.lab.compare.points import Content, Job
+from xsgate.gateway.lab.compare.workers import Workers
+from xsgate.gateway.lab.content import Reading, picture_names
+from xsgate.gateway.lab.metrics import usual_metrics
+from xsgate.gateway.lab.scielab import Display
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, Protocol
 
-from gateway.errors import UserError, describe
-from gateway.lab.compare.points import Content, Job, run_job
-from gateway.lab.extra import require
+from xsgate.gateway.errors import UserError, describe
+from xsgate.gateway.lab.compare.points import Content, Job, run_job
+from xsgate.gateway.lab.extra import require
 
 Results = Iterator[tuple[Job, dict[str, Any]]]
 

@@ -7,13 +7,13 @@ from pathlib import Path
 import av
 import numpy as np
 
-from gateway.files import replacing, write_text
-from gateway.lab import colour
-from gateway.lab.protocols import PROTOCOLS, Protocol
-from gateway.lab.tables import csv_lines
-from gateway.lab.viewing.schedule import observer_name, schedule
-from gateway.lab.viewing.sessions import SHEET_COLUMNS, sheet_row
-from gateway.lab.viewing.study import Picture, Study, phases, side_by_side
+from xsgate.gateway.files import replacing, write_text
+from xsgate.gateway.lab import colour
+from xsgate.gateway.lab.protocols import PROTOCOLS, Protocol
+from xsgate.gateway.lab.tables import csv_lines
+from xsgate.gateway.lab.viewing.schedule import observer_name, schedule
+from xsgate.gateway.lab.viewing.sessions import SHEET_COLUMNS, sheet_row
+from xsgate.gateway.lab.viewing.study import Picture, Study, phases, side_by_side
 
 _SURROUND_NITS = 0.48
 _HLG_PEAK = 1000

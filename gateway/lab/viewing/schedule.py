@@ -6,9 +6,9 @@ import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
-from gateway.errors import UserError
-from gateway.lab.protocols import DSIS
-from gateway.lab.viewing.study import Stimulus, Study
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.lab.protocols import DSIS
+from xsgate.gateway.lab.viewing.study import Stimulus, Study
 
 CONTROLS = 6
 DUMMIES = 2

@@ -14,11 +14,11 @@ import numpy as np
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from gateway.dashboard import access
-from gateway.errors import UserError, describe
-from gateway.lab.protocols import DSIS, GRADES, PROTOCOLS
-from gateway.lab.viewing.sessions import TIMING_COLUMNS, Session, Sessions
-from gateway.lab.viewing.study import GAP, Study, phases, side_by_side
+from xsgate.gateway.dashboard import access
+from xsgate.gateway.errors import UserError, describe
+from xsgate.gateway.lab.protocols import DSIS, GRADES, PROTOCOLS
+from xsgate.gateway.lab.viewing.sessions import TIMING_COLUMNS, Session, Sessions
+from xsgate.gateway.lab.viewing.study import GAP, Study, phases, side_by_side
 
 _WEB = Path(__file__).with_name("web")
 _MID_GREY, _DARK = 128, 24

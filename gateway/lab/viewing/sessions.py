@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from gateway.errors import UserError
-from gateway.lab.protocols import DSIS
-from gateway.lab.tables import csv_lines, read_table
-from gateway.lab.viewing.schedule import SIDES, Trial, observer_name, schedule
-from gateway.lab.viewing.study import Study
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.lab.protocols import DSIS
+from xsgate.gateway.lab.tables import csv_lines, read_table
+from xsgate.gateway.lab.viewing.schedule import SIDES, Trial, observer_name, schedule
+from xsgate.gateway.lab.viewing.study import Study
 
 SHEET_COLUMNS = ("protocol", "observer", "trial", "role", "picture", "codec", "bpp", "actual_bpp", "side")
 TIMING_COLUMNS = ("response_ms", "refresh_hz", "frames", "missed_frames", "display_bits")

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from gateway.errors import UserError
-from gateway.files import replacing, write_text
-from gateway.lab import png, scielab
-from gateway.lab.coders.base import Coder, CodingError, Generation
-from gateway.lab.colour import Floats, to_rgb
-from gateway.lab.content import Reading, picture_names
-from gateway.lab.protocols import DSIS, Protocol
-from gateway.lab.rates import on_target
-from gateway.lab.viewing.study import FILE, Picture, Stimulus, Study, image_path, load_study
-from gateway.media import Frame
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.files import replacing, write_text
+from xsgate.gateway.lab import png, scielab
+from xsgate.gateway.lab.coders.base import Coder, CodingError, Generation
+from xsgate.gateway.lab.colour import Floats, to_rgb
+from xsgate.gateway.lab.content import Reading, picture_names
+from xsgate.gateway.lab.protocols import DSIS, Protocol
+from xsgate.gateway.lab.rates import on_target
+from xsgate.gateway.lab.viewing.study import FILE, Picture, Stimulus, Study, image_path, load_study
+from xsgate.gateway.media import Frame
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from gateway.errors import UserError
-from gateway.files import read_text
-from gateway.lab import png, protocols
-from gateway.lab.colour import Floats
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.files import read_text
+from xsgate.gateway.lab import png, protocols
+from xsgate.gateway.lab.colour import Floats
 
 GAP = 20  # pixels between the two sides
 FILE = "study.json"

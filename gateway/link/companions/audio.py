@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from gateway import _native
-from gateway.link.companions.base import Companion
-from gateway.link.companions.relay import ReceivingRelay, describe
-from gateway.media import Frame, endpoints, sound
-from gateway.media.base import Notify, Samples
-from gateway.media.sound import SAMPLE_RATE
-from gateway.profile import Profile
-from gateway.profile.companions import Audio
-from transport import clock, sdp
-from transport.rtp import Numbering
+from xsgate.gateway import _native
+from xsgate.gateway.link.companions.base import Companion
+from xsgate.gateway.link.companions.relay import ReceivingRelay, describe
+from xsgate.gateway.media import Frame, endpoints, sound
+from xsgate.gateway.media.base import Notify, Samples
+from xsgate.gateway.media.sound import SAMPLE_RATE
+from xsgate.gateway.profile import Profile
+from xsgate.gateway.profile.companions import Audio
+from xsgate.transport import clock, sdp
+from xsgate.transport.rtp import Numbering
 
 PAYLOAD_TYPE = 97
 PCM = ("L24", "L16")

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from gateway.media import Frame
-from gateway.profile import Profile
-from transport import sdp
+from xsgate.gateway.media import Frame
+from xsgate.gateway.profile import Profile
+from xsgate.transport import sdp
 
 
 class Companion:

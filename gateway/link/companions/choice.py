@@ -3,16 +3,16 @@
 import dataclasses
 from contextlib import ExitStack
 
-from gateway.errors import UserError
-from gateway.link.companions.audio import PCM, AudioReceiver, AudioSender, stream_of
-from gateway.link.companions.base import Companion
-from gateway.link.companions.relay import ReceivingRelay, SendingRelay
-from gateway.media import Sink, Source, endpoints
-from gateway.media.base import Notify
-from gateway.media.sound import MAX_CHANNELS, SAMPLE_RATE
-from gateway.profile import Profile
-from gateway.profile.companions import Audio
-from transport import sdp
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.link.companions.audio import PCM, AudioReceiver, AudioSender, stream_of
+from xsgate.gateway.link.companions.base import Companion
+from xsgate.gateway.link.companions.relay import ReceivingRelay, SendingRelay
+from xsgate.gateway.media import Sink, Source, endpoints
+from xsgate.gateway.media.base import Notify
+from xsgate.gateway.media.sound import MAX_CHANNELS, SAMPLE_RATE
+from xsgate.gateway.profile import Profile
+from xsgate.gateway.profile.companions import Audio
+from xsgate.transport import sdp
 
 _ANCILLARY_TYPE = 100
 

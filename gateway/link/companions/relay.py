@@ -3,14 +3,14 @@
 import dataclasses
 from typing import Any
 
-from gateway import _native, signals
-from gateway.link.companions.base import Companion
-from gateway.media import endpoints
-from gateway.media.base import Notify
-from gateway.profile import Profile
-from gateway.profile.companions import Beside
-from gateway.profile.rtp import Route, Rtp
-from transport import sdp
+from xsgate.gateway import _native, signals
+from xsgate.gateway.link.companions.base import Companion
+from xsgate.gateway.media import endpoints
+from xsgate.gateway.media.base import Notify
+from xsgate.gateway.profile import Profile
+from xsgate.gateway.profile.companions import Beside
+from xsgate.gateway.profile.rtp import Route, Rtp
+from xsgate.transport import sdp
 
 
 def describe(stream: sdp.Stream, keys: Beside, rtp: Rtp) -> sdp.Stream:

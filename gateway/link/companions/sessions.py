@@ -4,12 +4,12 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
-from gateway.files import write_text
-from gateway.link.companions.audio import PCM
-from gateway.media.sound import MAX_CHANNELS, SAMPLE_RATE
-from gateway.profile.companions import Ancillary, Audio, Beside
-from gateway.profile.values import Address
-from transport import sdp
+from xsgate.gateway.files import write_text
+from xsgate.gateway.link.companions.audio import PCM
+from xsgate.gateway.media.sound import MAX_CHANNELS, SAMPLE_RATE
+from xsgate.gateway.profile.companions import Ancillary, Audio, Beside
+from xsgate.gateway.profile.values import Address
+from xsgate.transport import sdp
 
 
 def keys_of(session: sdp.Session, video: sdp.Stream) -> dict[str, Any]:

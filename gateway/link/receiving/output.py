@@ -3,10 +3,10 @@
 import contextlib
 import dataclasses
 
-from gateway.errors import UserError, describe
-from gateway.link.events import Events
-from gateway.link.job import Job
-from gateway.media import Frame, open_sink
+from xsgate.gateway.errors import UserError, describe
+from xsgate.gateway.link.events import Events
+from xsgate.gateway.link.job import Job
+from xsgate.gateway.media import Frame, open_sink
 
 
 class Output:

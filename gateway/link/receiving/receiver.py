@@ -3,22 +3,22 @@
 import asyncio
 import itertools
 
-from gateway import _native
-from gateway.link import clocks, report
-from gateway.link.base import WATCH_SECONDS, Link
-from gateway.link.companions import choice
-from gateway.link.events import Events
-from gateway.link.job import Job
-from gateway.link.network import open_inlets
-from gateway.link.receiving.output import Output
-from gateway.link.receiving.stream_format import StreamFormat
-from gateway.link.receiving.watch import ReceiverWatch
-from gateway.link.threads import alongside, favour, in_thread
-from gateway.media import Frame, endpoints
-from gateway.planning import picture_size
-from gateway.profile import Profile
-from gateway.profile.values import Address
-from transport import clock, sdp, sockets
+from xsgate.gateway import _native
+from xsgate.gateway.link import clocks, report
+from xsgate.gateway.link.base import WATCH_SECONDS, Link
+from xsgate.gateway.link.companions import choice
+from xsgate.gateway.link.events import Events
+from xsgate.gateway.link.job import Job
+from xsgate.gateway.link.network import open_inlets
+from xsgate.gateway.link.receiving.output import Output
+from xsgate.gateway.link.receiving.stream_format import StreamFormat
+from xsgate.gateway.link.receiving.watch import ReceiverWatch
+from xsgate.gateway.link.threads import alongside, favour, in_thread
+from xsgate.gateway.media import Frame, endpoints
+from xsgate.gateway.planning import picture_size
+from xsgate.gateway.profile import Profile
+from xsgate.gateway.profile.values import Address
+from xsgate.transport import clock, sdp, sockets
 
 _SECOND_FRAME_NS = clock.SECOND // 4  # how long the first frame waits for the next, which shows the rate
 _LEAST_BITS_A_PIXEL = 1.5  # assumed, to tell how long a FEC matrix lasts before the stream is seen

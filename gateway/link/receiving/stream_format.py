@@ -3,14 +3,14 @@
 import contextlib
 from fractions import Fraction
 
-import codec
-from gateway import signals
-from gateway._native import ReceivedFrame
-from gateway.link import signalling
-from gateway.link.events import Events
-from gateway.link.job import Job
-from gateway.profile import Video
-from transport import boxes, clock, sdp
+from xsgate import codec
+from xsgate.gateway import signals
+from xsgate.gateway._native import ReceivedFrame
+from xsgate.gateway.link import signalling
+from xsgate.gateway.link.events import Events
+from xsgate.gateway.link.job import Job
+from xsgate.gateway.profile import Video
+from xsgate.transport import boxes, clock, sdp
 
 Known = tuple[Video, list[str]]  # a format, and what was misstated about it
 

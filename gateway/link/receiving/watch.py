@@ -3,15 +3,15 @@
 from collections import Counter
 from typing import Any
 
-from gateway import _native
-from gateway.link import clocks, report
-from gateway.link.events import Events, Rises
-from gateway.link.job import Job
-from gateway.link.network import Inlet
-from gateway.link.receiving.stream_format import StreamFormat
-from gateway.profile import Video
-from gateway.profile.coding import Coding
-from transport import clock, sockets
+from xsgate.gateway import _native
+from xsgate.gateway.link import clocks, report
+from xsgate.gateway.link.events import Events, Rises
+from xsgate.gateway.link.job import Job
+from xsgate.gateway.link.network import Inlet
+from xsgate.gateway.link.receiving.stream_format import StreamFormat
+from xsgate.gateway.profile import Video
+from xsgate.gateway.profile.coding import Coding
+from xsgate.transport import clock, sockets
 
 _SILENT_NS = clock.SECOND
 _CLOCK_STEP_NS = 1_000_000

@@ -7,13 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-import codec
-from gateway import _native
-from gateway.errors import UserError, describe
-from gateway.link import signalling
-from gateway.link.events import Events
-from gateway.media import Frame, Source, open_source
-from gateway.profile import Profile, Video
+from xsgate import codec
+from xsgate.gateway import _native
+from xsgate.gateway.errors import UserError, describe
+from xsgate.gateway.link import signalling
+from xsgate.gateway.link.events import Events
+from xsgate.gateway.media import Frame, Source, open_source
+from xsgate.gateway.profile import Profile, Video
 
 RETRY_SECONDS = 1.0
 STALL_SECONDS = 2.0  # for which the last frame is repeated before the slate replaces it

@@ -4,16 +4,16 @@ import dataclasses
 import math
 from contextlib import ExitStack
 
-import codec
-from gateway import planning
-from gateway.budget import check_budget
-from gateway.errors import UserError
-from gateway.link.events import Events
-from gateway.link.job import DEFAULT_INPUT, Job
-from gateway.media import Frame, Source, open_source
-from gateway.media.names import is_live, without_password
-from gateway.profile import Profile
-from gateway.profile.coding import Coding
+from xsgate import codec
+from xsgate.gateway import planning
+from xsgate.gateway.budget import check_budget
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.link.events import Events
+from xsgate.gateway.link.job import DEFAULT_INPUT, Job
+from xsgate.gateway.media import Frame, Source, open_source
+from xsgate.gateway.media.names import is_live, without_password
+from xsgate.gateway.profile import Profile
+from xsgate.gateway.profile.coding import Coding
 
 
 @dataclasses.dataclass

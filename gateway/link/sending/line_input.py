@@ -1,9 +1,9 @@
 """Watches a source whose lines go straight to the encoder, and stands a slate behind it."""
 
-from gateway import _native
-from gateway.link.events import Events, Rises
-from gateway.link.sending.feeder import draw_slate
-from gateway.profile import Profile
+from xsgate.gateway import _native
+from xsgate.gateway.link.events import Events, Rises
+from xsgate.gateway.link.sending.feeder import draw_slate
+from xsgate.gateway.profile import Profile
 
 
 class LineInput:

@@ -5,22 +5,22 @@ import dataclasses
 import secrets
 from pathlib import Path
 
-from codec.planning import native_options
-from gateway import _native
-from gateway.files import write_text
-from gateway.link import clocks, report, signalling
-from gateway.link.base import WATCH_SECONDS, Link
-from gateway.link.companions import choice, sessions
-from gateway.link.events import Events
-from gateway.link.job import Job
-from gateway.link.network import open_outlets
-from gateway.link.sending.feeder import Feeder
-from gateway.link.sending.input import Input, open_profile_source
-from gateway.link.sending.line_input import LineInput
-from gateway.link.sending.watch import SenderWatch
-from gateway.link.threads import alongside, favour, in_thread
-from gateway.media import Frame
-from transport import clock, sdp, sockets
+from xsgate.codec.planning import native_options
+from xsgate.gateway import _native
+from xsgate.gateway.files import write_text
+from xsgate.gateway.link import clocks, report, signalling
+from xsgate.gateway.link.base import WATCH_SECONDS, Link
+from xsgate.gateway.link.companions import choice, sessions
+from xsgate.gateway.link.events import Events
+from xsgate.gateway.link.job import Job
+from xsgate.gateway.link.network import open_outlets
+from xsgate.gateway.link.sending.feeder import Feeder
+from xsgate.gateway.link.sending.input import Input, open_profile_source
+from xsgate.gateway.link.sending.line_input import LineInput
+from xsgate.gateway.link.sending.watch import SenderWatch
+from xsgate.gateway.link.threads import alongside, favour, in_thread
+from xsgate.gateway.media import Frame
+from xsgate.transport import clock, sdp, sockets
 
 # How often the coding thread wakes: more often costs CPU, and less often costs latency.
 _STEP_SECONDS = 120e-6

@@ -2,12 +2,12 @@
 
 import os
 
-from gateway import _native
-from gateway.link import report
-from gateway.link.events import Events, Rises
-from gateway.link.network import Outlet
-from gateway.link.sending.input import Input
-from transport import sockets
+from xsgate.gateway import _native
+from xsgate.gateway.link import report
+from xsgate.gateway.link.events import Events, Rises
+from xsgate.gateway.link.network import Outlet
+from xsgate.gateway.link.sending.input import Input
+from xsgate.transport import sockets
 
 
 class SenderWatch:

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-import codec
-from gateway import planning
-from gateway.errors import UserError
-from gateway.media.base import Frame, Planes
-from gateway.media.conversion import colour, fields
-from gateway.media.conversion.converter import Converter, to_av
-from gateway.profile import Profile
+from xsgate import codec
+from xsgate.gateway import planning
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.media.base import Frame, Planes
+from xsgate.gateway.media.conversion import colour, fields
+from xsgate.gateway.media.conversion.converter import Converter, to_av
+from xsgate.gateway.profile import Profile
 
 
 class FrameEncoder:

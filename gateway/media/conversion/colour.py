@@ -4,7 +4,7 @@ from typing import Any
 
 import av
 
-from gateway.profile import Video
+from xsgate.gateway.profile import Video
 
 UNSPECIFIED = 2
 NARROW, FULL = 1, 2

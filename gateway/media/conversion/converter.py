@@ -9,12 +9,12 @@ import numpy as np
 from av.video.reformatter import Colorspace, Interpolation, VideoReformatter
 from numpy.typing import NDArray
 
-import codec
-from gateway.errors import UserError
-from gateway.media.base import Planes
-from gateway.media.conversion import colour, matrix
-from gateway.profile import Video
-from gateway.profile.values import Size
+from xsgate import codec
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.media.base import Planes
+from xsgate.gateway.media.conversion import colour, matrix
+from xsgate.gateway.profile import Video
+from xsgate.gateway.profile.values import Size
 
 _MATRICES = {1: Colorspace.ITU709, 6: Colorspace.ITU601, 9: Colorspace.BT2020}
 _EXACT = Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT | Interpolation.FULL_CHR_H_INP

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gateway.media.base import Planes
-from gateway.profile import Video
+from xsgate.gateway.media.base import Planes
+from xsgate.gateway.profile import Video
 
 
 def first_rows(video: Video) -> tuple[int, ...]:

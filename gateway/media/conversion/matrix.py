@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.media.base import Planes
-from gateway.media.conversion import colour
-from gateway.profile import Video
+from xsgate.gateway.media.base import Planes
+from xsgate.gateway.media.conversion import colour
+from xsgate.gateway.profile import Video
 
 _RED_AND_BLUE_SHARES = {1: (0.2126, 0.0722), 6: (0.299, 0.114), 9: (0.2627, 0.0593)}
 

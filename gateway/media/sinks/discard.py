@@ -1,6 +1,6 @@
 """The sink of a link that has no output."""
 
-from gateway.media.base import Frame, Options, Sink
+from xsgate.gateway.media.base import Frame, Options, Sink
 
 
 class NoSink(Sink):

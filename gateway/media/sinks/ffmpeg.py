@@ -7,15 +7,15 @@ from pathlib import Path
 import av
 from av.container import OutputContainer
 
-from gateway.errors import UserError, suggest
-from gateway.files import check_output
-from gateway.media import sound
-from gateway.media.base import Frame, Options, Sink
-from gateway.media.conversion import colour
-from gateway.media.conversion.converter import Converter, fitted_size, pixel_format, to_av
-from gateway.media.names import is_sequence, is_url
-from gateway.media.registry import SINKS
-from gateway.profile import Video
+from xsgate.gateway.errors import UserError, suggest
+from xsgate.gateway.files import check_output
+from xsgate.gateway.media import sound
+from xsgate.gateway.media.base import Frame, Options, Sink
+from xsgate.gateway.media.conversion import colour
+from xsgate.gateway.media.conversion.converter import Converter, fitted_size, pixel_format, to_av
+from xsgate.gateway.media.names import is_sequence, is_url
+from xsgate.gateway.media.registry import SINKS
+from xsgate.gateway.profile import Video
 
 _VIDEO_CODECS = {
     ".y4m": "rawvideo",

@@ -1,7 +1,7 @@
 """Writes JPEG XS codestreams one after another."""
 
-from gateway.media import byte_files
-from gateway.media.base import Frame, Options, Sink
+from xsgate.gateway.media import byte_files
+from xsgate.gateway.media.base import Frame, Options, Sink
 
 
 class JxsSink(Sink):

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from gateway.errors import UserError
-from gateway.media import byte_files, sound
-from gateway.media.base import Frame, Options
-from gateway.media.sinks.recording import RecordingSink
-from gateway.profile import Video
-from transport import mp4
-from transport.boxes import Boxes
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.media import byte_files, sound
+from xsgate.gateway.media.base import Frame, Options
+from xsgate.gateway.media.sinks.recording import RecordingSink
+from xsgate.gateway.profile import Video
+from xsgate.transport import mp4
+from xsgate.transport.boxes import Boxes
 
 _SOUND_BITS = 24
 

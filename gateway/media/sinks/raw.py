@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gateway.media import byte_files
-from gateway.media.base import Frame, Options, Sink
-from gateway.profile import Video
+from xsgate.gateway.media import byte_files
+from xsgate.gateway.media.base import Frame, Options, Sink
+from xsgate.gateway.profile import Video
 
 
 class RawSink(Sink):

@@ -2,10 +2,10 @@
 
 from abc import abstractmethod
 
-import codec
-from gateway import signals
-from gateway.media.base import Frame, Sink
-from transport.boxes import Boxes
+from xsgate import codec
+from xsgate.gateway import signals
+from xsgate.gateway.media.base import Frame, Sink
+from xsgate.transport.boxes import Boxes
 
 
 class RecordingSink(Sink):

@@ -4,13 +4,13 @@ import secrets
 import time
 from typing import Any
 
-from gateway import _native, signals
-from gateway.errors import UserError
-from gateway.files import check_output, write_text
-from gateway.media import endpoints
-from gateway.media.base import Frame, Options, Sink
-from gateway.media.uncompressed import ONLY_IN_A_LINK, raster_of, sdp_timing
-from transport import clock, sdp, sockets
+from xsgate.gateway import _native, signals
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.files import check_output, write_text
+from xsgate.gateway.media import endpoints
+from xsgate.gateway.media.base import Frame, Options, Sink
+from xsgate.gateway.media.uncompressed import ONLY_IN_A_LINK, raster_of, sdp_timing
+from xsgate.transport import clock, sdp, sockets
 
 _PAYLOAD_TYPE = 96
 

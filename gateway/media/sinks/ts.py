@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from gateway import _native
-from gateway.media import byte_files, endpoints, sound
-from gateway.media.base import Frame, Options
-from gateway.media.names import scheme
-from gateway.media.sinks.recording import RecordingSink
-from gateway.media.sound import SAMPLE_RATE
-from gateway.profile.rtp import Rtp
-from transport import clock, mpegts
-from transport.boxes import Boxes
-from transport.mpegts import st302
-from transport.rtp import Numbering
+from xsgate.gateway import _native
+from xsgate.gateway.media import byte_files, endpoints, sound
+from xsgate.gateway.media.base import Frame, Options
+from xsgate.gateway.media.names import scheme
+from xsgate.gateway.media.sinks.recording import RecordingSink
+from xsgate.gateway.media.sound import SAMPLE_RATE
+from xsgate.gateway.profile.rtp import Rtp
+from xsgate.transport import clock, mpegts
+from xsgate.transport.boxes import Boxes
+from xsgate.transport.mpegts import st302
+from xsgate.transport.rtp import Numbering
 
 _PAYLOAD_TYPE = 33
 

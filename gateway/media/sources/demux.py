@@ -7,12 +7,12 @@ from typing import Any
 import av
 from av.container import InputContainer
 
-from gateway.errors import UserError
-from gateway.media import byte_files
-from gateway.media.base import DEFAULT_VIDEO, Options
-from gateway.media.names import capture_device, is_live, is_sequence, is_url, without_password
-from gateway.media.sources.soundtrack import Packet, Soundtrack, interleaved
-from gateway.profile.values import MAX_PIXELS, parse_size
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.media import byte_files
+from xsgate.gateway.media.base import DEFAULT_VIDEO, Options
+from xsgate.gateway.media.names import capture_device, is_live, is_sequence, is_url, without_password
+from xsgate.gateway.media.sources.soundtrack import Packet, Soundtrack, interleaved
+from xsgate.gateway.profile.values import MAX_PIXELS, parse_size
 
 _TIMEOUT = 10.0
 

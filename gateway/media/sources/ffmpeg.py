@@ -9,16 +9,16 @@ from pathlib import Path
 import av
 from pydantic import ValidationError
 
-from gateway.errors import UserError
-from gateway.media.base import DEFAULT_VIDEO, Frame, Options, Planes, Source
-from gateway.media.conversion import colour, fields
-from gateway.media.conversion.converter import Converter, fitted_size
-from gateway.media.conversion.filters import filtered
-from gateway.media.names import is_live, is_url, without_password
-from gateway.media.sources import demux
-from gateway.media.sources.cadence import Cadence
-from gateway.media.sources.soundtrack import Packet, Soundtrack, channels_of
-from gateway.profile import Video
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.media.base import DEFAULT_VIDEO, Frame, Options, Planes, Source
+from xsgate.gateway.media.conversion import colour, fields
+from xsgate.gateway.media.conversion.converter import Converter, fitted_size
+from xsgate.gateway.media.conversion.filters import filtered
+from xsgate.gateway.media.names import is_live, is_url, without_password
+from xsgate.gateway.media.sources import demux
+from xsgate.gateway.media.sources.cadence import Cadence
+from xsgate.gateway.media.sources.soundtrack import Packet, Soundtrack, channels_of
+from xsgate.gateway.profile import Video
 
 # FFmpeg's field orders. Its names speak of coding and display, but its decoders take TB as top first.
 _SCANS = {2: "interlaced", 3: "interlaced-bff", 4: "interlaced", 5: "interlaced-bff"}

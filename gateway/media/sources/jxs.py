@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from itertools import chain, islice
 
-import codec
-from gateway.errors import UserError
-from gateway.media import byte_files
-from gateway.media.base import DEFAULT_VIDEO, Frame, Options, Source
-from gateway.profile import Video
+from xsgate import codec
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.media import byte_files
+from xsgate.gateway.media.base import DEFAULT_VIDEO, Frame, Options, Source
+from xsgate.gateway.profile import Video
 
 
 def holds_codestreams(name: str, options: Options) -> bool:

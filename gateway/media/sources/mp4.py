@@ -6,14 +6,14 @@ from pathlib import Path
 
 import av
 
-from gateway.errors import UserError
-from gateway.media import byte_files
-from gateway.media.base import Options
-from gateway.media.sources import soundtrack
-from gateway.media.sources.recording import RecordedSource, Stored
-from gateway.media.sources.soundtrack import SoundPacket
-from transport import mp4
-from transport.boxes import Boxes
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.media import byte_files
+from xsgate.gateway.media.base import Options
+from xsgate.gateway.media.sources import soundtrack
+from xsgate.gateway.media.sources.recording import RecordedSource, Stored
+from xsgate.gateway.media.sources.soundtrack import SoundPacket
+from xsgate.transport import mp4
+from xsgate.transport.boxes import Boxes
 
 _SOC = b"\xff\x10"
 

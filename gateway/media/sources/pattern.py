@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.errors import UserError, suggest
-from gateway.media import sound
-from gateway.media.base import DEFAULT_VIDEO, FRAMES_KEPT, Frame, Options, Planes, Source
-from gateway.media.conversion import fields, matrix
-from gateway.media.conversion.converter import black_levels
-from gateway.profile import Video
+from xsgate.gateway.errors import UserError, suggest
+from xsgate.gateway.media import sound
+from xsgate.gateway.media.base import DEFAULT_VIDEO, FRAMES_KEPT, Frame, Options, Planes, Source
+from xsgate.gateway.media.conversion import fields, matrix
+from xsgate.gateway.media.conversion.converter import black_levels
+from xsgate.gateway.profile import Video
 
 _BARS = [(1, 1, 1), (1, 1, 0), (0, 1, 1), (0, 1, 0), (1, 0, 1), (1, 0, 0), (0, 0, 1), (0, 0, 0)]
 _DIGITS = (0o75557, 0o26227, 0o71747, 0o71717, 0o55711, 0o74717, 0o74757, 0o71111, 0o75757, 0o75717)  # 3 x 5

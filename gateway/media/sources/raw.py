@@ -6,13 +6,13 @@ from dataclasses import replace
 import av
 import numpy as np
 
-from gateway.errors import UserError
-from gateway.media import byte_files
-from gateway.media.base import DEFAULT_VIDEO, FRAMES_KEPT, Frame, Options, Planes, RawLayout, Source
-from gateway.media.conversion import colour
-from gateway.media.conversion.converter import pixel_format
-from gateway.profile import Profile, Video
-from gateway.profile.values import parse_size, shown
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.media import byte_files
+from xsgate.gateway.media.base import DEFAULT_VIDEO, FRAMES_KEPT, Frame, Options, Planes, RawLayout, Source
+from xsgate.gateway.media.conversion import colour
+from xsgate.gateway.media.conversion.converter import pixel_format
+from xsgate.gateway.profile import Profile, Video
+from xsgate.gateway.profile.values import parse_size, shown
 
 _CONTAINER_MARKS = (b"YUV4", b"nut/", b"\x1aE\xdf\xa3")
 
@@ -37,7 +37,7 @@ def open_raw(name: str, options: Options) -> Source:
     )
     if in_order:
         return RawSource(name, video, options)
-    from gateway.media.sources.ffmpeg import FfmpegSource
+    from xsgate.gateway.media.sources.ffmpeg import FfmpegSource
 
     return FfmpegSource(name, replace(options, profile=Profile(video=video)))
 

@@ -6,14 +6,14 @@ from fractions import Fraction
 from itertools import chain
 from typing import NamedTuple
 
-import codec
-from gateway import signals
-from gateway.errors import UserError
-from gateway.media.base import DEFAULT_VIDEO, Frame, Options, Source
-from gateway.media.sources.soundtrack import SoundPacket, Soundtrack
-from gateway.profile import Video
-from transport.boxes import Boxes
-from transport.clock import VIDEO_RATE
+from xsgate import codec
+from xsgate.gateway import signals
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.media.base import DEFAULT_VIDEO, Frame, Options, Source
+from xsgate.gateway.media.sources.soundtrack import SoundPacket, Soundtrack
+from xsgate.gateway.profile import Video
+from xsgate.transport.boxes import Boxes
+from xsgate.transport.clock import VIDEO_RATE
 
 _LONGEST_GAP = 10  # seconds; a larger step in time is a splice, not a loss
 

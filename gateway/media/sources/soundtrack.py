@@ -8,9 +8,9 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 import av
 from av.container import InputContainer
 
-from gateway.media import sound
-from gateway.media.base import Notify, Samples
-from gateway.media.sound import SAMPLE_RATE
+from xsgate.gateway.media import sound
+from xsgate.gateway.media.base import Notify, Samples
+from xsgate.gateway.media.sound import SAMPLE_RATE
 
 Packet: TypeAlias = "av.Packet[Any]"
 

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from gateway import _native, signals
-from gateway.errors import UserError
-from gateway.media import endpoints
-from gateway.media.base import Frame, Options, Source
-from gateway.media.uncompressed import ONLY_IN_A_LINK, raster_of, sdp_timing
-from gateway.profile import Video, make_profile
-from gateway.profile.rtp import Rtp
-from transport import sdp
+from xsgate.gateway import _native, signals
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.media import endpoints
+from xsgate.gateway.media.base import Frame, Options, Source
+from xsgate.gateway.media.uncompressed import ONLY_IN_A_LINK, raster_of, sdp_timing
+from xsgate.gateway.profile import Video, make_profile
+from xsgate.gateway.profile.rtp import Rtp
+from xsgate.transport import sdp
 
 
 class UncompressedSource(Source):

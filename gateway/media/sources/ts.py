@@ -8,17 +8,17 @@ from pathlib import Path
 
 import av
 
-from gateway import _native
-from gateway.errors import UserError
-from gateway.media import byte_files, endpoints
-from gateway.media.base import Options, Source
-from gateway.media.names import scheme
-from gateway.media.sources.ffmpeg import FfmpegSource
-from gateway.media.sources.recording import RecordedSource, Stored, codestreams_in
-from gateway.media.sources.soundtrack import SoundPacket
-from gateway.profile.rtp import Rtp
-from transport import clock, mpegts
-from transport.mpegts import st302
+from xsgate.gateway import _native
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.media import byte_files, endpoints
+from xsgate.gateway.media.base import Options, Source
+from xsgate.gateway.media.names import scheme
+from xsgate.gateway.media.sources.ffmpeg import FfmpegSource
+from xsgate.gateway.media.sources.recording import RecordedSource, Stored, codestreams_in
+from xsgate.gateway.media.sources.soundtrack import SoundPacket
+from xsgate.gateway.profile.rtp import Rtp
+from xsgate.transport import clock, mpegts
+from xsgate.transport.mpegts import st302
 
 _READ_SIZE = 188 * 4096
 _TABLES_WITHIN = 32  # reads

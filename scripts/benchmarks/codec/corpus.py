@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-import codec
+from xsgate import codec
 
 LAYOUTS = {"yuv422p10": ("4:2:2", 10, False), "rgb8": ("4:4:4", 8, True)}
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-import codec
+from xsgate import codec
 from benchmarks.codec.corpus import Result, read_picture
 
 GENERATIONS = 10

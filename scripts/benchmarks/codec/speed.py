@@ -14,9 +14,9 @@ from statistics import geometric_mean, median
 
 import numpy as np
 
-import codec
+from xsgate import codec
 from benchmarks.codec.corpus import Result, read_all
-from codec import _native
+from xsgate.codec import _native
 
 BPP = 3
 FRAMES = 24

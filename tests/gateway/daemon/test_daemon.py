@@ -9,18 +9,18 @@ import socket
 import numpy as np
 import pytest
 
-import codec
-from gateway.daemon.keeper import Keeper
-from gateway.daemon.request import Request
-from gateway.errors import UserError
-from gateway.link.events import Events, Rises
-from gateway.link.sending import feeder, sender
-from gateway.link.sending import input as link_input
-from gateway.media import Frame, Source
+from xsgate import codec
+from xsgate.gateway.daemon.keeper import Keeper
+from xsgate.gateway.daemon.request import Request
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.link.events import Events, Rises
+from xsgate.gateway.link.sending import feeder, sender
+from xsgate.gateway.link.sending import input as link_input
+from xsgate.gateway.media import Frame, Source
 from tests.gateway.link import rig
 from tests.gateway.link.rig import Daemon, drain, rebuild, until
 from tests.gateway.run import refusal
-from transport import sockets
+from xsgate.transport import sockets
 
 VIDEO = "video: {size: 256x128, rate: 100}\n"
 
@@ -180,7 +180,7 @@ def test_a_count_of_faults_agrees_with_its_noun(count, told):
 
 def test_a_flood_of_events_is_told_once_and_counted(monkeypatch):
     now = [0.0]
-    monkeypatch.setattr("gateway.link.events.time.monotonic", lambda: now[0])
+    monkeypatch.setattr("xsgate.gateway.link.events.time.monotonic", lambda: now[0])
     events = Events("test")
     for count in range(1000):
         events.warning(f"{count} packets lost.\x1b", "loss")

@@ -2,10 +2,10 @@
 
 import copy
 
-import codec
-from gateway.link import report
-from gateway.media import open_source
-from gateway.profile import make_profile
+from xsgate import codec
+from xsgate.gateway.link import report
+from xsgate.gateway.media import open_source
+from xsgate.gateway.profile import make_profile
 
 AWKWARD_NAME = 'a/b "<img src=x onerror=alert(1)>" \\'
 

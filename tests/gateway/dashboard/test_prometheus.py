@@ -8,8 +8,8 @@ import pytest
 import yaml
 from prometheus_client import generate_latest
 
-from gateway.dashboard import metrics
-from gateway.dashboard.watch import Watch
+from xsgate.gateway.dashboard import metrics
+from xsgate.gateway.dashboard.watch import Watch
 from tests.gateway.dashboard.fakes import AWKWARD_NAME, FakeLink
 
 MONITORING = Path(__file__).parents[3] / "configs/monitoring"

@@ -9,8 +9,8 @@ import av
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from gateway.dashboard.server import serve
-from gateway.errors import UserError
+from xsgate.gateway.dashboard.server import serve
+from xsgate.gateway.errors import UserError
 from tests.gateway.dashboard.fakes import AWKWARD_NAME, FakeLink
 
 TOKEN = "0123456789abcdef"
@@ -32,8 +32,8 @@ def no_token(monkeypatch):
 
 @pytest.fixture(autouse=True)
 def no_deadlines(monkeypatch):
-    monkeypatch.setattr("gateway.dashboard.peers._ANSWER_SECONDS", 1000)
-    monkeypatch.setattr("gateway.dashboard.webrtc._CONNECT_SECONDS", 1000)
+    monkeypatch.setattr("xsgate.gateway.dashboard.peers._ANSWER_SECONDS", 1000)
+    monkeypatch.setattr("xsgate.gateway.dashboard.webrtc._CONNECT_SECONDS", 1000)
 
 
 @asynccontextmanager

@@ -1,7 +1,7 @@
 import pytest
 
-from gateway.dashboard.changes import Sample, point
-from gateway.dashboard.watch import Watch
+from xsgate.gateway.dashboard.changes import Sample, point
+from xsgate.gateway.dashboard.watch import Watch
 from tests.gateway.dashboard.fakes import FakeLink
 
 

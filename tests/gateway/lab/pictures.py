@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
-from gateway.lab import png
-from gateway.lab.colour import recast
-from gateway.media import Frame, open_sink
-from gateway.profile import Video
+from xsgate.gateway.lab import png
+from xsgate.gateway.lab.colour import recast
+from xsgate.gateway.media import Frame, open_sink
+from xsgate.gateway.profile import Video
 
 
 def scene(width=192, height=192, seed=1):

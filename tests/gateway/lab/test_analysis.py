@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gateway.lab.tables import csv_lines
+from xsgate.gateway.lab.tables import csv_lines
 from tests.gateway.run import xsgate
 
 COLUMNS = ["observer", "picture", "codec", "bpp", "vote"]

@@ -7,11 +7,11 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from gateway.lab import png
-from gateway.lab.analysis import analyze
-from gateway.lab.protocols import DSIS, FORCED_CHOICE, THREE_WAY
-from gateway.lab.viewing.schedule import schedule
-from gateway.lab.viewing.study import phases, side_by_side
+from xsgate.gateway.lab import png
+from xsgate.gateway.lab.analysis import analyze
+from xsgate.gateway.lab.protocols import DSIS, FORCED_CHOICE, THREE_WAY
+from xsgate.gateway.lab.viewing.schedule import schedule
+from xsgate.gateway.lab.viewing.study import phases, side_by_side
 
 # A display whose refreshes come when the test says, so that nothing here depends on the machine's load.
 VIRTUAL_DISPLAY = """

@@ -6,13 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import codec
-from gateway.errors import UserError
-from gateway.lab.coders import NAMES, parse_coder, parse_coders
-from gateway.lab.coders.base import CodingError
-from gateway.lab.coders.search import search
-from gateway.lab.colour import to_rgb
-from gateway.lab.rates import on_target
+from xsgate import codec
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.lab.coders import NAMES, parse_coder, parse_coders
+from xsgate.gateway.lab.coders.base import CodingError
+from xsgate.gateway.lab.coders.search import search
+from xsgate.gateway.lab.colour import to_rgb
+from xsgate.gateway.lab.rates import on_target
 from tests.gateway.lab.pictures import frame, save_png, scene, spoilt
 
 

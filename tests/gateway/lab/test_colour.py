@@ -2,7 +2,7 @@ import colour as colour_science
 import numpy as np
 import pytest
 
-from gateway.lab import colour
+from xsgate.gateway.lab import colour
 from tests.gateway.lab.pictures import frame, scene
 
 pytestmark = pytest.mark.filterwarnings("ignore::colour.utilities.ColourUsageWarning")

@@ -4,8 +4,8 @@ import json
 import bjontegaard
 import pytest
 
-from gateway.lab.compare import workers
-from gateway.lab.compare.bd import bd_quality, bd_rate
+from xsgate.gateway.lab.compare import workers
+from xsgate.gateway.lab.compare.bd import bd_quality, bd_rate
 from tests.gateway.lab.pictures import save_png, scene
 from tests.gateway.run import refusal, xsgate
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-import gateway
+from xsgate import gateway
 from tests.gateway.run import refusal, xsgate
 
 COMMANDS = ["compare a", "metrics a b", "flicker a", "dsis a", "analyze a", "tune a --threshold 1"]
@@ -21,9 +21,9 @@ def test_a_missing_extra_is_one_line_and_help_needs_none(words, monkeypatch):
 def test_nothing_else_imports_the_lab():
     files = Path(gateway.__file__).parent.rglob("*.py")
     assert not [
-        file for file in files if "lab" not in file.parts[-3:-1] and "gateway.lab" in file.read_text()
+        file for file in files if "lab" not in file.parts[-3:-1] and "xsgate.gateway.lab" in file.read_text()
     ]
     script = (
-        "import sys, tests.gateway.run as run; run.xsgate('--help'); sys.exit('gateway.lab' in sys.modules)"
+        "import sys, tests.gateway.run as run; run.xsgate('--help'); sys.exit('xsgate.gateway.lab' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[3]).returncode == 0

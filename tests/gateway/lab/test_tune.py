@@ -1,7 +1,7 @@
 import numpy as np
 
-import codec
-from gateway.profile import load_profile
+from xsgate import codec
+from xsgate.gateway.profile import load_profile
 from tests.gateway.lab.pictures import frame, save, scene, spoilt
 from tests.gateway.run import refusal, xsgate
 

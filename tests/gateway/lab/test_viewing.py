@@ -12,13 +12,13 @@ import av
 import numpy as np
 import pytest
 
-from gateway.errors import UserError
-from gateway.lab.analysis import analyze
-from gateway.lab.analysis.votes import read_votes
-from gateway.lab.protocols import DSIS, FORCED_CHOICE, THREE_WAY
-from gateway.lab.viewing.schedule import schedule
-from gateway.lab.viewing.sessions import Sessions
-from gateway.lab.viewing.study import GAP, load_study, phases
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.lab.analysis import analyze
+from xsgate.gateway.lab.analysis.votes import read_votes
+from xsgate.gateway.lab.protocols import DSIS, FORCED_CHOICE, THREE_WAY
+from xsgate.gateway.lab.viewing.schedule import schedule
+from xsgate.gateway.lab.viewing.sessions import Sessions
+from xsgate.gateway.lab.viewing.study import GAP, load_study, phases
 from tests.gateway.lab.pictures import save_png, scene
 from tests.gateway.run import refusal, xsgate
 

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.errors import UserError
-from gateway.lab.analysis.votes import CORRECT, UNDECIDED, WRONG, Condition, Vote, read_votes
-from gateway.lab.tables import csv_lines, read_table
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.lab.analysis.votes import CORRECT, UNDECIDED, WRONG, Condition, Vote, read_votes
+from xsgate.gateway.lab.tables import csv_lines, read_table
 
 HEADER = "observer,picture,codec,bpp,vote\n"
 REMARKS = HEADER.replace("vote", "vote,remarks")

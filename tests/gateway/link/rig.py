@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-import codec
-from gateway.daemon.request import Request
-from gateway.link.events import Events
-from gateway.link.receiving.output import Output
-from gateway.link.receiving.receiver import Receiver
-from gateway.media import Sink
+from xsgate import codec
+from xsgate.gateway.daemon.request import Request
+from xsgate.gateway.link.events import Events
+from xsgate.gateway.link.receiving.output import Output
+from xsgate.gateway.link.receiving.receiver import Receiver
+from xsgate.gateway.media import Sink
 from tests.gateway.run import xsgate
-from transport import Packetizer, sockets
+from xsgate.transport import Packetizer, sockets
 
 SMALL = ["video.size=256x128", "video.rate=100", "rtp.payload_size=200", "rtp.rtcp=false"]
 FORMAT = codec.Format(256, 128)
@@ -129,7 +129,7 @@ class Daemon:
     """xsgate in a process of its own, with its log to wait on."""
 
     def __init__(self, *arguments, **options):
-        command = [sys.executable, "-m", "gateway", *map(str, arguments), "--log", "json"]
+        command = [sys.executable, "-m", "xsgate", *map(str, arguments), "--log", "json"]
         self.process = subprocess.Popen(
             command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True, **options
         )

@@ -9,12 +9,12 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-import codec
-from gateway.link.receiving.watch import ReceiverWatch
+from xsgate import codec
+from xsgate.gateway.link.receiving.watch import ReceiverWatch
 from tests.gateway.link import rig
 from tests.gateway.link.rig import Collector, packets_of, receive, same
 from tests.gateway.run import refusal
-from transport import Packetizer, boxes, capture, sockets
+from xsgate.transport import Packetizer, boxes, capture, sockets
 
 MODES = pytest.mark.parametrize("slice_mode", [False, True], ids=["codestream", "slice"])
 SLICE, SPREAD = 16, 8  # lines; the wavelet carries damage a little beyond a slice

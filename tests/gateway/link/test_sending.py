@@ -9,11 +9,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-import codec
+from xsgate import codec
 from tests.gateway.link import rig
 from tests.gateway.link.rig import flags, rebuild, sent_by
 from tests.gateway.run import refusal, xsgate
-from transport import boxes, clock, sdp, sockets
+from xsgate.transport import boxes, clock, sdp, sockets
 
 
 @pytest.fixture

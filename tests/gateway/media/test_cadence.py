@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gateway.media.sources.cadence import Cadence
+from xsgate.gateway.media.sources.cadence import Cadence
 
 PERIOD = 0.02
 

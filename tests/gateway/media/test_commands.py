@@ -6,8 +6,8 @@ import av
 import numpy as np
 import pytest
 
-import codec
-from gateway.media import open_sink, open_source
+from xsgate import codec
+from xsgate.gateway.media import open_sink, open_source
 from tests.gateway.clips import flat, noise, profile, read, same, write, write_still
 from tests.gateway.run import refusal, xsgate
 
@@ -103,7 +103,7 @@ def test_pipes_carry_video_and_codestreams(tmp_path):
     pictures = clip("a.y4m")
     data = (tmp_path / "a.y4m").read_bytes()
     for arguments in (["encode", "-", "-", "--profile=MLS.12"], ["decode", "-", "y4m:-"]):
-        command = [sys.executable, "-m", "gateway", *arguments]
+        command = [sys.executable, "-m", "xsgate", *arguments]
         data = subprocess.run(command, input=data, capture_output=True, check=True).stdout
     (tmp_path / "b.y4m").write_bytes(data)
     assert same(read("b.y4m"), pictures)

@@ -6,13 +6,13 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from gateway.errors import UserError
-from gateway.media import open_sink, open_source
-from gateway.profile import make_profile
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.media import open_sink, open_source
+from xsgate.gateway.profile import make_profile
 from tests.gateway.clips import ffmpeg, frames, free_port, sound_in
 from tests.gateway.link.rig import drain
 from tests.gateway.run import refusal, xsgate
-from transport import sockets
+from xsgate.transport import sockets
 
 KINDS = pytest.mark.parametrize("suffix", [".ts", ".mp4", ".mov"])
 

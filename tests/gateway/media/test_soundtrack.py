@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gateway.media import open_source
-from gateway.profile import make_profile
+from xsgate.gateway.media import open_source
+from xsgate.gateway.profile import make_profile
 from tests.gateway.clips import ffmpeg
 
 PICTURES = ("-f", "lavfi", "-i", "color=s=64x64:r=25:d=1")

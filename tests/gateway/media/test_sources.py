@@ -7,11 +7,11 @@ from threading import Thread
 import numpy as np
 import pytest
 
-from gateway.errors import UserError
-from gateway.media import RawLayout, open_source
-from gateway.media.base import FRAMES_KEPT
-from gateway.media.names import without_password
-from gateway.profile.video import SAMPLINGS
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.media import RawLayout, open_source
+from xsgate.gateway.media.base import FRAMES_KEPT
+from xsgate.gateway.media.names import without_password
+from xsgate.gateway.profile.video import SAMPLINGS
 from tests.gateway.clips import flat, noise, profile, read, same, write, write_still
 
 

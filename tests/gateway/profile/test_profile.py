@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.errors import UserError
-from gateway.profile import dump_profile, load_profile, make_profile, with_settings
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.profile import dump_profile, load_profile, make_profile, with_settings
 
 CLEAN = """\
 version: 1

@@ -1,0 +1,1 @@
+"""An open JPEG XS codec and video-over-IP gateway."""

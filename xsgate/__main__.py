@@ -1,0 +1,3 @@
+from xsgate.gateway.cli import main
+
+main()

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from tests.gateway.run import xsgate
 from xsgate.gateway.cli import root_command
 from xsgate.gateway.profile import load_profile
 from xsgate.gateway.profile.loading import parse_profile
-from tests.gateway.run import xsgate
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -20,7 +20,7 @@ from xsgate.gateway.profile.video import Video, parse_video_name
 
 def shipped_profiles() -> dict[str, Path]:
     """The profiles that come with xsgate, by name."""
-    package = Path(__file__).parents[1]
+    package = Path(__file__).resolve().parents[1]
     folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 

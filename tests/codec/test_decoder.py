@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.codec.pictures import encode, picture, psnr, same
 from xsgate import codec
 from xsgate.codec import CodestreamError, Format
-from tests.codec.pictures import encode, picture, psnr, same
 
 FORMAT = Format(256, 100)
 DATA = codec.encode(picture(FORMAT))

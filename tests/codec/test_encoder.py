@@ -10,9 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from tests.codec.pictures import KINDS, encode, picture, psnr, push_in_pieces, same
 from xsgate import codec
 from xsgate.codec import Format
-from tests.codec.pictures import KINDS, encode, picture, psnr, push_in_pieces, same
 
 SMALL = Format(200, 70)
 TALL = Format(640, 544)  # two segments

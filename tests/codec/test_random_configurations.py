@@ -5,10 +5,10 @@ import random
 import numpy as np
 import pytest
 
+from tests.codec.pictures import KINDS, encode, picture, push_in_pieces, raw, same
 from xsgate import codec
 from xsgate.codec import profiles
 from xsgate.codec.picture import BAYER_PATTERNS
-from tests.codec.pictures import KINDS, encode, picture, push_in_pieces, raw, same
 
 
 def configuration(seed):

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from xsgate import codec
 from tests.codec.pictures import raw, sha256
+from xsgate import codec
 
 VECTORS = Path(__file__).with_name("vectors")
 

@@ -4,9 +4,9 @@ import av
 import numpy as np
 import pytest
 
+from tests.codec.pictures import picture, same
 from xsgate import codec
 from xsgate.codec import Format
-from tests.codec.pictures import picture, same
 
 
 @pytest.mark.parametrize(

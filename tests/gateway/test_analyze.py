@@ -6,13 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from xsgate import codec
-from xsgate.gateway import signals
-from xsgate.gateway.link.signalling import boxes_for
 from tests.gateway.clips import frames
 from tests.gateway.link.rig import packets_of
 from tests.gateway.run import refusal, xsgate
 from tests.transport.captures import pcap, pcapng
+from xsgate import codec
+from xsgate.gateway import signals
+from xsgate.gateway.link.signalling import boxes_for
 from xsgate.transport import sdp
 from xsgate.transport.capture import Datagram
 

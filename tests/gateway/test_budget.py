@@ -5,11 +5,11 @@ import jsonschema
 import pytest
 import yaml
 
+from tests.gateway.run import refusal, xsgate
 from xsgate.gateway import planning
 from xsgate.gateway.budget import budget, check_budget
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.profile import load_profile, schema, shipped_profiles
-from tests.gateway.run import refusal, xsgate
 
 ROOT = Path(__file__).parents[2]
 

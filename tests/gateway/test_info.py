@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from xsgate.gateway.profile import load_profile, shipped_profiles
 from tests.gateway.run import refusal, xsgate
+from xsgate.gateway.profile import load_profile, shipped_profiles
 
 SDP = """\
 v=0

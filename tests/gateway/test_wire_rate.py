@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import pytest
 
-from xsgate.gateway.budget import budget
-from xsgate.gateway.profile import load_profile
 from tests.gateway.link.rig import drain
 from tests.gateway.run import xsgate
+from xsgate.gateway.budget import budget
+from xsgate.gateway.profile import load_profile
 from xsgate.transport import sockets
 
 FRAMES = 20

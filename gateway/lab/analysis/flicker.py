@@ -5,7 +5,15 @@ from itertools import takewhile
 from statistics import fmean, stdev
 from typing import Any
 
-from xsgate.gateway.lab.analysis.votes import CORRECT, UNDECIDED, WRONG, Vote, by_condition, group, observer_means
+from xsgate.gateway.lab.analysis.votes import (
+    CORRECT,
+    UNDECIDED,
+    WRONG,
+    Vote,
+    by_condition,
+    group,
+    observer_means,
+)
 from xsgate.gateway.lab.protocols import THREE_WAY
 
 PASS_SCORE = 0.5

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from xsgate import codec
 from benchmarks.codec.corpus import Result, read_picture
+from xsgate import codec
 
 GENERATIONS = 10
 Row = dict[str, Any]

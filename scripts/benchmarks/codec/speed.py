@@ -14,8 +14,8 @@ from statistics import geometric_mean, median
 
 import numpy as np
 
-from xsgate import codec
 from benchmarks.codec.corpus import Result, read_all
+from xsgate import codec
 from xsgate.codec import _native
 
 BPP = 3

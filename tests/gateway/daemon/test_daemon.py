@@ -9,6 +9,9 @@ import socket
 import numpy as np
 import pytest
 
+from tests.gateway.link import rig
+from tests.gateway.link.rig import Daemon, drain, rebuild, until
+from tests.gateway.run import refusal
 from xsgate import codec
 from xsgate.gateway.daemon.keeper import Keeper
 from xsgate.gateway.daemon.request import Request
@@ -17,9 +20,6 @@ from xsgate.gateway.link.events import Events, Rises
 from xsgate.gateway.link.sending import feeder, sender
 from xsgate.gateway.link.sending import input as link_input
 from xsgate.gateway.media import Frame, Source
-from tests.gateway.link import rig
-from tests.gateway.link.rig import Daemon, drain, rebuild, until
-from tests.gateway.run import refusal
 from xsgate.transport import sockets
 
 VIDEO = "video: {size: 256x128, rate: 100}\n"

@@ -8,9 +8,9 @@ import pytest
 import yaml
 from prometheus_client import generate_latest
 
+from tests.gateway.dashboard.fakes import AWKWARD_NAME, FakeLink
 from xsgate.gateway.dashboard import metrics
 from xsgate.gateway.dashboard.watch import Watch
-from tests.gateway.dashboard.fakes import AWKWARD_NAME, FakeLink
 
 MONITORING = Path(__file__).parents[3] / "configs/monitoring"
 RULES = yaml.safe_load((MONITORING / "alerts.yml").read_text())["groups"][0]["rules"]

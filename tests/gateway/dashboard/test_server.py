@@ -9,9 +9,9 @@ import av
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.gateway.dashboard.fakes import AWKWARD_NAME, FakeLink
 from xsgate.gateway.dashboard.server import serve
 from xsgate.gateway.errors import UserError
-from tests.gateway.dashboard.fakes import AWKWARD_NAME, FakeLink
 
 TOKEN = "0123456789abcdef"
 PATHS = [

@@ -1,8 +1,8 @@
 import pytest
 
+from tests.gateway.dashboard.fakes import FakeLink
 from xsgate.gateway.dashboard.changes import Sample, point
 from xsgate.gateway.dashboard.watch import Watch
-from tests.gateway.dashboard.fakes import FakeLink
 
 
 @pytest.fixture

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import pytest
 
+from tests.gateway.lab.pictures import save_png, scene
 from xsgate.gateway.lab.coders import parse_coders
 from xsgate.gateway.lab.content import Reading
 from xsgate.gateway.lab.scielab import Display
 from xsgate.gateway.lab.viewing.server import serve
 from xsgate.gateway.lab.viewing.stimuli import Recipe, prepare
 from xsgate.gateway.lab.viewing.study import load_study
-from tests.gateway.lab.pictures import save_png, scene
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from xsgate.gateway.lab.tables import csv_lines
 from tests.gateway.run import xsgate
+from xsgate.gateway.lab.tables import csv_lines
 
 COLUMNS = ["observer", "picture", "codec", "bpp", "vote"]
 

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.gateway.lab.pictures import frame, save_png, scene, spoilt
 from xsgate import codec
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.lab.coders import NAMES, parse_coder, parse_coders
@@ -13,7 +14,6 @@ from xsgate.gateway.lab.coders.base import CodingError
 from xsgate.gateway.lab.coders.search import search
 from xsgate.gateway.lab.colour import to_rgb
 from xsgate.gateway.lab.rates import on_target
-from tests.gateway.lab.pictures import frame, save_png, scene, spoilt
 
 
 def code(coder, picture, bpp, generations=1):

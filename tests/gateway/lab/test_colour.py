@@ -2,8 +2,8 @@ import colour as colour_science
 import numpy as np
 import pytest
 
-from xsgate.gateway.lab import colour
 from tests.gateway.lab.pictures import frame, scene
+from xsgate.gateway.lab import colour
 
 pytestmark = pytest.mark.filterwarnings("ignore::colour.utilities.ColourUsageWarning")
 

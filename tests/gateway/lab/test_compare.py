@@ -4,10 +4,10 @@ import json
 import bjontegaard
 import pytest
 
-from xsgate.gateway.lab.compare import workers
-from xsgate.gateway.lab.compare.bd import bd_quality, bd_rate
 from tests.gateway.lab.pictures import save_png, scene
 from tests.gateway.run import refusal, xsgate
+from xsgate.gateway.lab.compare import workers
+from xsgate.gateway.lab.compare.bd import bd_quality, bd_rate
 
 FLAGS = ("--codec", "high,light", "--codec", "vc2", "--bpp", "2,4,6", "--metric", "psnr,vmaf,scielab")
 

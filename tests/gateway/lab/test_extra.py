@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from xsgate import gateway
 from tests.gateway.run import refusal, xsgate
+from xsgate import gateway
 
 COMMANDS = ["compare a", "metrics a b", "flicker a", "dsis a", "analyze a", "tune a --threshold 1"]
 
@@ -23,7 +23,5 @@ def test_nothing_else_imports_the_lab():
     assert not [
         file for file in files if "lab" not in file.parts[-3:-1] and "xsgate.gateway.lab" in file.read_text()
     ]
-    script = (
-        "import sys, tests.gateway.run as run; run.xsgate('--help'); sys.exit('xsgate.gateway.lab' in sys.modules)"
-    )
+    script = "import sys, tests.gateway.run as run; run.xsgate('--help'); sys.exit('xsgate.gateway.lab' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[3]).returncode == 0

@@ -7,12 +7,12 @@ import pytest
 import sewar
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
+from tests.gateway.lab.pictures import frame, save, save_png, scene, spoilt
+from tests.gateway.run import refusal, xsgate
 from xsgate import codec
 from xsgate.gateway.lab import png, scielab
 from xsgate.gateway.lab.metrics import measure
 from xsgate.gateway.media import Frame
-from tests.gateway.lab.pictures import frame, save, save_png, scene, spoilt
-from tests.gateway.run import refusal, xsgate
 
 
 def measured(reference, test, *names):

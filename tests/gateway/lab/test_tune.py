@@ -1,9 +1,9 @@
 import numpy as np
 
-from xsgate import codec
-from xsgate.gateway.profile import load_profile
 from tests.gateway.lab.pictures import frame, save, scene, spoilt
 from tests.gateway.run import refusal, xsgate
+from xsgate import codec
+from xsgate.gateway.profile import load_profile
 
 
 def test_the_profile_has_the_lowest_rate_at_which_the_worst_frame_passes(tmp_path):

@@ -12,6 +12,8 @@ import av
 import numpy as np
 import pytest
 
+from tests.gateway.lab.pictures import save_png, scene
+from tests.gateway.run import refusal, xsgate
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.lab.analysis import analyze
 from xsgate.gateway.lab.analysis.votes import read_votes
@@ -19,8 +21,6 @@ from xsgate.gateway.lab.protocols import DSIS, FORCED_CHOICE, THREE_WAY
 from xsgate.gateway.lab.viewing.schedule import schedule
 from xsgate.gateway.lab.viewing.sessions import Sessions
 from xsgate.gateway.lab.viewing.study import GAP, load_study, phases
-from tests.gateway.lab.pictures import save_png, scene
-from tests.gateway.run import refusal, xsgate
 
 
 def post(address, route, headers=None, **message):

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tests.gateway.run import xsgate
 from xsgate import codec
 from xsgate.gateway.daemon.request import Request
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.receiving.output import Output
 from xsgate.gateway.link.receiving.receiver import Receiver
 from xsgate.gateway.media import Sink
-from tests.gateway.run import xsgate
 from xsgate.transport import Packetizer, sockets
 
 SMALL = ["video.size=256x128", "video.rate=100", "rtp.payload_size=200", "rtp.rtcp=false"]

@@ -5,14 +5,14 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from tests.gateway.clips import ffmpeg_command, frames, free_port, sound_in, sound_noise
+from tests.gateway.link.rig import Daemon, flags
+from tests.gateway.run import refusal, xsgate
 from xsgate.gateway.budget import budget
 from xsgate.gateway.link.companions.audio import Packer, Unpacker, sample_of
 from xsgate.gateway.media import Frame, open_sink, sound
 from xsgate.gateway.profile import Video, make_profile
 from xsgate.gateway.profile.companions import Audio
-from tests.gateway.clips import ffmpeg_command, frames, free_port, sound_in, sound_noise
-from tests.gateway.link.rig import Daemon, flags
-from tests.gateway.run import refusal, xsgate
 from xsgate.transport import sdp
 
 VIDEO = Video.model_validate("1080p59.94")

@@ -7,6 +7,10 @@ import av
 import numpy as np
 import pytest
 
+from tests.gateway.link import rig
+from tests.gateway.link.rig import flags, until
+from tests.gateway.run import refusal, xsgate
+from tests.transport.namespaces import two_hosts
 from xsgate import codec
 from xsgate.gateway.daemon.request import Request
 from xsgate.gateway.link import clocks
@@ -14,10 +18,6 @@ from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.sending.input import open_input
 from xsgate.gateway.link.sending.sender import Sender
 from xsgate.gateway.profile.rtp import Rtp
-from tests.gateway.link import rig
-from tests.gateway.link.rig import flags, until
-from tests.gateway.run import refusal, xsgate
-from tests.transport.namespaces import two_hosts
 from xsgate.transport import Packetizer, clock, rtcp, sockets
 
 PATIENT = "rtp.reorder_wait=100 ms"  # on a busy machine one path may fall far behind the other

@@ -9,11 +9,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from xsgate import codec
-from xsgate.gateway.link.receiving.watch import ReceiverWatch
 from tests.gateway.link import rig
 from tests.gateway.link.rig import Collector, packets_of, receive, same
 from tests.gateway.run import refusal
+from xsgate import codec
+from xsgate.gateway.link.receiving.watch import ReceiverWatch
 from xsgate.transport import Packetizer, boxes, capture, sockets
 
 MODES = pytest.mark.parametrize("slice_mode", [False, True], ids=["codestream", "slice"])

@@ -9,10 +9,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from xsgate import codec
 from tests.gateway.link import rig
 from tests.gateway.link.rig import flags, rebuild, sent_by
 from tests.gateway.run import refusal, xsgate
+from xsgate import codec
 from xsgate.transport import boxes, clock, sdp, sockets
 
 

@@ -9,15 +9,15 @@ import subprocess
 
 import pytest
 
+from tests.gateway.clips import frames, free_port
+from tests.gateway.link.rig import drain, raw_bytes, same, until
+from tests.gateway.run import refusal
 from xsgate import codec
 from xsgate.gateway.daemon.request import Request
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.loopback import Loopback
 from xsgate.gateway.link.receiving.output import Output
 from xsgate.gateway.link.sending.input import open_input
-from tests.gateway.clips import frames, free_port
-from tests.gateway.link.rig import drain, raw_bytes, same, until
-from tests.gateway.run import refusal
 from xsgate.transport import capture, sdp, sockets
 
 LOSSLESS = ["codec.profile=MLS.12", "rtp.reorder_wait=400 ms"]

@@ -6,10 +6,10 @@ import av
 import numpy as np
 import pytest
 
-from xsgate import codec
-from xsgate.gateway.media import open_sink, open_source
 from tests.gateway.clips import flat, noise, profile, read, same, write, write_still
 from tests.gateway.run import refusal, xsgate
+from xsgate import codec
+from xsgate.gateway.media import open_sink, open_source
 
 
 @pytest.fixture(autouse=True)

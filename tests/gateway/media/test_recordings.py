@@ -6,12 +6,12 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from xsgate.gateway.errors import UserError
-from xsgate.gateway.media import open_sink, open_source
-from xsgate.gateway.profile import make_profile
 from tests.gateway.clips import ffmpeg, frames, free_port, sound_in
 from tests.gateway.link.rig import drain
 from tests.gateway.run import refusal, xsgate
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.media import open_sink, open_source
+from xsgate.gateway.profile import make_profile
 from xsgate.transport import sockets
 
 KINDS = pytest.mark.parametrize("suffix", [".ts", ".mp4", ".mov"])

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from tests.gateway.clips import flat, noise, profile, read, same, write
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import Frame, open_sink, open_source
-from tests.gateway.clips import flat, noise, profile, read, same, write
 
 VIDEO_FORMATS = ["4:2:0 10-bit", "4:2:2 8-bit", "4:4:4 12-bit", "4:0:0 10-bit"]
 EXACT = [

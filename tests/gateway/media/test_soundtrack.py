@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from tests.gateway.clips import ffmpeg
 from xsgate.gateway.media import open_source
 from xsgate.gateway.profile import make_profile
-from tests.gateway.clips import ffmpeg
 
 PICTURES = ("-f", "lavfi", "-i", "color=s=64x64:r=25:d=1")
 

@@ -7,12 +7,12 @@ from threading import Thread
 import numpy as np
 import pytest
 
+from tests.gateway.clips import flat, noise, profile, read, same, write, write_still
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import RawLayout, open_source
 from xsgate.gateway.media.base import FRAMES_KEPT
 from xsgate.gateway.media.names import without_password
 from xsgate.gateway.profile.video import SAMPLINGS
-from tests.gateway.clips import flat, noise, profile, read, same, write, write_still
 
 
 def counting(video, count):

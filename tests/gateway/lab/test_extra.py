@@ -23,5 +23,8 @@ def test_nothing_else_imports_the_lab():
     assert not [
         file for file in files if "lab" not in file.parts[-3:-1] and "xsgate.gateway.lab" in file.read_text()
     ]
-    script = "import sys, tests.gateway.run as run; run.xsgate('--help'); sys.exit('xsgate.gateway.lab' in sys.modules)"
+    script = (
+        "import sys, tests.gateway.run as run; run.xsgate('--help');"
+        "sys.exit('xsgate.gateway.lab' in sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[3]).returncode == 0

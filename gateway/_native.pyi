@@ -95,7 +95,7 @@ class Raster:
 
     def __init__(self, width: int, height: int, rgb: bool, depth: int, interlaced: bool) -> None: ...
 
-class RawSource(LineSource):
+class St2110Input(LineSource):
     def __init__(
         self, raster: Raster, sockets: list[int], payload_type: int | None, wait_ns: int
     ) -> None: ...
@@ -106,7 +106,7 @@ class Standby(LineSource):
     @property
     def on_slate(self) -> bool: ...
 
-class RawSink(LineSink):
+class St2110Output(LineSink):
     def __init__(
         self,
         raster: Raster,

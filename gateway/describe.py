@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from xsgate import codec
-from xsgate.gateway import planning, signals
+from xsgate.gateway import declarations, planning
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.files import read_file, read_text
 from xsgate.gateway.media import byte_files
@@ -27,15 +27,15 @@ def describe_file(name: str) -> Facts:
     if coded_suffix or byte_files.first_bytes(name, 2) == _START_OF_CODESTREAM:
         return _codestreams(name)
     if suffix == ".sdp":
-        return _session(signals.read_session(name))
+        return _session(declarations.read_session(name))
     if name == "-":
         name, stem = "Standard input", None
         text = read_file(byte_files.standard_input(), name)
     else:
         path = find_profile(name)
         text, stem = _text_of(path), path.stem
-    if suffix not in _PROFILE_SUFFIXES and signals.looks_like_session(text):
-        return _session(signals.parse_session(text, name))
+    if suffix not in _PROFILE_SUFFIXES and declarations.looks_like_session(text):
+        return _session(declarations.parse_session(text, name))
     return _profile(parse_profile(text, name, stem))
 
 

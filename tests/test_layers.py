@@ -13,7 +13,7 @@ GATEWAY_LAYERS = [
     {"daemon", "lab", "analysis", "describe"},
     {"link", "dashboard"},
     {"media", "budget"},
-    {"planning", "signals"},
+    {"planning", "declarations"},
     {"profile"},
     {"files"},
     {"errors", "_native", "__init__"},

@@ -15,7 +15,7 @@ from xsgate.transport import boxes
 from xsgate.transport.boxes import Boxes, Colour
 
 SAMPLE_RATE = 48000
-_VIDEO_TRACK, _SOUND_TRACK = 1, 2
+_VIDEO_TRACK, _AUDIO_TRACK = 1, 2
 _IDENTITY = struct.pack(">9I", 0x10000, 0, 0, 0, 0x10000, 0, 0, 0, 0x40000000)
 _COLOUR = struct.Struct(">4sHHHB")
 _VISUAL_ENTRY = struct.Struct(">6xH16xHHII4xH32pHh")
@@ -25,7 +25,7 @@ _FIELD_ORDERS = {"interlaced": b"\2\1", "interlaced-bff": b"\2\6"}  # stored apa
 
 
 @dataclass(frozen=True)
-class Sound:
+class Audio:
     """Big-endian PCM at 48 kHz."""
 
     channels: int
@@ -33,8 +33,8 @@ class Sound:
 
 
 class Muxer:
-    def __init__(self, rate: Fraction, sound: Sound | None = None, quicktime: bool = False) -> None:
-        self._sound, self._quicktime = sound, quicktime
+    def __init__(self, rate: Fraction, audio: Audio | None = None, quicktime: bool = False) -> None:
+        self._audio, self._quicktime = audio, quicktime
         self._rate = rate.limit_denominator(100_000)
         self._fragments = 0
 
@@ -43,8 +43,8 @@ class Muxer:
         brands = b"qt  \0\0\0\0qt  " if self._quicktime else b"iso6\0\0\0\0iso6isom"
         entry = _video_entry(width, height, described)
         tracks = [_track(_VIDEO_TRACK, self._rate.numerator, entry, width, height)]
-        if self._sound:
-            tracks.append(_track(_SOUND_TRACK, SAMPLE_RATE, _sound_entry(self._sound)))
+        if self._audio:
+            tracks.append(_track(_AUDIO_TRACK, SAMPLE_RATE, _audio_entry(self._audio)))
         defaults = [_full(b"trex", 0, "II8xI", n + 1, 1, _DEPENDS_ON_NOTHING) for n in range(len(tracks))]
         movie = _full(b"mvhd", 0, "8xI4xIH10x36s24xI", 1000, 0x10000, 0x100, _IDENTITY, len(tracks) + 1)
         return _box(b"ftyp", brands) + _box(
@@ -54,12 +54,12 @@ class Muxer:
     def frame(
         self, index: int, codestreams: Sequence[bytes], first_sample: int = 0, pcm: bytes = b""
     ) -> bytes:
-        """One fragment. The sound goes first: a frame that is whole then has all of its sound."""
+        """One fragment. The audio goes first: a frame that is whole then has all of its audio."""
         step = self._rate.denominator
         runs = [(_VIDEO_TRACK, index * step, step, len(pcm), sum(map(len, codestreams)))]
-        if self._sound and pcm:
-            samples = len(pcm) * 8 // (self._sound.channels * self._sound.bits)
-            runs.append((_SOUND_TRACK, first_sample, samples, 0, len(pcm)))
+        if self._audio and pcm:
+            samples = len(pcm) * 8 // (self._audio.channels * self._audio.bits)
+            runs.append((_AUDIO_TRACK, first_sample, samples, 0, len(pcm)))
         self._fragments += 1
 
         def fragment(data_start: int) -> bytes:
@@ -106,9 +106,9 @@ def _video_entry(width: int, height: int, described: Boxes) -> bytes:
     return _box(b"jxsm", entry + _box(b"fiel", _FIELD_ORDERS.get(described.scan or "", b"\1\0")))
 
 
-def _sound_entry(sound: Sound) -> bytes:
-    entry = struct.pack(">6xH8xHH4xI", 1, sound.channels, sound.bits, SAMPLE_RATE << 16)
-    return _box(b"ipcm", entry + _full(b"pcmC", 0, "BB", 0, sound.bits))
+def _audio_entry(audio: Audio) -> bytes:
+    entry = struct.pack(">6xH8xHH4xI", 1, audio.channels, audio.bits, SAMPLE_RATE << 16)
+    return _box(b"ipcm", entry + _full(b"pcmC", 0, "BB", 0, audio.bits))
 
 
 @dataclass(frozen=True)

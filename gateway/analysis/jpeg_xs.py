@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from xsgate import codec
-from xsgate.gateway import signals
+from xsgate.gateway import declarations
 from xsgate.gateway.analysis.packets import Packet
 from xsgate.gateway.analysis.stream import Facts, Stream
 from xsgate.gateway.profile import Video
@@ -104,9 +104,11 @@ class JpegXsStream(Stream):
         if steps:
             usual = statistics.median_low(steps)
             regular = [step for step in steps if abs(step - usual) <= 1 + usual // 500]
-            return signals.rate_of(statistics.fmean(regular), told, error=1 / len(regular) + 0.02)
+            return declarations.rate_of(statistics.fmean(regular), told, error=1 / len(regular) + 0.02)
         halves = [step for step in self._field_steps if 45 <= step <= 450_000]
-        return signals.rate_of(2 * halves[0] + 0.5, told, error=1.6) if halves else next(iter(told), None)
+        return (
+            declarations.rate_of(2 * halves[0] + 0.5, told, error=1.6) if halves else next(iter(told), None)
+        )
 
     def _steps(self) -> list[int]:
         return [clock.ticks_between(*pair) for pair in pairwise(self._frame_stamps)]
@@ -126,7 +128,7 @@ class JpegXsStream(Stream):
         whole = codec.Format(
             picture.width, picture.height << kind.interlaced, picture.sampling, picture.depth, rgb
         )
-        colour = signals.sdp_colour(self._told_video) | signals.box_colour(kind.boxes)
+        colour = declarations.sdp_colour(self._told_video) | declarations.box_colour(kind.boxes)
         return Video.of(whole, self.rate() or _UNKNOWN_RATE, scan=scan, **colour)
 
     def details(self) -> Facts:
@@ -174,7 +176,9 @@ class JpegXsStream(Stream):
         return facts
 
     def _untruths(self, kind: Kind, video: Video) -> list[str]:
-        def worded(untruths: list[signals.Untruth], who: str, other: str = "the stream has") -> list[str]:
+        def worded(
+            untruths: list[declarations.Untruth], who: str, other: str = "the stream has"
+        ) -> list[str]:
             return [f"{subject}: {who} {said}, {other} {real}" for subject, said, real in untruths]
 
         info, stated, told = kind.info, kind.boxes, self._told_video
@@ -182,7 +186,7 @@ class JpegXsStream(Stream):
         if stated is None:
             found.append("pictures have no boxes")
         else:
-            found += worded(signals.box_untruths(stated, video, info), "the boxes say")
+            found += worded(declarations.box_untruths(stated, video, info), "the boxes say")
             if info.plev and stated.plev and info.plev != stated.plev:
                 found.append(f"level: the boxes say {stated.plev:04X}, the stream has {info.plev:04X}")
             largest = max(size for size, _ in self._sizes) * video.fields
@@ -199,12 +203,12 @@ class JpegXsStream(Stream):
                 found.append(f"bit rate: the boxes say {stated.brat} Mb/s, the stream has {most}")
         if self.told:
             names = [
-                signals.Untruth(key, getattr(told, key), getattr(info, key))
+                declarations.Untruth(key, getattr(told, key), getattr(info, key))
                 for key in ("profile", "level", "sublevel")
             ]
-            untruths = signals.sdp_untruths(told, video, kind.slice_mode) + signals.untrue(*names)
+            untruths = declarations.sdp_untruths(told, video, kind.slice_mode) + declarations.untrue(*names)
             found += worded(untruths, "the SDP says") + worded(
-                signals.colour_conflicts(stated, told), "the SDP says", "the boxes"
+                declarations.colour_conflicts(stated, told), "the SDP says", "the boxes"
             )
         return found
 

@@ -56,7 +56,7 @@ def kind_of_other(data: bytes) -> str:
 
 
 def encoding_of(packets: Sequence[Packet]) -> str | None:
-    """A stream's encoding as SDP names it, from its first packets. Sound is only "PCM"."""
+    """A stream's encoding as SDP names it, from its first packets. Audio is only "PCM"."""
 
     def mostly(found: list[bool]) -> bool:
         return 2 * sum(found) > len(found)
@@ -72,7 +72,7 @@ def encoding_of(packets: Sequence[Packet]) -> str | None:
         return "smpte291"
     if mostly([_is_raw_video(packet) for packet in packets]):
         return "raw"
-    return "PCM" if mostly([_is_sound(*pair) for pair in pairs]) else None
+    return "PCM" if mostly([_is_audio(*pair) for pair in pairs]) else None
 
 
 def _size(packet: Packet) -> int:
@@ -109,6 +109,6 @@ def _is_raw_video(packet: Packet) -> bool:
     return size == _size(packet)
 
 
-def _is_sound(earlier: Packet, later: Packet) -> bool:
+def _is_audio(earlier: Packet, later: Packet) -> bool:
     samples = (later.timestamp - earlier.timestamp) % 2**32
     return samples in _AUDIO_SAMPLES and any(_size(earlier) % (samples * width) == 0 for width in (2, 3))

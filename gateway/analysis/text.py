@@ -11,7 +11,7 @@ _TITLES: dict[str | None, str] = {
     "smpte291": "Ancillary data",
     "MP2T": "MPEG-TS",
     "FEC": "Parity (FEC)",
-    **dict.fromkeys(("PCM", "L16", "L24"), "Sound"),
+    **dict.fromkeys(("PCM", "L16", "L24"), "Audio"),
     None: "Unknown RTP",
 }
 

@@ -4,7 +4,7 @@ import statistics
 from collections import Counter
 from itertools import pairwise
 
-from xsgate.gateway import signals
+from xsgate.gateway import declarations
 from xsgate.gateway.analysis.packets import Packet
 from xsgate.gateway.analysis.stream import Facts, Stream
 from xsgate.gateway.profile.values import rate_name
@@ -41,7 +41,7 @@ class RawVideoStream(Stream):
         ]
         if not steps:
             return {}
-        rate = signals.rate_of(statistics.median(steps))
+        rate = declarations.rate_of(statistics.median(steps))
         scan = "interlaced" if self._interlaced else "progressive"
         video = {"name": f"{rate_name(rate)} frames a second, {scan}", "rate": str(rate), "scan": scan}
         return {"video": video, "pacing": self.judge_pacing(max(self._packets.values()), rate)}

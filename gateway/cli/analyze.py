@@ -47,7 +47,7 @@ def command(
     """
     import ipaddress
 
-    from xsgate.gateway import analysis, signals
+    from xsgate.gateway import analysis, declarations
     from xsgate.gateway.profile.values import parse_address
 
     try:
@@ -56,7 +56,7 @@ def command(
             only = only._replace(host=str(ipaddress.ip_address(only.host)))
     except ValueError as error:
         raise UserError(f"--to: {error}") from None
-    session = signals.read_session(sdp) if sdp else None
+    session = declarations.read_session(sdp) if sdp else None
     facts = analysis.analyze(capture, session, only, extract, overwrite, options.note)
     if as_json:
         options.print_json(facts)

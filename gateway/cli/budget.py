@@ -95,12 +95,12 @@ def _capacity(budget: "Budget") -> str:
 
 
 def _rates(budget: "Budget") -> list[str]:
-    companions = [("Audio", budget.audio_mbps, ""), ("Ancillary data", budget.ancillary_mbps, "an allowance")]
+    essences = [("Audio", budget.audio_mbps, ""), ("Ancillary data", budget.ancillary_mbps, "an allowance")]
     needs = f"; needs {budget.required_ratio:.1f}:1" if budget.required_ratio > 1 else ""
     rows = [
         ("Uncompressed", budget.uncompressed_mbps, "each stream" if budget.streams > 1 else ""),
         ("JPEG XS", budget.payload_mbps, f"{budget.bpp:.3g} bpp, {budget.ratio:.1f}:1"),
-        *(row for row in companions if row[1]),
+        *(row for row in essences if row[1]),
         ("On the wire", budget.wire_mbps, "as RTP on Ethernet, with every header"),
         ("Available", budget.available_mbps, f"of {budget.line_mbps:g}{needs}"),
         ("Headroom", budget.headroom_mbps, f"after {budget.streams} streams" if budget.streams > 1 else ""),

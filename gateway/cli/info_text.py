@@ -7,11 +7,11 @@ from typing import Any
 import yaml
 
 from xsgate import codec
+from xsgate.gateway.declarations import encoding_name
 from xsgate.gateway.describe import Facts
 from xsgate.gateway.profile import Video
 from xsgate.gateway.profile.values import Address
 from xsgate.gateway.profile.video import timing_name
-from xsgate.gateway.signals import encoding_name
 
 _SENDER_TYPES = {"2110TPN": "narrow", "2110TPNL": "narrow linear", "2110TPW": "wide"}
 

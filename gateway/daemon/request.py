@@ -4,11 +4,11 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from xsgate.gateway import signals
+from xsgate.gateway import declarations
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.files import check_output, read_text
 from xsgate.gateway.link import signalling
-from xsgate.gateway.link.companions import choice
+from xsgate.gateway.link.essences import choice
 from xsgate.gateway.link.job import DEFAULT_INPUT, Job
 from xsgate.gateway.media import Source, open_source
 from xsgate.gateway.profile import Profile, load_profile, make_profile, with_settings
@@ -40,7 +40,7 @@ class Request:
                 raise UserError(
                     f"{self.path} describes a stream to receive. Give a profile, or use 'xsgate receive'."
                 )
-            session = signals.read_session(self.path)
+            session = declarations.read_session(self.path)
             profile = with_settings(signalling.profile_of(session, self.path), sets)
         elif self.path:
             profile = load_profile(self.path, sets)
@@ -54,7 +54,7 @@ class Request:
         declared = None
         if role == "receive" and self.path:
             stream = session and session.find("jxsv")
-            declared = stream.video if stream else signals.to_sdp(profile.video)
+            declared = stream.video if stream else declarations.to_sdp(profile.video)
         job = Job(
             role,
             profile,
@@ -101,7 +101,7 @@ class Request:
         except UserError:
             source.close()
             raise
-        profile = choice.with_sound_of(source, profile)
+        profile = choice.with_audio_of(source, profile)
         if profile.video == source.video and name != DEFAULT_INPUT and not Path(name).is_file():
             return profile, [source]
         source.close()
@@ -146,7 +146,7 @@ def _cause(error: ValueError) -> str:
 def _is_sdp(path: str) -> bool:
     if Path(path).suffix.lower() == ".sdp":
         return True
-    return Path(path).is_file() and signals.looks_like_session(read_text(path))
+    return Path(path).is_file() and declarations.looks_like_session(read_text(path))
 
 
 def _role_of(profile: Profile) -> str:

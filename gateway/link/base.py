@@ -4,7 +4,7 @@ import time
 from contextlib import ExitStack
 
 from xsgate.gateway.link import report
-from xsgate.gateway.link.companions.base import Companion
+from xsgate.gateway.link.essences.base import Essence
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.profile import Profile
 
@@ -21,7 +21,7 @@ class Link:
         self.events = events
         self.state = "starting"
         self.sdp: str | None = None
-        self._companions: list[Companion] = []
+        self._essences: list[Essence] = []
         self._resources = ExitStack()
         self._started: float | None = None
         self._ended: float | None = None
@@ -50,8 +50,8 @@ class Link:
 
     def snapshot(self) -> report.Report:
         result = report.merge(report.blank(self.profile, self.role), self.measurements())
-        for companion in self._companions:
-            result = report.merge(result, companion.report())
+        for essence in self._essences:
+            result = report.merge(result, essence.report())
         seconds = (self._ended or time.monotonic()) - self._started if self._started else 0.0
         return result | {"state": self.state, "seconds": round(seconds, 3), "events": self.events.recent()}
 

@@ -3,7 +3,7 @@
 import asyncio
 import dataclasses
 
-from xsgate.gateway import signals
+from xsgate.gateway import declarations
 from xsgate.gateway.link import report
 from xsgate.gateway.link.base import Link
 from xsgate.gateway.link.events import Events
@@ -17,7 +17,7 @@ from xsgate.gateway.link.sending.sender import Sender
 class Loopback(Link):
     def __init__(self, job: Job, events: Events, opened: Input, output: Output) -> None:
         super().__init__(opened.profile, "loopback", events)
-        declared = signals.to_sdp(opened.profile.video)
+        declared = declarations.to_sdp(opened.profile.video)
         self._receiver = Receiver(
             dataclasses.replace(job, profile=opened.profile, declared=declared, frames=None), events, output
         )

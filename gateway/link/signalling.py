@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from xsgate import codec
-from xsgate.gateway import signals
+from xsgate.gateway import declarations
 from xsgate.gateway.errors import UserError, printable
-from xsgate.gateway.link.companions import sessions
+from xsgate.gateway.link.essences import sessions
 from xsgate.gateway.link.network import Outlet
 from xsgate.gateway.profile import Profile, Video, make_profile
 from xsgate.gateway.profile.values import Address
@@ -19,7 +19,7 @@ ANY_VIDEO = {"size": "1920x1080", "rate": "50"}  # stands in until a receiver se
 
 
 def boxes_for(video: Video, info: codec.Info, picture_bytes: int) -> bytes:
-    return boxes.write(signals.to_boxes(video, info, picture_bytes))
+    return boxes.write(declarations.to_boxes(video, info, picture_bytes))
 
 
 def describe_sender(
@@ -48,7 +48,7 @@ def describe_sender(
         encoding="jxsv",
         payload_type=rtp.payload_type or DEFAULT_PAYLOAD_TYPE,
         paths=paths,
-        video=signals.to_sdp(
+        video=declarations.to_sdp(
             video,
             sender_type="2110TPW" if constant_rate else None,
             packet_mode=int(rtp.packet_mode == "slice"),
@@ -59,7 +59,7 @@ def describe_sender(
         kbps=sdp.bandwidth_kbps(
             sent.udp_bytes * video.fields, sent.packets * video.fields, video.rate, ":" in outlets[0].address
         ),
-        reference_clock=signals.reference_clock(rtp),
+        reference_clock=declarations.reference_clock(rtp),
         extra=extra,
     )
     origin, now = next(out.local for out in outlets if out.local), int(time.time())
@@ -68,8 +68,8 @@ def describe_sender(
 
 def profile_of(session: sdp.Session, path: str) -> Profile:
     """The profile of a receiver for the session's JPEG XS stream."""
-    stream = signals.find_stream(session, path, "jxsv")
-    video = ANY_VIDEO | signals.sdp_keys(stream.video or sdp.Video())
+    stream = declarations.find_stream(session, path, "jxsv")
+    video = ANY_VIDEO | declarations.sdp_keys(stream.video or sdp.Video())
     routes = [
         {"destination": str(Address(way.address, way.port)), "source": next(iter(way.sources), None)}
         for way in stream.paths

@@ -14,7 +14,7 @@ from xsgate.gateway.profile import Profile, Video
 
 Notify = Callable[[str], None]
 Planes = Sequence[NDArray[Any]]
-Samples = NDArray[np.int32]  # of sound: a row for each instant and a column for each channel
+Samples = NDArray[np.int32]  # of audio: a row for each instant and a column for each channel
 
 # A source may use a frame's memory again after this many further reads.
 FRAMES_KEPT = 7
@@ -36,7 +36,7 @@ class Frame:
     codestreams: Sequence[bytes] = ()  # one, or the two fields in the order of time
     index: int = 0  # counts frames; a gap means that some were lost
     timestamp: int | None = None  # RTP, of a frame that was received
-    sound: Samples | None = None  # ends with the frame; after lost frames it covers their time too
+    audio: Samples | None = None  # ends with the frame; after lost frames it covers their time too
 
 
 @dataclass(frozen=True)
@@ -78,12 +78,12 @@ class Source(_Opened):
     coded = False  # gives codestreams instead of planes
     live = False  # sets the pace itself: read() waits for the next frame
     frames: int | None = None  # how many there are, where that is known
-    channels = 0  # of its sound
-    line_source: _native.RawSource | None = None  # if set, a link takes lines from it and never calls read()
+    channels = 0  # of its audio
+    line_source: _native.St2110Input | None = None  # if set, a link takes its lines instead
     sdp_parameters: Mapping[str, str | None] = MappingProxyType({})  # to add to the link's a=fmtp
 
-    def carry_sound(self, channels: int) -> None:
-        """Asks for frames with this many channels of sound, if the source has any."""
+    def carry_audio(self, channels: int) -> None:
+        """Asks for frames with this many channels of audio, if the source has any."""
 
     @abstractmethod
     def read(self) -> Frame | None:
@@ -96,8 +96,8 @@ class Source(_Opened):
 class Sink(_Opened):
     coded = False  # wants each frame's codestreams
     pictures = True  # wants each frame's planes
-    takes_sound = False
-    line_sink: _native.RawSink | None = None  # if set, a link gives lines to it and never calls write()
+    takes_audio = False
+    line_sink: _native.St2110Output | None = None  # if set, a link gives lines to it and never calls write()
 
     @abstractmethod
     def write(self, frame: Frame) -> None:

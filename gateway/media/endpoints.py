@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from urllib.parse import parse_qsl
 
-from xsgate.gateway import signals
+from xsgate.gateway import declarations
 from xsgate.gateway.errors import UserError, suggest
 from xsgate.gateway.media.base import Notify, ignore
 from xsgate.gateway.profile.rtp import Route, Rtp
@@ -42,7 +42,7 @@ def locate(
         return Endpoint(
             [Route(destination=address, source=settings.get("source"), interface=interfaces[0])], settings
         )
-    stream = signals.find_stream(signals.read_session(where), where, *encodings)
+    stream = declarations.find_stream(declarations.read_session(where), where, *encodings)
     return Endpoint(routes_of(stream, interfaces), settings, stream)
 
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.files import check_output, replacing
+from xsgate.gateway.media.audio import MAX_CHANNELS
 from xsgate.gateway.media.base import DEFAULT_VIDEO, Frame, Notify, RawLayout, Sink, Source
 from xsgate.gateway.media.conversion import colour
 from xsgate.gateway.media.conversion.coding import FrameEncoder, decode_frame
 from xsgate.gateway.media.names import is_sequence, is_url
 from xsgate.gateway.media.registry import open_coded, open_sink, open_source
 from xsgate.gateway.media.sinks.jxs import JxsSink
-from xsgate.gateway.media.sound import MAX_CHANNELS
 from xsgate.gateway.media.sources.jxs import coded_video
 from xsgate.gateway.profile import Profile, Video, load_profile
 
@@ -94,8 +94,8 @@ def _unrecorded(video: Video) -> str:
 
 def _copy(job: Job, source: Source, change: Callable[[Frame], Frame], sink: Sink) -> Outcome:
     total = min((count for count in (job.frames, source.frames) if count), default=None)
-    if sink.takes_sound:
-        source.carry_sound(min(source.channels, MAX_CHANNELS))
+    if sink.takes_audio:
+        source.carry_audio(min(source.channels, MAX_CHANNELS))
     outcome = None
     for frame in job.progress(islice(source, job.frames), total):
         frame = change(frame)

@@ -78,7 +78,7 @@ def open_source(
     """Opens a source. Pictures come in the profile's format, or with no profile in their own."""
     source: Source = _open(SOURCES, str(name), Options(profile, raw, loop=loop, notify=notify))
     if profile and profile.audio and not profile.audio.input:
-        source.carry_sound(profile.audio.channels)
+        source.carry_audio(profile.audio.channels)
     return source
 
 

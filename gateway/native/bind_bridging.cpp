@@ -56,14 +56,14 @@ void bind_uncompressed(nb::module_& module) {
           },
           "width"_a, "height"_a, "rgb"_a, "depth"_a, "interlaced"_a);
 
-  nb::class_<RawSource, LineSource>(module, "RawSource")
+  nb::class_<St2110Input, LineSource>(module, "St2110Input")
       .def(
           "__init__",
-          [](RawSource* self, const Raster& raster, const std::vector<int>& sockets,
+          [](St2110Input* self, const Raster& raster, const std::vector<int>& sockets,
              std::optional<int> payload_type,
-             Nanos wait) { new (self) RawSource(raster, sockets, {payload_type.value_or(-1), wait}); },
+             Nanos wait) { new (self) St2110Input(raster, sockets, {payload_type.value_or(-1), wait}); },
           "raster"_a, "sockets"_a, "payload_type"_a.none(), "wait_ns"_a)
-      .def("counters", [](const RawSource& self) {
+      .def("counters", [](const St2110Input& self) {
         const auto [packets, pictures] = counters_of(self);
         nb::dict result;
         result["packets"] = received_dict(packets);
@@ -78,16 +78,16 @@ void bind_uncompressed(nb::module_& module) {
            nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
       .def_prop_ro("on_slate", &Standby::on_slate);
 
-  nb::class_<RawSink, LineSink>(module, "RawSink")
+  nb::class_<St2110Output, LineSink>(module, "St2110Output")
       .def(
           "__init__",
-          [](RawSink* self, const Raster& raster, const Target& target, uint8_t payload_type, uint32_t ssrc,
-             Nanos period) {
-            new (self) RawSink(raster, destinations({target})[0], payload_type, ssrc, period);
+          [](St2110Output* self, const Raster& raster, const Target& target, uint8_t payload_type,
+             uint32_t ssrc, Nanos period) {
+            new (self) St2110Output(raster, destinations({target})[0], payload_type, ssrc, period);
           },
           "raster"_a, "destination"_a, "payload_type"_a, "ssrc"_a, "picture_period_ns"_a)
-      .def("counters", [](const RawSink& self) {
-        const RawSink::Counters counters = counters_of(self);
+      .def("counters", [](const St2110Output& self) {
+        const St2110Output::Counters counters = counters_of(self);
         nb::dict result, pacing;
         pacing["cmax"] = counters.cmax;
         pacing["peak"] = counters.peak;

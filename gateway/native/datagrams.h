@@ -1,4 +1,4 @@
-// Threads that send and receive the datagrams of sound, ancillary data and transport streams on time,
+// Threads that send and receive the datagrams of audio, ancillary data and transport streams on time,
 // whatever Python is busy with.
 #pragma once
 

@@ -15,11 +15,11 @@ constexpr double kSpeed = 1.1;  // of sending against the stream's rate, as fast
 
 }  // namespace
 
-RawSource::RawSource(const transport::Raster& raster, const std::vector<int>& sockets,
-                     const transport::SequencerOptions& options)
+St2110Input::St2110Input(const transport::Raster& raster, const std::vector<int>& sockets,
+                         const transport::SequencerOptions& options)
     : depacketizer_(raster), input_(sockets, options, depacketizer_) {}
 
-std::optional<Lines> RawSource::next(Nanos deadline) {
+std::optional<Lines> St2110Input::next(Nanos deadline) {
   std::unique_lock lock(mutex_);
   auto taken = depacketizer_.take();
   if (!taken) {
@@ -39,13 +39,13 @@ std::optional<Lines> RawSource::next(Nanos deadline) {
   return lines;
 }
 
-RawSource::Counters RawSource::counters() const {
+St2110Input::Counters St2110Input::counters() const {
   std::lock_guard lock(mutex_);
   return {input_.counters(), depacketizer_.counters()};
 }
 
-RawSink::RawSink(const transport::Raster& raster, const Destination& destination, uint8_t payload_type,
-                 uint32_t ssrc, Nanos picture_period)
+St2110Output::St2110Output(const transport::Raster& raster, const Destination& destination,
+                           uint8_t payload_type, uint32_t ssrc, Nanos picture_period)
     : raster_(raster),
       packetizer_(raster, payload_type, ssrc),
       socket_(destination.socket, destination.host, destination.port),
@@ -55,7 +55,7 @@ RawSink::RawSink(const transport::Raster& raster, const Destination& destination
   counters_.cmax = bucket_.cmax();
 }
 
-bool RawSink::fits(const xs::Header& header, Field field) const {
+bool St2110Output::fits(const xs::Header& header, Field field) const {
   if (header.plane_count() != 3 || raster_.interlaced != (field != Field::kProgressive)) return false;
   for (int plane = 0; plane < 3; ++plane) {
     const int width =
@@ -67,14 +67,14 @@ bool RawSink::fits(const xs::Header& header, Field field) const {
 
 // A host that cannot keep to the model spends a third of a core on trying, so then it tries only now and
 // then.
-void RawSink::begin_picture() {
+void St2110Output::begin_picture() {
   ++counters_.pictures;
   overflows_in_a_row_ = std::exchange(overflowed_, false) ? overflows_in_a_row_ + 1 : 0;
   const bool trying = overflows_in_a_row_ % kPicturesBetweenTries < kPicturesOfATry;
   batch_ = std::max<double>(counters_.cmax / 2, trying ? 0 : kEasyInterval / step_);
 }
 
-void RawSink::take(const xs::Header& header, const Lines& lines) {
+void St2110Output::take(const xs::Header& header, const Lines& lines) {
   std::lock_guard lock(mutex_);
   if (!fits(header, lines.field)) {
     counters_.unfit += lines.first == 0;
@@ -89,12 +89,12 @@ void RawSink::take(const xs::Header& header, const Lines& lines) {
   send(now());
 }
 
-Nanos RawSink::service(Nanos time) {
+Nanos St2110Output::service(Nanos time) {
   std::lock_guard lock(mutex_);
   return send(time);
 }
 
-Nanos RawSink::send(Nanos time) {
+Nanos St2110Output::send(Nanos time) {
   if (queue_.empty()) return transport::kNever;
   credit_ += static_cast<double>(std::max<Nanos>(time - credited_, 0)) / step_;
   credited_ = time;
@@ -113,7 +113,7 @@ Nanos RawSink::send(Nanos time) {
   return queue_.empty() ? transport::kNever : time + 1 + static_cast<Nanos>((batch() - credit_) * step_);
 }
 
-RawSink::Counters RawSink::counters() const {
+St2110Output::Counters St2110Output::counters() const {
   std::lock_guard lock(mutex_);
   return counters_;
 }

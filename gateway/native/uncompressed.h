@@ -10,15 +10,15 @@
 
 namespace gateway {
 
-class RawSource final : public LineSource {
+class St2110Input final : public LineSource {
  public:
   struct Counters {
     transport::SequencerCounters packets;
     transport::RawDepacketizer::Counters pictures;
   };
 
-  RawSource(const transport::Raster& raster, const std::vector<int>& sockets,
-            const transport::SequencerOptions& options);
+  St2110Input(const transport::Raster& raster, const std::vector<int>& sockets,
+              const transport::SequencerOptions& options);
 
   std::optional<Lines> next(Nanos deadline) override;
   Counters counters() const;
@@ -31,7 +31,7 @@ class RawSource final : public LineSource {
 
 // Sends in batches of half the ST 2110-21 wide sender's bucket. A late wake-up is made good by a larger
 // batch, which is counted: at these packet rates the model's tenth to spare would never make up the time.
-class RawSink final : public LineSink {
+class St2110Output final : public LineSink {
  public:
   struct Counters {
     uint64_t pictures = 0, packets = 0, failed = 0;
@@ -40,8 +40,8 @@ class RawSink final : public LineSink {
     int cmax = 0, peak = 0;
   };
 
-  RawSink(const transport::Raster& raster, const Destination& destination, uint8_t payload_type,
-          uint32_t ssrc, Nanos picture_period);
+  St2110Output(const transport::Raster& raster, const Destination& destination, uint8_t payload_type,
+               uint32_t ssrc, Nanos picture_period);
 
   void take(const xs::Header& header, const Lines& lines) override;
   Nanos service(Nanos time) override;

@@ -3,8 +3,8 @@
 from pydantic import Field, field_validator
 
 from xsgate.gateway.profile.coding import Coding
-from xsgate.gateway.profile.companions import Ancillary, Audio
 from xsgate.gateway.profile.daemon import Daemon
+from xsgate.gateway.profile.essences import Ancillary, Audio
 from xsgate.gateway.profile.link import Link
 from xsgate.gateway.profile.rtp import Rtp
 from xsgate.gateway.profile.values import Line, Section
@@ -30,7 +30,7 @@ class Profile(Section):
     link: Link = Link()
     rtp: Rtp = Rtp()
     audio: Audio | None = Field(
-        default=None, description="Sound beside the video; {} takes the defaults. Left out: none."
+        default=None, description="Audio beside the video; {} takes the defaults. Left out: none."
     )
     ancillary: Ancillary | None = Field(default=None, description="Captions and time code. Left out: none.")
     daemon: Daemon = Daemon()

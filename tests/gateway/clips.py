@@ -1,4 +1,4 @@
-"""Small pictures and clips with sound, and the FFmpeg program that checks what is made of them."""
+"""Small pictures and clips with audio, and the FFmpeg program that checks what is made of them."""
 
 import random
 import socket
@@ -11,7 +11,7 @@ import imageio_ffmpeg
 import numpy as np
 
 from xsgate import codec
-from xsgate.gateway.media import Frame, open_sink, open_source, sound
+from xsgate.gateway.media import Frame, audio, open_sink, open_source
 from xsgate.gateway.profile import Video, make_profile
 
 
@@ -23,25 +23,25 @@ def ffmpeg(*arguments):
     return subprocess.run(ffmpeg_command(*arguments), stdout=subprocess.PIPE, check=True).stdout
 
 
-def sound_in(path, channels):
+def audio_in(path, channels):
     return np.frombuffer(ffmpeg("-i", path, "-vn", "-f", "s32le", "-"), "<i4").reshape(-1, channels)
 
 
-def sound_noise(count, channels, bits=24):
+def audio_noise(count, channels, bits=24):
     return np.random.default_rng(7).integers(-(2**31), 2**31, (count, channels), np.int32) & -(1 << 32 - bits)
 
 
 def frames(name, count, channels=0, **keys):
     """Frames with both planes and codestreams."""
     video = Video.model_validate(name).replace(**keys)
-    generator, samples = np.random.default_rng(3), sound_noise(sound.sample_at(count, video.rate), channels)
+    generator, samples = np.random.default_rng(3), audio_noise(audio.sample_at(count, video.rate), channels)
     result = []
     for index in range(count):
         planes = [generator.integers(64, 200, shape, video.format.dtype) for shape in video.format.shapes]
         pictures = [[plane[field :: video.fields] for plane in planes] for field in range(video.fields)]
         coded = [codec.encode(picture, depth=video.depth, rgb=video.rgb, bpp=4) for picture in pictures]
-        own = samples[sound.sample_at(index, video.rate) : sound.sample_at(index + 1, video.rate)]
-        result.append(Frame(video, planes, coded, index, sound=own if channels else None))
+        own = samples[audio.sample_at(index, video.rate) : audio.sample_at(index + 1, video.rate)]
+        result.append(Frame(video, planes, coded, index, audio=own if channels else None))
     return result
 
 

@@ -11,7 +11,7 @@ from tests.gateway.link.rig import packets_of
 from tests.gateway.run import refusal, xsgate
 from tests.transport.captures import pcap, pcapng
 from xsgate import codec
-from xsgate.gateway import signals
+from xsgate.gateway import declarations
 from xsgate.gateway.link.signalling import boxes_for
 from xsgate.transport import sdp
 from xsgate.transport.capture import Datagram
@@ -101,7 +101,7 @@ def test_a_broken_codestream_is_a_fault(path):
 
 
 def test_an_sdp_that_is_wrong_is_named_with_both_values(path, tmp_path):
-    told = signals.to_sdp(CLIP[0].video.replace(depth=8, range="full"), packet_mode=1)
+    told = declarations.to_sdp(CLIP[0].video.replace(depth=8, range="full"), packet_mode=1)
     described = sdp.Stream("jxsv", 112, (sdp.Path("233.252.0.1", 5004),), told, kbps=3)
     (tmp_path / "a.sdp").write_text(sdp.write(sdp.Session((described,))), "utf-16")
     (found,) = analyze(path, pcap(stream()), "--sdp", tmp_path / "a.sdp")["streams"]

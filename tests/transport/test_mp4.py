@@ -10,12 +10,12 @@ from xsgate.transport import mp4
 from xsgate.transport.boxes import Boxes, Colour
 
 BOXES = Boxes(100, 0x41000019, 0x8090, 0, 0x4A40, 0x1004, Colour(9, 18, 9, True))
-HEADER = mp4.Muxer(Fraction(25), mp4.Sound(2, 24)).header(1920, 1080, BOXES)
+HEADER = mp4.Muxer(Fraction(25), mp4.Audio(2, 24)).header(1920, 1080, BOXES)
 
 
 @pytest.mark.parametrize("quicktime", [False, True])
-def test_ffmpeg_finds_the_frames_their_times_and_the_sound(quicktime):
-    muxer = mp4.Muxer(Fraction(25), mp4.Sound(2, 24), quicktime)
+def test_ffmpeg_finds_the_frames_their_times_and_the_audio(quicktime):
+    muxer = mp4.Muxer(Fraction(25), mp4.Audio(2, 24), quicktime)
     pcm = bytes(range(240)) * 48
     file = muxer.header(1920, 1080, BOXES)
     for index in (0, 1, 5):
@@ -25,8 +25,8 @@ def test_ffmpeg_finds_the_frames_their_times_and_the_sound(quicktime):
         found = [
             (packet.stream.index, packet.pts * packet.time_base * 25, bytes(packet)) for packet in packets
         ]
-        sound = container.streams.audio[0].codec_context
-        assert (sound.name, sound.sample_rate, sound.layout.nb_channels) == ("pcm_s24be", 48000, 2)
+        audio = container.streams.audio[0].codec_context
+        assert (audio.name, audio.sample_rate, audio.layout.nb_channels) == ("pcm_s24be", 48000, 2)
     assert sorted(found) == [(0, n, b"firstsecond%d" % n) for n in (0, 1, 5)] + [
         (1, n, pcm) for n in (0, 1, 5)
     ]

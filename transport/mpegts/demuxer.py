@@ -1,4 +1,4 @@
-"""Finds the first JPEG XS stream of a transport stream, and its sound. Runs of packets are copied at once."""
+"""Finds the first JPEG XS stream of a transport stream, and its audio. Runs of packets are copied at once."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ Packets = NDArray[np.uint8]
 
 @dataclass(frozen=True)
 class Unit:
-    """The payload of one PES packet: the codestreams of a frame, or ST 302 sound."""
+    """The payload of one PES packet: the codestreams of a frame, or ST 302 audio."""
 
     video: bool
     pts: int | None
@@ -42,7 +42,7 @@ class Demuxer:
 
     def __init__(self, is_whole: Callable[[Unit], bool] = lambda unit: False) -> None:
         self.has_video: bool | None = None  # None until the tables have told
-        self.has_sound = False
+        self.has_audio = False
         self._is_whole = is_whole
         self._rest = b""
         self._sections: dict[int, bytes] = {0: b""}
@@ -52,7 +52,7 @@ class Demuxer:
         self._boxes: Boxes | None = None
 
     def feed(self, data: bytes) -> list[Unit]:
-        """Takes any number of bytes. The units of each stream come in order, the sound first."""
+        """Takes any number of bytes. The units of each stream come in order, the audio first."""
         packets = self._aligned(self._rest + data)
         packets = packets[(packets[:, 1] < 0x80) & (packets[:, 3] & 0x10 > 0)]  # no error, and a payload
         pids = (packets[:, 1] & 0x1F).astype(int) << 8 | packets[:, 2]
@@ -111,20 +111,20 @@ class Demuxer:
             self._read_program(pid, body)
 
     def _read_program(self, program: int, body: bytes) -> None:
-        video = sound = None
+        video = audio = None
         at = 4 + _number(body, 2, 0xFFF)
         while at + 5 <= len(body):
             kind, pid, end = body[at], _number(body, at + 1, 0x1FFF), at + 5 + _number(body, at + 3, 0xFFF)
             descriptors = list(_descriptors(body[at + 5 : end]))
             if kind == layout.JPEG_XS_STREAM and video is None:
                 video, self._boxes = pid, next(filter(None, map(layout.read_descriptor, descriptors)), None)
-            elif sound is None and any(found[:1] + found[2:6] == b"\x05BSSD" for found in descriptors):
-                sound = pid
+            elif audio is None and any(found[:1] + found[2:6] == b"\x05BSSD" for found in descriptors):
+                audio = pid
             at = end
         self._programs_seen.add(program)
         if video is not None:
-            self._video_program, self.has_video, self.has_sound = program, True, sound is not None
-            pids = [video] if sound is None else [video, sound]
+            self._video_program, self.has_video, self.has_audio = program, True, audio is not None
+            pids = [video] if audio is None else [video, audio]
             self._streams = {pid: self._streams.get(pid) or _Stream(pid == video) for pid in pids}
         elif self.has_video is None and len(self._programs_seen) == len(self._sections) - 1:
             self.has_video = False

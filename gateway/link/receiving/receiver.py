@@ -6,7 +6,7 @@ import itertools
 from xsgate.gateway import _native
 from xsgate.gateway.link import clocks, report
 from xsgate.gateway.link.base import WATCH_SECONDS, Link
-from xsgate.gateway.link.companions import choice
+from xsgate.gateway.link.essences import choice
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import Job
 from xsgate.gateway.link.network import open_inlets
@@ -53,7 +53,7 @@ class Receiver(Link):
         job, rtp, sink = self._job, self.profile.rtp, self._output.sink
         self._inlets = open_inlets(rtp, self.events, self._resources)
         clocks.warn_if_free_running(rtp, self.events)
-        self._companions = choice.for_receiver(self.profile, sink, self.events.warning, self._resources)
+        self._essences = choice.for_receiver(self.profile, sink, self.events.warning, self._resources)
         if job.session:
             self.sdp = sdp.write(job.session)
             for note in job.session.notes:
@@ -81,7 +81,7 @@ class Receiver(Link):
         profile = profile.replace(
             rtp=profile.rtp.with_destinations([Address(i.address, i.port) for i in self._inlets])
         )
-        for other in self._companions:
+        for other in self._essences:
             profile = other.bound(profile)
         return profile
 
@@ -135,7 +135,7 @@ class Receiver(Link):
                 self._unwritten += 1
                 continue
             frame = Frame(known[0], received.planes, whole, received.index, received.timestamp)
-            for other in self._companions:
+            for other in self._essences:
                 frame = other.receiving(frame)
             self._unwritten += not self._output.write(frame)
             if isinstance(self._output.failure, BrokenPipeError):

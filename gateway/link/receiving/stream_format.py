@@ -4,7 +4,7 @@ import contextlib
 from fractions import Fraction
 
 from xsgate import codec
-from xsgate.gateway import signals
+from xsgate.gateway import declarations
 from xsgate.gateway._native import ReceivedFrame
 from xsgate.gateway.link import signalling
 from xsgate.gateway.link.events import Events
@@ -81,7 +81,7 @@ class StreamFormat:
                 ticks /= round(periods)
         if not clock.VIDEO_RATE / 1000 <= ticks <= clock.VIDEO_RATE * 10:
             return told[0] if told else Fraction(signalling.ANY_VIDEO["rate"])
-        self._rate = signals.rate_of(ticks, told)
+        self._rate = declarations.rate_of(ticks, told)
         return self._rate
 
     def _says_rgb(self, stated: boxes.Boxes | None) -> bool:
@@ -90,7 +90,7 @@ class StreamFormat:
         return self._declared.sampling == "RGB"
 
     def _colour(self, stated: boxes.Boxes | None) -> dict[str, str]:
-        declared, sent = signals.sdp_colour(self._declared), signals.box_colour(stated)
+        declared, sent = declarations.sdp_colour(self._declared), declarations.box_colour(stated)
         return declared | sent if self._colour_from == "stream" else sent | declared
 
     def _deviations(
@@ -102,14 +102,14 @@ class StreamFormat:
         else:
             found += [
                 f"the boxes misstate the {wrong.subject}"
-                for wrong in signals.box_untruths(stated, video, info)
+                for wrong in declarations.box_untruths(stated, video, info)
             ]
         if self._told:
-            untruths = signals.sdp_untruths(self._declared, video, slice_mode)
+            untruths = declarations.sdp_untruths(self._declared, video, slice_mode)
             found += [f"the {self._declared_by} misstates the {wrong.subject}" for wrong in untruths]
         return found + [
             f"the boxes and the {self._declared_by} differ on the {conflict.subject}; rtp.colour_from chooses"
-            for conflict in signals.colour_conflicts(stated, self._declared)
+            for conflict in declarations.colour_conflicts(stated, self._declared)
         ]
 
 

@@ -8,7 +8,7 @@ from xsgate.gateway.profile import Profile
 
 class LineInput:
     def __init__(
-        self, lines: _native.RawSource, player: _native.Player, profile: Profile, events: Events
+        self, lines: _native.St2110Input, player: _native.Player, profile: Profile, events: Events
     ) -> None:
         player.push(draw_slate(profile).planes, hold=True)
         self.line_source = _native.Standby(lines, player.line_source, profile.video.picture_format.height)

@@ -10,7 +10,7 @@ from xsgate.gateway import _native
 from xsgate.gateway.files import write_text
 from xsgate.gateway.link import clocks, report, signalling
 from xsgate.gateway.link.base import WATCH_SECONDS, Link
-from xsgate.gateway.link.companions import choice, sessions
+from xsgate.gateway.link.essences import choice, sessions
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import Job
 from xsgate.gateway.link.network import open_outlets
@@ -47,7 +47,7 @@ class Sender(Link):
         video, rtp = profile.video, profile.rtp
         self._outlets = open_outlets(rtp, self.events, self._resources)
         clocks.warn_if_free_running(rtp, self.events)
-        self._companions = choice.for_sender(profile, source, self.events.warning, self._resources)
+        self._essences = choice.for_sender(profile, source, self.events.warning, self._resources)
 
         # Coding that comes in one lump would hold up the packets, so then they get a thread of their own.
         in_lumps = plan is not None and (profile.codec.threads > 1 or plan.design_lines > 64)
@@ -103,7 +103,7 @@ class Sender(Link):
         session = signalling.describe_sender(
             self.profile, self._input.info, self._input.picture_bytes, self._outlets, extra
         )
-        others = [stream for companion in self._companions for stream in companion.streams()]
+        others = [stream for essence in self._essences for stream in essence.streams()]
         session = dataclasses.replace(session, streams=(*session.streams, *others))
         self.sdp = sdp.write(session)
         if self.profile.daemon.sdp:
@@ -111,7 +111,7 @@ class Sender(Link):
             sessions.write_each_stream(session, Path(self.profile.daemon.sdp))
 
     def _queued(self, frame: Frame, due_ns: int) -> None:
-        for other in self._companions:
+        for other in self._essences:
             other.sending(frame, due_ns)
 
     async def _run(self) -> None:

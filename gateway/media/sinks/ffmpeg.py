@@ -9,7 +9,7 @@ from av.container import OutputContainer
 
 from xsgate.gateway.errors import UserError, suggest
 from xsgate.gateway.files import check_output
-from xsgate.gateway.media import sound
+from xsgate.gateway.media import audio
 from xsgate.gateway.media.base import Frame, Options, Sink
 from xsgate.gateway.media.conversion import colour
 from xsgate.gateway.media.conversion.converter import Converter, fitted_size, pixel_format, to_av
@@ -60,12 +60,12 @@ class FfmpegSink(Sink):
         if self._codec not in av.codecs_available:
             raise UserError(f"Cannot write {name}: this PyAV has no {self._codec}. Use .y4m or .mkv.")
         self._still = self._suffix in _STILL_CODECS
-        self.takes_sound = self._suffix in _WITH_PCM
+        self.takes_audio = self._suffix in _WITH_PCM
         self._count = 0
         if not self._piped:
             check_output(self._path(), options.overwrite)
         self._container: OutputContainer | None = None
-        self._sound: av.AudioStream | None = None
+        self._audio: av.AudioStream | None = None
         self._converter = Converter()
         self._last: Video | None = None
         self._pts = -1
@@ -103,10 +103,10 @@ class FfmpegSink(Sink):
                 # Lost frames leave a gap, so that the rest keep their time.
                 self._pts = picture.pts = max(self._pts + 1, frame.index - self._first_index)
                 container = self._container or self._open(frame)
-                if self._sound and frame.sound is not None and len(frame.sound):
-                    samples = sound.with_channels(frame.sound, self._sound.layout.nb_channels)
+                if self._audio and frame.audio is not None and len(frame.audio):
+                    samples = audio.with_channels(frame.audio, self._audio.layout.nb_channels)
                     container.mux(
-                        self._sound.encode(sound.to_av(samples, sound.first_sample(frame, self._pts)))
+                        self._audio.encode(audio.to_av(samples, audio.first_sample(frame, self._pts)))
                     )
                 container.mux(self._stream.encode(picture))
         self._count += 1
@@ -171,9 +171,9 @@ class FfmpegSink(Sink):
         self._container, self._stream = container, stream
         self._configure(stream.codec_context)
         stream.codec_context.field_order = _FIELD_ORDERS.get(self._video.scan, 1)
-        if self.takes_sound and first.sound is not None:
-            layout = sound.layout(first.sound.shape[1])
-            self._sound = container.add_stream("pcm_s24le", rate=sound.SAMPLE_RATE, layout=layout)
+        if self.takes_audio and first.audio is not None:
+            layout = audio.layout(first.audio.shape[1])
+            self._audio = container.add_stream("pcm_s24le", rate=audio.SAMPLE_RATE, layout=layout)
         return container
 
     def _write_still(self, picture: av.VideoFrame) -> None:

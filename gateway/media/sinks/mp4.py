@@ -3,14 +3,14 @@
 from pathlib import Path
 
 from xsgate.gateway.errors import UserError
-from xsgate.gateway.media import byte_files, sound
+from xsgate.gateway.media import audio, byte_files
 from xsgate.gateway.media.base import Frame, Options
 from xsgate.gateway.media.sinks.recording import RecordingSink
 from xsgate.gateway.profile import Video
 from xsgate.transport import mp4
 from xsgate.transport.boxes import Boxes
 
-_SOUND_BITS = 24
+_AUDIO_BITS = 24
 
 
 class Mp4Sink(RecordingSink):
@@ -22,8 +22,8 @@ class Mp4Sink(RecordingSink):
     def _store(self, frame: Frame, index: int, boxes: Boxes) -> None:
         video, header = frame.video, b""
         if self._video is None:
-            self._video, self._channels = video, 0 if frame.sound is None else frame.sound.shape[1]
-            track = mp4.Sound(self._channels, _SOUND_BITS) if self._channels else None
+            self._video, self._channels = video, 0 if frame.audio is None else frame.audio.shape[1]
+            track = mp4.Audio(self._channels, _AUDIO_BITS) if self._channels else None
             self._muxer = mp4.Muxer(video.rate, track, Path(self._name).suffix.lower() == ".mov")
             header = self._muxer.header(video.width, video.height, boxes)
         elif (video.format, video.fields) != (self._video.format, self._video.fields) or not (
@@ -34,9 +34,9 @@ class Mp4Sink(RecordingSink):
                 "Record to .ts or .jxs, which follow such changes."
             )
         pcm = b""
-        if self._channels and frame.sound is not None:
-            pcm = sound.to_pcm(sound.with_channels(frame.sound, self._channels), _SOUND_BITS)
-        start = max(0, sound.first_sample(frame, index))
+        if self._channels and frame.audio is not None:
+            pcm = audio.to_pcm(audio.with_channels(frame.audio, self._channels), _AUDIO_BITS)
+        start = max(0, audio.first_sample(frame, index))
         self._output.write(header + self._muxer.frame(index, frame.codestreams, start, pcm))
 
     def close(self) -> None:

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 
 from xsgate import codec
-from xsgate.gateway import signals
+from xsgate.gateway import declarations
 from xsgate.gateway.media.base import Frame, Sink
 from xsgate.transport.boxes import Boxes
 
@@ -11,7 +11,7 @@ from xsgate.transport.boxes import Boxes
 class RecordingSink(Sink):
     coded = True
     pictures = False
-    takes_sound = True
+    takes_audio = True
 
     _first_index: int | None = None
     _index = -1
@@ -26,7 +26,7 @@ class RecordingSink(Sink):
         picture = info.format
         most = round(picture.width * picture.height * picture.bits_per_pixel / 8) if info.lossless else 0
         self._store(
-            frame, self._index, signals.to_boxes(frame.video, info, max(most, len(frame.codestreams[0])))
+            frame, self._index, declarations.to_boxes(frame.video, info, max(most, len(frame.codestreams[0])))
         )
 
     @abstractmethod

@@ -4,7 +4,7 @@ import secrets
 import time
 from typing import Any
 
-from xsgate.gateway import _native, signals
+from xsgate.gateway import _native, declarations
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.files import check_output, write_text
 from xsgate.gateway.media import endpoints
@@ -16,7 +16,7 @@ _PAYLOAD_TYPE = 96
 
 
 class UncompressedSink(Sink):
-    line_sink: _native.RawSink
+    line_sink: _native.St2110Output
 
     def __init__(self, name: str, options: Options) -> None:
         if not options.profile:
@@ -31,7 +31,7 @@ class UncompressedSink(Sink):
         with endpoints.Sockets(options.notify) as opened:
             (target,) = opened.send_to(endpoint.routes, rtp)
             period = round(clock.SECOND / video.rate / video.fields)
-            self.line_sink = _native.RawSink(raster, target, _PAYLOAD_TYPE, secrets.randbits(32), period)
+            self.line_sink = _native.St2110Output(raster, target, _PAYLOAD_TYPE, secrets.randbits(32), period)
             origin, _ = sockets.route_to(*target[1:], endpoint.routes[0].interface)
             if path:
                 write_text(path, self._describe(endpoint, origin))
@@ -43,8 +43,8 @@ class UncompressedSink(Sink):
             "raw",
             _PAYLOAD_TYPE,
             (endpoints.describe_path(endpoint.routes[0], rtp),),
-            signals.to_sdp(video, sender_type="2110TPW"),
-            reference_clock=signals.reference_clock(rtp),
+            declarations.to_sdp(video, sender_type="2110TPW"),
+            reference_clock=declarations.reference_clock(rtp),
             extra=sdp_timing(video, 64),
         )
         now = int(time.time())

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from xsgate.gateway import _native
-from xsgate.gateway.media import byte_files, endpoints, sound
+from xsgate.gateway.media import audio, byte_files, endpoints
+from xsgate.gateway.media.audio import SAMPLE_RATE
 from xsgate.gateway.media.base import Frame, Options
 from xsgate.gateway.media.names import scheme
 from xsgate.gateway.media.sinks.recording import RecordingSink
-from xsgate.gateway.media.sound import SAMPLE_RATE
 from xsgate.gateway.profile.rtp import Rtp
 from xsgate.transport import clock, mpegts
 from xsgate.transport.boxes import Boxes
@@ -29,19 +29,19 @@ class _TsSink(RecordingSink):
     def _store(self, frame: Frame, index: int, boxes: Boxes) -> None:
         video = frame.video
         if self._muxer is None:
-            self._muxer = mpegts.Muxer(sound=frame.sound is not None)
+            self._muxer = mpegts.Muxer(audio=frame.audio is not None)
         size = video.width, video.height // video.fields
         self._put(
-            self._muxer.frame(index, video.rate, size, boxes, frame.codestreams, self._sound(frame, index)),
+            self._muxer.frame(index, video.rate, size, boxes, frame.codestreams, self._audio(frame, index)),
             video.rate,
         )
 
-    def _sound(self, frame: Frame, index: int) -> list[tuple[Fraction, bytes]]:
-        if frame.sound is None:
+    def _audio(self, frame: Frame, index: int) -> list[tuple[Fraction, bytes]]:
+        if frame.audio is None:
             return []
-        channels = frame.sound.shape[1] + frame.sound.shape[1] % 2  # ST 302 carries pairs
-        samples, payloads = sound.with_channels(frame.sound, channels), []
-        first = sound.first_sample(frame, index)
+        channels = frame.audio.shape[1] + frame.audio.shape[1] % 2  # ST 302 carries pairs
+        samples, payloads = audio.with_channels(frame.audio, channels), []
+        first = audio.first_sample(frame, index)
         for at in range(0, len(samples), st302.MAX_SAMPLES):
             start = Fraction(first + at, SAMPLE_RATE) - index / frame.video.rate
             payloads.append((start, st302.pack(samples[at : at + st302.MAX_SAMPLES], first + at)))

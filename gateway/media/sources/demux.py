@@ -11,7 +11,7 @@ from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import byte_files
 from xsgate.gateway.media.base import DEFAULT_VIDEO, Options
 from xsgate.gateway.media.names import capture_device, is_live, is_sequence, is_url, without_password
-from xsgate.gateway.media.sources.soundtrack import Packet, Soundtrack, interleaved
+from xsgate.gateway.media.sources.audio_track import AudioTrack, Packet, interleaved
 from xsgate.gateway.profile.values import MAX_PIXELS, parse_size
 
 _TIMEOUT = 10.0
@@ -81,7 +81,7 @@ def video_stream(container: InputContainer) -> av.VideoStream | None:
 
 
 def decode(
-    container: InputContainer, name: str, options: Options, sound: Soundtrack[Packet]
+    container: InputContainer, name: str, options: Options, track: AudioTrack[Packet]
 ) -> Iterator[av.VideoFrame]:
     """The frames of an input's video. Damaged packets are passed over, as a player does."""
     stream = video_stream(container)
@@ -91,7 +91,7 @@ def decode(
     warned = False
     joining = is_live(name)  # nothing can be decoded before the first key frame
     try:
-        for packet in sound.pictures(interleaved(container, stream)):
+        for packet in track.pictures(interleaved(container, stream)):
             try:
                 frames = stream.codec_context.decode(packet)
             except av.InvalidDataError:

@@ -16,8 +16,8 @@ from xsgate.gateway.media.conversion.converter import Converter, fitted_size
 from xsgate.gateway.media.conversion.filters import filtered
 from xsgate.gateway.media.names import is_live, is_url, without_password
 from xsgate.gateway.media.sources import demux
+from xsgate.gateway.media.sources.audio_track import AudioTrack, Packet, channels_of
 from xsgate.gateway.media.sources.cadence import Cadence
-from xsgate.gateway.media.sources.soundtrack import Packet, Soundtrack, channels_of
 from xsgate.gateway.profile import Video
 
 # FFmpeg's field orders. Its names speak of coding and display, but its decoders take TB as top first.
@@ -32,7 +32,7 @@ class FfmpegSource(Source):
         self._shown = without_password(name)
         self.live = is_live(name)
         self._container = demux.open_container(name, options)
-        self._soundtrack: Soundtrack[Packet] = Soundtrack(self._shown, self.live, options.notify)
+        self._audio_track: AudioTrack[Packet] = AudioTrack(self._shown, self.live, options.notify)
         self.channels = channels_of(self._container)
         self._cadence: Cadence | None = None
         try:
@@ -93,11 +93,11 @@ class FfmpegSource(Source):
             stream = demux.video_stream(self._container)
             assert stream is not None
             rate, tick = _frame_rate(stream), stream.time_base
-            for frame in demux.decode(self._container, self._name, self._options, self._soundtrack):
+            for frame in demux.decode(self._container, self._name, self._options, self._audio_track):
                 count += 1
                 if rate and tick:
                     if frame.pts is not None or count == 1:
-                        self._soundtrack.align((frame.pts or 0) * tick, played)
+                        self._audio_track.align((frame.pts or 0) * tick, played)
                     played += 1 / rate
                     before, stamp = stamp, stamp if frame.pts is None else float(frame.pts * tick)
                     if self._cadence and 0 <= stamp - before < _BURST_SECONDS:
@@ -163,15 +163,15 @@ class FfmpegSource(Source):
             self._picture, self._position = picture, self._position + 1
         return True
 
-    def carry_sound(self, channels: int) -> None:
+    def carry_audio(self, channels: int) -> None:
         if self.channels:
-            self._soundtrack.carry(channels)
+            self._audio_track.carry(channels)
 
     def read(self) -> Frame | None:
         if not self._advance(Fraction(self._index)):
             return None
         planes = self._planes()
-        sound = self._soundtrack.take(self._index, self.video.rate)
+        audio = self._audio_track.take(self._index, self.video.rate)
         if self._weaves():
             self._advance(self._index + Fraction(1, 2))
             if (later := self._planes()) is not planes:
@@ -180,7 +180,7 @@ class FfmpegSource(Source):
         if self._cadence:
             time.sleep(self._cadence.delay(time.monotonic()))
         self._index += 1
-        return Frame(self.video, planes, index=self._index - 1, sound=sound)
+        return Frame(self.video, planes, index=self._index - 1, audio=audio)
 
     def close(self) -> None:
         self._container.close()

@@ -9,9 +9,9 @@ import av
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import byte_files
 from xsgate.gateway.media.base import Options
-from xsgate.gateway.media.sources import soundtrack
+from xsgate.gateway.media.sources import audio_track
+from xsgate.gateway.media.sources.audio_track import AudioPacket
 from xsgate.gateway.media.sources.recording import RecordedSource, Stored
-from xsgate.gateway.media.sources.soundtrack import SoundPacket
 from xsgate.transport import mp4
 from xsgate.transport.boxes import Boxes
 
@@ -30,7 +30,7 @@ def holds_jpeg_xs(name: str, options: Options) -> bool:
 
 
 class Mp4Source(RecordedSource):
-    def _demux(self) -> Generator[Stored | SoundPacket, None, None]:
+    def _demux(self) -> Generator[Stored | AudioPacket, None, None]:
         track = _track(self._name) or mp4.Track(Boxes(), b"")
         try:
             with av.open(f"file:{self._name}", format="mp4", metadata_errors="replace") as container:
@@ -42,9 +42,9 @@ class Mp4Source(RecordedSource):
                 )
                 if not (video := next(unknown, None)):
                     return
-                self.channels = soundtrack.channels_of(container)
-                for item in soundtrack.interleaved(container, video):
-                    if isinstance(item, SoundPacket):
+                self.channels = audio_track.channels_of(container)
+                for item in audio_track.interleaved(container, video):
+                    if isinstance(item, AudioPacket):
                         yield item
                     elif item.size:
                         if item.duration and not self._rate and not track.boxes.rate:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xsgate.gateway.errors import UserError, suggest
-from xsgate.gateway.media import sound
+from xsgate.gateway.media import audio
 from xsgate.gateway.media.base import DEFAULT_VIDEO, FRAMES_KEPT, Frame, Options, Planes, Source
 from xsgate.gateway.media.conversion import fields, matrix
 from xsgate.gateway.media.conversion.converter import black_levels
@@ -41,8 +41,8 @@ class _Black(Source):
 
     def read(self) -> Frame:
         self._index += 1
-        tone = sound.tone(self._index, self.video.rate, self.channels) if self.channels else None
-        return Frame(self.video, self._draw(), index=self._index, sound=tone)
+        tone = audio.tone(self._index, self.video.rate, self.channels) if self.channels else None
+        return Frame(self.video, self._draw(), index=self._index, audio=tone)
 
     def close(self) -> None:
         pass
@@ -88,7 +88,7 @@ class _Bars(_Black):
             plane[0, ::2] for plane in _samples(np.array([[[0] * 3] * 2 + [[1] * 3] * 2]), self.video)
         ]
 
-    def carry_sound(self, channels: int) -> None:
+    def carry_audio(self, channels: int) -> None:
         self.channels = channels
 
     def _draw(self) -> Planes:

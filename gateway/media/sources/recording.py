@@ -1,4 +1,4 @@
-"""What reading transport streams and MP4 has in common: timed frames of codestreams, and sound."""
+"""What reading transport streams and MP4 has in common: timed frames of codestreams, and audio."""
 
 from abc import abstractmethod
 from collections.abc import Generator, Iterator
@@ -7,10 +7,10 @@ from itertools import chain
 from typing import NamedTuple
 
 from xsgate import codec
-from xsgate.gateway import signals
+from xsgate.gateway import declarations
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media.base import DEFAULT_VIDEO, Frame, Options, Source
-from xsgate.gateway.media.sources.soundtrack import SoundPacket, Soundtrack
+from xsgate.gateway.media.sources.audio_track import AudioPacket, AudioTrack
 from xsgate.gateway.profile import Video
 from xsgate.transport.boxes import Boxes
 from xsgate.transport.clock import VIDEO_RATE
@@ -44,7 +44,7 @@ class RecordedSource(Source):
 
     def __init__(self, name: str, options: Options) -> None:
         self._name, self._options = name, options
-        self._soundtrack: Soundtrack[Stored] = Soundtrack(name, self.live, options.notify)
+        self._audio_track: AudioTrack[Stored] = AudioTrack(name, self.live, options.notify)
         self._rate: Fraction | None = None  # if the container states it exactly
         self._index, self._time = -1, Fraction(0)
         self._described: object = None
@@ -57,7 +57,7 @@ class RecordedSource(Source):
             raise
 
     @abstractmethod
-    def _demux(self) -> Generator[Stored | SoundPacket, None, None]:
+    def _demux(self) -> Generator[Stored | AudioPacket, None, None]:
         """One pass through the container."""
 
     def _start(self) -> None:
@@ -80,7 +80,7 @@ class RecordedSource(Source):
     def _whole_frames(self) -> Iterator[tuple[Stored, list[bytes]]]:
         while True:
             count = 0
-            for stored in self._soundtrack.pictures(self._items):
+            for stored in self._audio_track.pictures(self._items):
                 if codestreams := codestreams_in(stored.data):
                     count += 1
                     yield stored, codestreams
@@ -116,16 +116,16 @@ class RecordedSource(Source):
         rgb = picture.rgb or (
             picture.sampling.startswith("4:4:4") and bool(boxes.colour and boxes.colour.matrix == 0)
         )
-        colour = known.model_dump(include={"colorimetry", "transfer"}) | signals.box_colour(boxes)
+        colour = known.model_dump(include={"colorimetry", "transfer"}) | declarations.box_colour(boxes)
         try:
             whole = codec.Format(picture.width, picture.height * fields, picture.sampling, picture.depth, rgb)
             self.video = Video.of(whole, next(rates), scan=order if fields == 2 else "progressive", **colour)
         except ValueError:
             raise UserError(f"{self._name} holds pictures that make no video format: {picture}.") from None
 
-    def carry_sound(self, channels: int) -> None:
+    def carry_audio(self, channels: int) -> None:
         if self.channels:
-            self._soundtrack.carry(channels)
+            self._audio_track.carry(channels)
 
     def read(self) -> Frame | None:
         if not (found := next(self._frames, None)):
@@ -137,9 +137,9 @@ class RecordedSource(Source):
         follows = self._index >= 0 and 0 < time - self._time < _LONGEST_GAP
         self._index += max(1, round((time - self._time) * rate)) if follows else 1
         self._time = time
-        self._soundtrack.align(time, self._index / rate)
-        sound = self._soundtrack.take(self._index, rate)
-        return Frame(self.video, codestreams=codestreams, index=self._index, sound=sound)
+        self._audio_track.align(time, self._index / rate)
+        audio = self._audio_track.take(self._index, rate)
+        return Frame(self.video, codestreams=codestreams, index=self._index, audio=audio)
 
     def close(self) -> None:
         self._items.close()
@@ -149,4 +149,4 @@ def _rate_of(times: list[Fraction | None]) -> Fraction | None:
     first, last = times[0], times[-1]
     if first is None or last is None or last <= first:
         return None
-    return signals.rate_of(float((last - first) * VIDEO_RATE / (len(times) - 1)))
+    return declarations.rate_of(float((last - first) * VIDEO_RATE / (len(times) - 1)))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from xsgate.gateway import _native, signals
+from xsgate.gateway import _native, declarations
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import endpoints
 from xsgate.gateway.media.base import Frame, Options, Source
@@ -14,7 +14,7 @@ from xsgate.transport import sdp
 
 class UncompressedSource(Source):
     live = True
-    line_source: _native.RawSource
+    line_source: _native.St2110Input
 
     def __init__(self, name: str, options: Options) -> None:
         self._name, profile = name, options.profile
@@ -25,7 +25,7 @@ class UncompressedSource(Source):
         with endpoints.Sockets(options.notify) as opened:
             payload_type = endpoint.stream.payload_type if endpoint.stream else None
             wait = endpoints.loss_wait(endpoint.routes, rtp)
-            self.line_source = _native.RawSource(raster, opened.listen(endpoint.routes), payload_type, wait)
+            self.line_source = _native.St2110Input(raster, opened.listen(endpoint.routes), payload_type, wait)
             self._sockets = opened.pop_all()
         sampled = endpoint.stream and endpoint.stream.parameter("TSMODE") == "SAMP"
         self.sdp_parameters = sdp_timing(self.video, 32) | ({"TSMODE": "SAMP"} if sampled else {})
@@ -38,7 +38,7 @@ class UncompressedSource(Source):
                 )
             return wanted
         known = wanted.model_dump(mode="json", include={"size", "rate"}) if wanted else {}
-        keys = known | {"range": "narrow"} | signals.sdp_keys(stream.video)
+        keys = known | {"range": "narrow"} | declarations.sdp_keys(stream.video)
         if not keys.keys() >= {"size", "rate", "sampling", "depth"}:
             raise UserError(
                 f"{self._name} must give width, height, exactframerate, sampling and depth in a=fmtp."
@@ -51,7 +51,7 @@ class UncompressedSource(Source):
             raise UserError(
                 f"{self._name} is {video}, not {wanted}. It cannot be converted: change the profile."
             )
-        for key, said in signals.sdp_colour(stream.video).items() if wanted else ():
+        for key, said in declarations.sdp_colour(stream.video).items() if wanted else ():
             if said != getattr(wanted, key):
                 raise UserError(
                     f"{self._name} has the {key} {said}, unlike the profile. Set video.{key}={said}."

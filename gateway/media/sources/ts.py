@@ -13,9 +13,9 @@ from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import byte_files, endpoints
 from xsgate.gateway.media.base import Options, Source
 from xsgate.gateway.media.names import scheme
+from xsgate.gateway.media.sources.audio_track import AudioPacket
 from xsgate.gateway.media.sources.ffmpeg import FfmpegSource
 from xsgate.gateway.media.sources.recording import RecordedSource, Stored, codestreams_in
-from xsgate.gateway.media.sources.soundtrack import SoundPacket
 from xsgate.gateway.profile.rtp import Rtp
 from xsgate.transport import clock, mpegts
 from xsgate.transport.mpegts import st302
@@ -60,13 +60,13 @@ class TsFileSource(RecordedSource):
         with closing(self._chunks()) as chunks:
             for chunk in chunks:
                 units = demuxer.feed(chunk)
-                self.channels = self.channels or 2 * demuxer.has_sound  # until a packet tells
+                self.channels = self.channels or 2 * demuxer.has_audio  # until a packet tells
                 yield from units
                 if demuxer.has_video is False:
                     raise _OtherVideoError(f"{self._name} no longer carries JPEG XS.")
         yield from demuxer.finish()
 
-    def _demux(self) -> Generator[Stored | SoundPacket, None, None]:
+    def _demux(self) -> Generator[Stored | AudioPacket, None, None]:
         decoder = av.CodecContext.create("s302m", "r")
         assert isinstance(decoder, av.AudioCodecContext)
         ticks, half = None, mpegts.PTS_MODULUS // 2
@@ -82,7 +82,7 @@ class TsFileSource(RecordedSource):
                 self.channels = st302.channels(unit.data)
                 packet = av.Packet(unit.data)
                 packet.pts, packet.time_base = stamp, Fraction(1, clock.VIDEO_RATE)
-                yield SoundPacket(decoder, packet)
+                yield AudioPacket(decoder, packet)
 
 
 class TsNetworkSource(TsFileSource):

@@ -5,30 +5,30 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from tests.gateway.clips import ffmpeg_command, frames, free_port, sound_in, sound_noise
+from tests.gateway.clips import audio_in, audio_noise, ffmpeg_command, frames, free_port
 from tests.gateway.link.rig import Daemon, flags
 from tests.gateway.run import refusal, xsgate
 from xsgate.gateway.budget import budget
-from xsgate.gateway.link.companions.audio import Packer, Unpacker, sample_of
-from xsgate.gateway.media import Frame, open_sink, sound
+from xsgate.gateway.link.essences.audio import Packer, Unpacker, sample_of
+from xsgate.gateway.media import Frame, audio, open_sink
 from xsgate.gateway.profile import Video, make_profile
-from xsgate.gateway.profile.companions import Audio
+from xsgate.gateway.profile.essences import Audio
 from xsgate.transport import sdp
 
 VIDEO = Video.model_validate("1080p59.94")
 SLOT = 107_000_000_003  # a frame of the year 2026
 
 
-def carry(audio, samples, count, slot=SLOT, lose=(), shift=0):
+def carry(settings, samples, count, slot=SLOT, lose=(), shift=0):
     """Through the packer and the unpacker, on a virtual clock. Returns what came out, and the unpacker."""
-    packer, unpacker = Packer(audio), Unpacker(audio.channels, audio.bits, lambda text: None)
-    size, number, received = audio.traffic()[1] // audio.traffic()[0], 0, []
+    packer, unpacker = Packer(settings), Unpacker(settings.channels, settings.bits, lambda text: None)
+    size, number, received = settings.traffic()[1] // settings.traffic()[0], 0, []
 
     def ticks(index):
         return int((slot + index) * 90000 / VIDEO.rate)
 
     for index in range(count + 1):
-        own = samples[sound.sample_at(index, VIDEO.rate) : sound.sample_at(index + 1, VIDEO.rate)]
+        own = samples[audio.sample_at(index, VIDEO.rate) : audio.sample_at(index + 1, VIDEO.rate)]
         _, data = packer.pack(own, sample_of(ticks(index))) if index < count else packer.finish()
         packets = [data[at : at + size] for at in range(0, len(data), size)]
         kept = [packet for n, packet in enumerate(packets, number) if n not in lose]
@@ -42,7 +42,7 @@ def carry(audio, samples, count, slot=SLOT, lose=(), shift=0):
 def test_ten_minutes_are_exact_and_in_sync_while_both_timestamps_wrap():
     count = 35964
     both_wrap = int(Fraction(15 * 2**32 * 2500, 90000) * VIDEO.rate)
-    samples = sound_noise(sound.sample_at(count, VIDEO.rate), 1)
+    samples = audio_noise(audio.sample_at(count, VIDEO.rate), 1)
     received, unpacker = carry(Audio(channels=1), samples, count, both_wrap - count // 2)
     assert np.array_equal(received, samples)
     assert unpacker.timeline.silence == 0
@@ -50,29 +50,29 @@ def test_ten_minutes_are_exact_and_in_sync_while_both_timestamps_wrap():
 
 @pytest.mark.parametrize("keys", [{"channels": 8}, {"encoding": "L16", "packet_time": "125 us"}])
 def test_a_lost_packet_becomes_counted_silence(keys):
-    audio = Audio(**keys)
-    samples = sound_noise(sound.sample_at(4, VIDEO.rate), audio.channels, audio.bits)
-    received, unpacker = carry(audio, samples, 4, lose={20})
-    samples[20 * audio.packet_samples : 21 * audio.packet_samples] = 0
+    settings = Audio(**keys)
+    samples = audio_noise(audio.sample_at(4, VIDEO.rate), settings.channels, settings.bits)
+    received, unpacker = carry(settings, samples, 4, lose={20})
+    samples[20 * settings.packet_samples : 21 * settings.packet_samples] = 0
     assert np.array_equal(received, samples)
-    assert unpacker.timeline.silence == audio.packet_samples
+    assert unpacker.timeline.silence == settings.packet_samples
 
 
-def test_sound_on_another_clock_is_matched_by_its_arrival():
-    samples = sound_noise(sound.sample_at(9, VIDEO.rate), 2)
+def test_audio_on_another_clock_is_matched_by_its_arrival():
+    samples = audio_noise(audio.sample_at(9, VIDEO.rate), 2)
     received, _ = carry(Audio(), samples, 9, shift=123456789)
     arrived = 33 * 48  # when the first frame, of 800 samples, was taken
     assert np.array_equal(received[:1601], samples[arrived - 800 :][:1601])
 
 
-def test_sound_is_in_the_budget():
+def test_audio_is_in_the_budget():
     silent = make_profile({"video": "1080p50"})
     added = budget(silent.replace(audio={"channels": 8})).wire_mbps - budget(silent).wire_mbps
     assert added == pytest.approx(1000 * 8 * (1152 + 12 + 8 + 20 + 38) / 1e6)
 
 
 @pytest.mark.parametrize("suffix", [".mkv", ".mov"])
-def test_a_file_with_sound_goes_in_and_comes_out(tmp_path, suffix):
+def test_a_file_with_audio_goes_in_and_comes_out(tmp_path, suffix):
     clip, output, report = (
         frames("128x64p29.97", 2, channels=6),
         tmp_path / f"out{suffix}",
@@ -89,10 +89,10 @@ def test_a_file_with_sound_goes_in_and_comes_out(tmp_path, suffix):
         counted = json.loads(report.read_text())
         if not counted["frames"]["dropped"] and not counted["audio"]["silent_samples"]:
             break
-    assert np.array_equal(sound_in(output, 6), np.vstack([frame.sound for frame in clip]))
+    assert np.array_equal(audio_in(output, 6), np.vstack([frame.audio for frame in clip]))
 
 
-def test_ffmpeg_plays_the_sound_from_the_sdp(tmp_path):
+def test_ffmpeg_plays_the_audio_from_the_sdp(tmp_path):
     port, path = free_port(1, 10, 11), tmp_path / "link.sdp"
     with Daemon("send", *flags("audio.channels=2"), "--to", f"127.0.0.1:{port}", "--sdp", path) as sender:
         sender.expect("Sending")
@@ -104,7 +104,7 @@ def test_ffmpeg_plays_the_sound_from_the_sdp(tmp_path):
             [*command, "-t", "0.1", "-f", "s32le", "-"], stdout=subprocess.PIPE, check=True
         )
     assert [stream.encoding for stream in sdp.parse(path.read_text()).streams] == ["jxsv", "L24"]
-    cycle = sound.tone(0, Fraction(1000), 2) & ~0xFF
+    cycle = audio.tone(0, Fraction(1000), 2) & ~0xFF
     assert played.stdout.count(cycle.tobytes()) > 10
 
 

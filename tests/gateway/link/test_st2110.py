@@ -1,4 +1,4 @@
-"""Uncompressed video, sound and ancillary data through a link, against GStreamer where it can tell."""
+"""Uncompressed video, audio and ancillary data through a link, against GStreamer where it can tell."""
 
 import asyncio
 import itertools

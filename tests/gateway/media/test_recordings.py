@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from tests.gateway.clips import ffmpeg, frames, free_port, sound_in
+from tests.gateway.clips import audio_in, ffmpeg, frames, free_port
 from tests.gateway.link.rig import drain
 from tests.gateway.run import refusal, xsgate
 from xsgate.gateway.errors import UserError
@@ -26,7 +26,7 @@ def record(path, clip):
 
 def play(path, channels=0, **options):
     with open_source(path, **options) as source:
-        source.carry_sound(channels)
+        source.carry_audio(channels)
         return list(source)
 
 
@@ -34,8 +34,8 @@ def coded(clip):
     return [list(frame.codestreams) for frame in clip]
 
 
-def sound_of(clip):
-    return np.vstack([frame.sound for frame in clip])
+def audio_of(clip):
+    return np.vstack([frame.audio for frame in clip])
 
 
 @KINDS
@@ -61,27 +61,27 @@ def test_ffmpeg_extracts_the_same_codestreams_and_samples(tmp_path, suffix, name
     path = record(tmp_path / f"a{suffix}", clip)
     extracted = ffmpeg("-i", path, "-map", "0:v", "-c", "copy", "-f", "data", "-")
     assert extracted == b"".join(data for frame in clip for data in frame.codestreams)
-    assert np.array_equal(sound_in(path, 2), sound_of(clip))
+    assert np.array_equal(audio_in(path, 2), audio_of(clip))
 
 
 @pytest.mark.parametrize("suffix", [".ts", ".mp4", ".mkv"])
 @pytest.mark.parametrize("channels", [1, 3, 8])
-def test_sound_comes_back_with_its_frame(tmp_path, suffix, channels):
+def test_audio_comes_back_with_its_frame(tmp_path, suffix, channels):
     clip = frames("128x64p29.97", 6, channels)
     played = play(record(tmp_path / f"a{suffix}", clip), channels)
-    assert [len(frame.sound) for frame in played] == [1601, 1602, 1601, 1602, 1602, 1601]
-    assert np.array_equal(sound_of(played), sound_of(clip))
+    assert [len(frame.audio) for frame in played] == [1601, 1602, 1601, 1602, 1602, 1601]
+    assert np.array_equal(audio_of(played), audio_of(clip))
 
 
 @KINDS
 def test_lost_frames_leave_a_gap_in_time(tmp_path, suffix):
     clip = frames("128x64p50", 6, channels=2)
-    after_gap = dataclasses.replace(clip[4], sound=sound_of(clip[2:5]))
+    after_gap = dataclasses.replace(clip[4], audio=audio_of(clip[2:5]))
     path = record(tmp_path / f"a{suffix}", [*clip[:2], after_gap, clip[5]])
     played = play(path, 2)
     assert [frame.index for frame in played] == [0, 1, 4, 5]
-    assert np.array_equal(sound_of(played[2:]), sound_of(clip[4:]))
-    assert np.array_equal(sound_in(path, 2), sound_of(clip))
+    assert np.array_equal(audio_of(played[2:]), audio_of(clip[4:]))
+    assert np.array_equal(audio_in(path, 2), audio_of(clip))
 
 
 @KINDS
@@ -99,13 +99,13 @@ def test_a_file_cut_anywhere_plays_up_to_its_last_whole_frame(tmp_path, suffix):
 
 
 @pytest.mark.parametrize("suffix", [".ts", ".mp4", ".mkv"])
-def test_a_loop_repeats_the_sound_with_the_pictures(tmp_path, suffix):
+def test_a_loop_repeats_the_audio_with_the_pictures(tmp_path, suffix):
     clip = frames("128x64p50", 2, channels=2)
     profile = make_profile({"video": "128x64p50", "audio": {"channels": 2}})
     with open_source(record(tmp_path / f"a{suffix}", clip), profile, loop=True) as source:
         played = [source.read() for _ in range(5)]
     assert [frame.index for frame in played] == list(range(5))
-    assert np.array_equal(sound_of(played), sound_of((clip * 3)[:5]))
+    assert np.array_equal(audio_of(played), audio_of((clip * 3)[:5]))
 
 
 @KINDS
@@ -165,11 +165,11 @@ def test_a_transport_stream_crosses_the_network(tmp_path, scheme, header):
         sender.join()
 
 
-def test_encoding_and_decoding_files_keeps_their_sound(tmp_path):
+def test_encoding_and_decoding_files_keeps_their_audio(tmp_path):
     clip = frames("128x64p50", 3, channels=4)
     assert xsgate("encode", record(tmp_path / "a.mkv", clip), tmp_path / "b.mov").code == 0
     assert xsgate("decode", tmp_path / "b.mov", tmp_path / "c.mkv").code == 0
-    assert np.array_equal(sound_in(tmp_path / "c.mkv", 4), sound_of(clip))
+    assert np.array_equal(audio_in(tmp_path / "c.mkv", 4), audio_of(clip))
 
 
 @KINDS

@@ -143,15 +143,15 @@ def test_packed_raw_input_is_unpacked(tmp_path):
 
 
 def test_bad_inputs_are_refused(tmp_path):
-    with wave.open(str(tmp_path / "sound.wav"), "w") as sound:
-        sound.setparams((1, 2, 8000, 0, "NONE", ""))
-        sound.writeframes(bytes(1600))
+    with wave.open(str(tmp_path / "audio.wav"), "w") as audio:
+        audio.setparams((1, 2, 8000, 0, "NONE", ""))
+        audio.writeframes(bytes(1600))
     (tmp_path / "text.mkv").write_text("not a video")
     (tmp_path / "short.raw").write_bytes(bytes(100))
     (tmp_path / "deep.raw").write_bytes(b"\xff" * 2048)
     for name, cause in [
         ("missing.mkv", "No such file"),
-        ("sound.wav", "has no video"),
+        ("audio.wav", "has no video"),
         ("text.mkv", "not a picture or video"),
         ("short.raw", "2048 bytes a frame"),
         ("deep.raw", "65535, which is above 10 bits"),

@@ -7,7 +7,7 @@ from xsgate.gateway.profile import Profile
 from xsgate.transport import sdp
 
 
-class Companion:
+class Essence:
     """Does nothing; each kind overrides what it needs."""
 
     def streams(self) -> list[sdp.Stream]:

@@ -1,4 +1,4 @@
-"""A link's sound as ST 2110-30. It is tied to the video by timestamps of the one clock."""
+"""A link's audio as ST 2110-30. It is tied to the video by timestamps of the one clock."""
 
 import dataclasses
 import time
@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 
 from xsgate.gateway import _native
-from xsgate.gateway.link.companions.base import Companion
-from xsgate.gateway.link.companions.relay import ReceivingRelay, describe
-from xsgate.gateway.media import Frame, endpoints, sound
+from xsgate.gateway.link.essences.base import Essence
+from xsgate.gateway.link.essences.relay import ReceivingRelay, describe
+from xsgate.gateway.media import Frame, audio, endpoints
+from xsgate.gateway.media.audio import SAMPLE_RATE
 from xsgate.gateway.media.base import Notify, Samples
-from xsgate.gateway.media.sound import SAMPLE_RATE
 from xsgate.gateway.profile import Profile
-from xsgate.gateway.profile.companions import Audio
+from xsgate.gateway.profile.essences import Audio
 from xsgate.transport import clock, sdp
 from xsgate.transport.rtp import Numbering
 
 PAYLOAD_TYPE = 97
 PCM = ("L24", "L16")
-_SLIP = 24  # samples by which sound may stray from its frames before it is cut or padded: half a millisecond
-_LONGEST_GAP = 10 * SAMPLE_RATE  # that the sound of one frame bridges
+_SLIP = 24  # samples by which audio may stray from its frames before it is cut or padded: half a millisecond
+_LONGEST_GAP = 10 * SAMPLE_RATE  # that the audio of one frame bridges
 _RELATED = 5 * SAMPLE_RATE  # timestamps further from the video's than this are of another clock
 _WAIT_SECONDS = 0.25
 
@@ -31,12 +31,12 @@ def sample_of(ticks: int) -> int:
 
 
 class Packer:
-    """Frames' sound in, packets out."""
+    """Frames' audio in, packets out."""
 
-    def __init__(self, audio: Audio) -> None:
-        self._audio, self._headers = audio, Numbering(PAYLOAD_TYPE)
+    def __init__(self, settings: Audio) -> None:
+        self._settings, self._headers = settings, Numbering(PAYLOAD_TYPE)
         self._next = 0  # the first sample that is in no packet yet, counted from the epoch
-        self._rest: Samples = np.zeros((0, audio.channels), np.int32)
+        self._rest: Samples = np.zeros((0, settings.channels), np.int32)
 
     def pack(self, samples: Samples, start: int) -> tuple[int, bytes]:
         """The first sample of the packets that are now whole, and the packets."""
@@ -47,24 +47,24 @@ class Packer:
             samples = np.pad(samples, ((step, 0), (0, 0)))
         elif step < -_SLIP:
             samples = samples[-step:]
-        samples, size = np.vstack([self._rest, samples]), self._audio.packet_samples
+        samples, size = np.vstack([self._rest, samples]), self._settings.packet_samples
         first, count = self._next, len(samples) // size
         self._next, self._rest = first + count * size, samples[count * size :]
-        pcm = np.frombuffer(sound.to_pcm(samples[: count * size], self._audio.bits), np.uint8)
-        payloads = pcm.reshape(count, size * self._audio.channels * self._audio.bits // 8)
+        pcm = np.frombuffer(audio.to_pcm(samples[: count * size], self._settings.bits), np.uint8)
+        payloads = pcm.reshape(count, size * self._settings.channels * self._settings.bits // 8)
         return first, self._headers.packets(payloads, first + size * np.arange(count))
 
     def finish(self) -> tuple[int, bytes]:
         """One more packet, filled up with silence."""
-        missing = self._audio.packet_samples - len(self._rest)
-        return self.pack(np.zeros((missing, self._audio.channels), np.int32), self._next + len(self._rest))
+        missing = self._settings.packet_samples - len(self._rest)
+        return self.pack(np.zeros((missing, self._settings.channels), np.int32), self._next + len(self._rest))
 
 
 class Unpacker:
-    """Packets in, each frame's sound out. What did not come is silence."""
+    """Packets in, each frame's audio out. What did not come is silence."""
 
     def __init__(self, channels: int, bits: int, notify: Notify) -> None:
-        self.timeline = sound.Timeline(channels)
+        self.timeline = audio.Timeline(channels)
         self.misfits = 0  # packets that are not whole samples
         self._channels, self._bits, self._notify = channels, bits, notify
         self._fresh = False  # packets have come since the last frame
@@ -86,24 +86,24 @@ class Unpacker:
             end = position + len(payload) // size
         self._fresh |= bool(runs)
         for position, payloads in runs:
-            self.timeline.add(position, sound.from_pcm(b"".join(payloads), self._bits, self._channels))
+            self.timeline.add(position, audio.from_pcm(b"".join(payloads), self._bits, self._channels))
 
     def has(self, frame: Frame) -> bool:
-        """Whether the sound has come up to the frame's end."""
+        """Whether the audio has come up to the frame's end."""
         self._align(frame)
-        end = sound.sample_at(frame.index + 1, frame.video.rate)
+        end = audio.sample_at(frame.index + 1, frame.video.rate)
         return self._origin is not None and (self.timeline.end or 0) >= self._origin + end
 
     def take(self, frame: Frame) -> Samples:
         self._align(frame)
-        begin, end = (sound.sample_at(frame.index + n, frame.video.rate) for n in (0, 1))
+        begin, end = (audio.sample_at(frame.index + n, frame.video.rate) for n in (0, 1))
         if self._next is not None and 0 < end - self._next <= _LONGEST_GAP:
             begin = self._next
         self._next, self._fresh = end, False
         return self.timeline.take((self._origin or 0) + begin, end - begin)
 
     def _align(self, frame: Frame) -> None:
-        latest, begin = self.timeline.end, sound.sample_at(frame.index, frame.video.rate)
+        latest, begin = self.timeline.end, audio.sample_at(frame.index, frame.video.rate)
         if latest is None or frame.timestamp is None:
             return
         # The two clocks wrap at different times, and are in step again after 15 wraps of the video's.
@@ -116,23 +116,23 @@ class Unpacker:
                 self._origin = latest + step - begin
         elif self._origin is None or (self._fresh and abs(latest - self._origin - begin) > _RELATED):
             self._notify(
-                "The timestamps of sound and video are not of one clock; they are matched as they arrive."
+                "The timestamps of audio and video are not of one clock; they are matched as they arrive."
             )
-            self._origin = latest - sound.sample_at(frame.index + 1, frame.video.rate)
+            self._origin = latest - audio.sample_at(frame.index + 1, frame.video.rate)
 
 
-def stream_of(audio: Audio) -> sdp.Stream:
-    milliseconds = audio.packet_time * 1000
-    return sdp.Stream(audio.encoding, PAYLOAD_TYPE, (), None, SAMPLE_RATE, audio.channels, milliseconds)
+def stream_of(settings: Audio) -> sdp.Stream:
+    milliseconds = settings.packet_time * 1000
+    return sdp.Stream(settings.encoding, PAYLOAD_TYPE, (), None, SAMPLE_RATE, settings.channels, milliseconds)
 
 
-class AudioSender(Companion):
-    def __init__(self, profile: Profile, audio: Audio, notify: Notify) -> None:
-        self._audio, self._packer = audio, Packer(audio)
-        self._stream = describe(stream_of(audio), audio, profile.rtp)
+class AudioSender(Essence):
+    def __init__(self, profile: Profile, settings: Audio, notify: Notify) -> None:
+        self._settings, self._packer = settings, Packer(settings)
+        self._stream = describe(stream_of(settings), settings, profile.rtp)
         self._begun = False
         with endpoints.Sockets(notify) as opened:
-            self._outlet = _native.Outlet(opened.send_to(audio.routes(profile.rtp), profile.rtp))
+            self._outlet = _native.Outlet(opened.send_to(settings.routes(profile.rtp), profile.rtp))
             opened.callback(self._outlet.close)
             self._sockets = opened.pop_all()
 
@@ -140,19 +140,19 @@ class AudioSender(Companion):
         return [self._stream]
 
     def sending(self, frame: Frame, due_ns: int) -> None:
-        samples = frame.sound
+        samples = frame.audio
         if samples is None:
-            count = sound.sample_at(frame.index + 1, frame.video.rate) - sound.sample_at(
+            count = audio.sample_at(frame.index + 1, frame.video.rate) - audio.sample_at(
                 frame.index, frame.video.rate
             )
-            samples = np.zeros((count, self._audio.channels), np.int32)
+            samples = np.zeros((count, self._settings.channels), np.int32)
         self._begun = True
         self._send(*self._packer.pack(samples, sample_of(due_ns * clock.VIDEO_RATE // clock.SECOND)))
 
     def _send(self, first: int, packets: bytes) -> None:
-        count, size = self._audio.traffic()
+        count, size = self._settings.traffic()
         # A packet leaves when its last sample is due, as it would from a microphone.
-        due = (first + self._audio.packet_samples) * clock.SECOND // SAMPLE_RATE
+        due = (first + self._settings.packet_samples) * clock.SECOND // SAMPLE_RATE
         self._outlet.add(packets, size // count, due, clock.SECOND / count)
 
     def report(self) -> dict[str, Any]:
@@ -166,12 +166,12 @@ class AudioSender(Companion):
 
 
 class AudioReceiver(ReceivingRelay):
-    """Gives the sink's frames their sound. It also passes the stream on, if the profile says so."""
+    """Gives the sink's frames their audio. It also passes the stream on, if the profile says so."""
 
-    def __init__(self, profile: Profile, audio: Audio, notify: Notify) -> None:
+    def __init__(self, profile: Profile, settings: Audio, notify: Notify) -> None:
         super().__init__("audio", profile, notify, keep=True)
-        self._unpacker = Unpacker(audio.channels, audio.bits, notify)
-        self._notify, self._audio = notify, audio
+        self._unpacker = Unpacker(settings.channels, settings.bits, notify)
+        self._notify, self._settings = notify, settings
         self._alive = True
 
     def receiving(self, frame: Frame) -> Frame:
@@ -182,17 +182,17 @@ class AudioReceiver(ReceivingRelay):
         unpacker.add(packets)
         while self._alive and not unpacker.has(frame):
             unpacker.add(self._inlet.take_packets(max(0.0, deadline - time.monotonic())))
-            # Sound that has stopped is not waited for again, or it would hold up the video.
+            # Audio that has stopped is not waited for again, or it would hold up the video.
             self._alive = time.monotonic() < deadline
         samples = unpacker.take(frame)
         if unpacker.misfits and not misfits:
             self._notify(
-                f"The sound is not {self._audio.channels} channels of {self._audio.encoding}. "
+                f"The audio is not {self._settings.channels} channels of {self._settings.encoding}. "
                 "Set audio.channels and audio.encoding."
             )
         elif unpacker.timeline.silence and not silence:
-            self._notify("Some sound is missing, and becomes silence.")
-        return dataclasses.replace(frame, sound=samples)
+            self._notify("Some audio is missing, and becomes silence.")
+        return dataclasses.replace(frame, audio=samples)
 
     def report(self) -> dict[str, Any]:
         report = super().report()

@@ -11,8 +11,8 @@ _SAMPLES_A_PACKET = {0.001: 48, 0.000125: 6}
 _RTP_HEADER = 12
 
 
-class Beside(Section):
-    """The keys that sound and ancillary data share."""
+class EssenceKeys(Section):
+    """The keys that audio and ancillary data share."""
 
     PORT_STEP: ClassVar[int]
 
@@ -40,14 +40,14 @@ class Beside(Section):
         return routes
 
 
-class Audio(Beside):
-    """Sound at 48 kHz (ST 2110-30). Without an input of its own, it is the sound of the link's input."""
+class Audio(EssenceKeys):
+    """Audio at 48 kHz (ST 2110-30). Without an input of its own, it is the audio of the link's input."""
 
     PORT_STEP = 10
 
     channels: int = Field(default=2, ge=1, le=8, description="Channels in the stream.")
     encoding: Annotated[str, choice("L24", "L16")] = Field(default="L24", description="24 or 16-bit samples.")
-    packet_time: Duration = Field(default=0.001, description="Sound in each packet: 1 ms or 125 us.")
+    packet_time: Duration = Field(default=0.001, description="Audio in each packet: 1 ms or 125 us.")
 
     @field_validator("packet_time")
     @classmethod
@@ -70,7 +70,7 @@ class Audio(Beside):
         return packets, packets * (_RTP_HEADER + self.packet_samples * self.channels * self.bits // 8)
 
 
-class Ancillary(Beside):
+class Ancillary(EssenceKeys):
     """Ancillary data (ST 2110-40), passed on as it is."""
 
     PORT_STEP = 20

@@ -1,36 +1,36 @@
-"""Passes a stream of sound or ancillary data on as it comes, with its timestamps and sequence numbers."""
+"""Passes a stream of audio or ancillary data on as it comes, with its timestamps and sequence numbers."""
 
 import dataclasses
 from typing import Any
 
-from xsgate.gateway import _native, signals
-from xsgate.gateway.link.companions.base import Companion
+from xsgate.gateway import _native, declarations
+from xsgate.gateway.link.essences.base import Essence
 from xsgate.gateway.media import endpoints
 from xsgate.gateway.media.base import Notify
 from xsgate.gateway.profile import Profile
-from xsgate.gateway.profile.companions import Beside
+from xsgate.gateway.profile.essences import EssenceKeys
 from xsgate.gateway.profile.rtp import Route, Rtp
 from xsgate.transport import sdp
 
 
-def describe(stream: sdp.Stream, keys: Beside, rtp: Rtp) -> sdp.Stream:
+def describe(stream: sdp.Stream, keys: EssenceKeys, rtp: Rtp) -> sdp.Stream:
     """The stream as it leaves a sender."""
     paths = tuple(endpoints.describe_path(route, rtp) for route in keys.routes(rtp))
     return dataclasses.replace(
         stream,
         paths=paths,
-        reference_clock=stream.reference_clock or signals.reference_clock(rtp),
+        reference_clock=stream.reference_clock or declarations.reference_clock(rtp),
         media_clock=stream.media_clock or "direct=0",
     )
 
 
-class SendingRelay(Companion):
+class SendingRelay(Essence):
     """From the facility onto the link. `stream` says what comes in."""
 
     def __init__(
         self, key: str, profile: Profile, place: endpoints.Endpoint, stream: sdp.Stream, notify: Notify
     ) -> None:
-        keys: Beside = getattr(profile, key)
+        keys: EssenceKeys = getattr(profile, key)
         self._key, self._stream = key, describe(stream, keys, profile.rtp)
         with endpoints.Sockets(notify) as opened:
             self._inlet = _native.Inlet(
@@ -53,11 +53,11 @@ class SendingRelay(Companion):
         self._sockets.close()
 
 
-class ReceivingRelay(Companion):
+class ReceivingRelay(Essence):
     """From the link to the profile's output for the stream. With none, the packets are only counted."""
 
     def __init__(self, key: str, profile: Profile, notify: Notify, keep: bool = False) -> None:
-        keys: Beside = getattr(profile, key)
+        keys: EssenceKeys = getattr(profile, key)
         self._key, routes = key, keys.routes(profile.rtp)
         onward: list[Route] = endpoints.locate(keys.output, keys=("interface",)).routes if keys.output else []
         with endpoints.Sockets(notify) as opened:

@@ -1,4 +1,4 @@
-"""Sound as the gateway holds it: 48 kHz, a row for each sample, with full scale at 32 bits."""
+"""Audio as the gateway holds it: 48 kHz, a row for each sample, with full scale at 32 bits."""
 
 import math
 from collections import deque
@@ -20,8 +20,8 @@ def sample_at(index: int, rate: Fraction) -> int:
 
 
 def first_sample(frame: Frame, index: int) -> int:
-    """Where a frame's sound begins if the frame is written at `index`. It ends where the frame ends."""
-    return sample_at(index + 1, frame.video.rate) - (0 if frame.sound is None else len(frame.sound))
+    """Where a frame's audio begins if the frame is written at `index`. It ends where the frame ends."""
+    return sample_at(index + 1, frame.video.rate) - (0 if frame.audio is None else len(frame.audio))
 
 
 def tone(index: int, rate: Fraction, channels: int) -> Samples:

@@ -1,4 +1,4 @@
-"""Cuts the sound of a container into the periods of its frames."""
+"""Cuts the audio of a container into the periods of its frames."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -8,14 +8,14 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 import av
 from av.container import InputContainer
 
-from xsgate.gateway.media import sound
+from xsgate.gateway.media import audio
+from xsgate.gateway.media.audio import SAMPLE_RATE
 from xsgate.gateway.media.base import Notify, Samples
-from xsgate.gateway.media.sound import SAMPLE_RATE
 
 Packet: TypeAlias = "av.Packet[Any]"
 
 _STAMP_ERROR = SAMPLE_RATE // 200  # some containers round their time stamps to milliseconds
-_SYNC_ERROR = Fraction(1, 50)  # up to which a picture's stamp may wander without a cut in the sound
+_SYNC_ERROR = Fraction(1, 50)  # up to which a picture's stamp may wander without a cut in the audio
 _BYTES_AHEAD = 256 << 20
 
 
@@ -27,16 +27,16 @@ class _Sized(Protocol):
 Picture = TypeVar("Picture", bound=_Sized)
 
 
-class SoundPacket(NamedTuple):
+class AudioPacket(NamedTuple):
     decoder: av.AudioCodecContext
     packet: Packet
 
 
-def interleaved(container: InputContainer, video: av.stream.Stream) -> "Iterator[Packet | SoundPacket]":
-    """The packets of a video stream and of the first sound stream."""
-    audio = [stream for stream in container.streams.audio if stream.codec_context][:1]
-    for packet in container.demux(video, *audio):
-        yield packet if packet.stream.index == video.index else SoundPacket(audio[0].codec_context, packet)
+def interleaved(container: InputContainer, video: av.stream.Stream) -> "Iterator[Packet | AudioPacket]":
+    """The packets of a video stream and of the first audio stream."""
+    first = [stream for stream in container.streams.audio if stream.codec_context][:1]
+    for packet in container.demux(video, *first):
+        yield packet if packet.stream.index == video.index else AudioPacket(first[0].codec_context, packet)
 
 
 def channels_of(container: InputContainer) -> int:
@@ -44,29 +44,29 @@ def channels_of(container: InputContainer) -> int:
     return next((decoder.layout.nb_channels for decoder in decoders), 0)
 
 
-class Soundtrack(Generic[Picture]):
-    """Stands between a demuxer and the reader of its pictures. Sound may be stored behind its pictures, so
+class AudioTrack(Generic[Picture]):
+    """Stands between a demuxer and the reader of its pictures. Audio may be stored behind its pictures, so
     finding it can mean reading ahead; the pictures passed on the way wait here, still coded."""
 
     def __init__(self, name: str, live: bool, notify: Notify) -> None:
         self._name, self._notify = name, notify
         self._pictures_ahead = 30 if live else 150
-        self._channels = 0  # until somebody wants the sound
+        self._channels = 0  # until somebody wants the audio
         self._announced: set[str] = set()
         self._start(())
 
-    def _start(self, items: Iterable[Picture | SoundPacket]) -> None:
+    def _start(self, items: Iterable[Picture | AudioPacket]) -> None:
         self._items = iter(items)
         self._pictures: deque[Picture] = deque()
-        self._packets: deque[SoundPacket] = deque(maxlen=4096)
-        self._timeline = sound.Timeline(self._channels)
+        self._packets: deque[AudioPacket] = deque(maxlen=4096)
+        self._timeline = audio.Timeline(self._channels)
         self._offset: Fraction | None = None
         self._resampler: tuple[object, av.AudioResampler] | None = None
 
     def carry(self, channels: int) -> None:
-        self._channels, self._timeline = channels, sound.Timeline(channels)
+        self._channels, self._timeline = channels, audio.Timeline(channels)
 
-    def pictures(self, items: Iterable[Picture | SoundPacket]) -> Iterator[Picture]:
+    def pictures(self, items: Iterable[Picture | AudioPacket]) -> Iterator[Picture]:
         """Starts a pass through the container."""
         self._start(items)
         while self._pictures or self._read():
@@ -79,11 +79,11 @@ class Soundtrack(Generic[Picture]):
             self._offset = stamped - played
 
     def take(self, index: int, rate: Fraction) -> Samples | None:
-        """The sound of a frame, or None if sound is not wanted."""
+        """The audio of a frame, or None if audio is not wanted."""
         if not self._channels:
             return None
         offset = round((self._offset or 0) * SAMPLE_RATE)
-        start, end = sound.sample_at(index, rate) + offset, sound.sample_at(index + 1, rate) + offset
+        start, end = audio.sample_at(index, rate) + offset, audio.sample_at(index + 1, rate) + offset
         while self._timeline.end is None or self._timeline.end < end:
             if self._packets:
                 self._decode(*self._packets.popleft())
@@ -97,7 +97,7 @@ class Soundtrack(Generic[Picture]):
 
     def _read(self) -> bool:
         item = next(self._items, None)
-        if isinstance(item, SoundPacket):
+        if isinstance(item, AudioPacket):
             self._packets.append(item)
         elif item is not None:
             self._pictures.append(item)
@@ -112,11 +112,11 @@ class Soundtrack(Generic[Picture]):
                     position = stamped if end is None or abs(stamped - end) > _STAMP_ERROR else end
                 for converted in self._convert(frame):
                     self._timeline.add(
-                        position or 0, sound.with_channels(sound.from_av(converted), self._channels)
+                        position or 0, audio.with_channels(audio.from_av(converted), self._channels)
                     )
                     position = self._timeline.end
         except av.FFmpegError:
-            self._announce("some of the sound cannot be decoded, and becomes silence")
+            self._announce("some of the audio cannot be decoded, and becomes silence")
 
     def _convert(self, frame: av.AudioFrame) -> list[av.AudioFrame]:
         kind = frame.format.name, frame.layout.name, frame.sample_rate
@@ -124,12 +124,12 @@ class Soundtrack(Generic[Picture]):
             layout, channels = None, frame.layout.nb_channels
             # Channels without a stated place, as in broadcast files, are separate programmes: never mix them.
             if channels > self._channels and self._channels <= 2 and "channels" not in frame.layout.name:
-                layout = sound.layout(self._channels)
-                self._announce(f"mixing {frame.layout.name} sound down to {layout}")
+                layout = audio.layout(self._channels)
+                self._announce(f"mixing {frame.layout.name} audio down to {layout}")
             elif channels > self._channels:
-                self._announce(f"carrying the first {self._channels} of {channels} sound channels")
+                self._announce(f"carrying the first {self._channels} of {channels} audio channels")
             if frame.sample_rate != SAMPLE_RATE:
-                self._announce(f"converting sound from {frame.sample_rate} Hz to {SAMPLE_RATE} Hz")
+                self._announce(f"converting audio from {frame.sample_rate} Hz to {SAMPLE_RATE} Hz")
             self._resampler = kind, av.AudioResampler("s32", layout, SAMPLE_RATE)
         frame.pts = None
         return self._resampler[1].resample(frame)

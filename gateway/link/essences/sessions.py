@@ -1,13 +1,13 @@
-"""Companions in SDP: from a session into a profile, and out as one file for each stream."""
+"""Essences in SDP: from a session into a profile, and out as one file for each stream."""
 
 import dataclasses
 from pathlib import Path
 from typing import Any
 
 from xsgate.gateway.files import write_text
-from xsgate.gateway.link.companions.audio import PCM
-from xsgate.gateway.media.sound import MAX_CHANNELS, SAMPLE_RATE
-from xsgate.gateway.profile.companions import Ancillary, Audio, Beside
+from xsgate.gateway.link.essences.audio import PCM
+from xsgate.gateway.media.audio import MAX_CHANNELS, SAMPLE_RATE
+from xsgate.gateway.profile.essences import Ancillary, Audio, EssenceKeys
 from xsgate.gateway.profile.values import Address
 from xsgate.transport import sdp
 
@@ -15,19 +15,19 @@ from xsgate.transport import sdp
 def keys_of(session: sdp.Session, video: sdp.Stream) -> dict[str, Any]:
     """The sections of a receiver's profile for the other streams of a session."""
     keys: dict[str, Any] = {}
-    if (sound := session.find(*PCM)) and sound.clock_rate == SAMPLE_RATE and sound.channels <= MAX_CHANNELS:
-        keys["audio"] = _addresses(Audio, sound, video) | {
-            "channels": sound.channels,
-            "encoding": sound.encoding,
+    if (audio := session.find(*PCM)) and audio.clock_rate == SAMPLE_RATE and audio.channels <= MAX_CHANNELS:
+        keys["audio"] = _addresses(Audio, audio, video) | {
+            "channels": audio.channels,
+            "encoding": audio.encoding,
         }
-        if sound.packet_time in (0.12, 0.125):
+        if audio.packet_time in (0.12, 0.125):
             keys["audio"]["packet_time"] = "125 us"
     if data := session.find("smpte291"):
         keys["ancillary"] = _addresses(Ancillary, data, video)
     return keys
 
 
-def _addresses(kind: type[Beside], stream: sdp.Stream, video: sdp.Stream) -> dict[str, Any]:
+def _addresses(kind: type[EssenceKeys], stream: sdp.Stream, video: sdp.Stream) -> dict[str, Any]:
     """An address at its usual place beside the video's is left out, so that it follows --listen."""
     return {
         key: str(Address(path.address, path.port))

@@ -1,17 +1,17 @@
-"""Which companions a link has, by its profile, its source and its sink."""
+"""Which essences a link has, by its profile, its source and its sink."""
 
 import dataclasses
 from contextlib import ExitStack
 
 from xsgate.gateway.errors import UserError
-from xsgate.gateway.link.companions.audio import PCM, AudioReceiver, AudioSender, stream_of
-from xsgate.gateway.link.companions.base import Companion
-from xsgate.gateway.link.companions.relay import ReceivingRelay, SendingRelay
+from xsgate.gateway.link.essences.audio import PCM, AudioReceiver, AudioSender, stream_of
+from xsgate.gateway.link.essences.base import Essence
+from xsgate.gateway.link.essences.relay import ReceivingRelay, SendingRelay
 from xsgate.gateway.media import Sink, Source, endpoints
+from xsgate.gateway.media.audio import MAX_CHANNELS, SAMPLE_RATE
 from xsgate.gateway.media.base import Notify
-from xsgate.gateway.media.sound import MAX_CHANNELS, SAMPLE_RATE
 from xsgate.gateway.profile import Profile
-from xsgate.gateway.profile.companions import Audio
+from xsgate.gateway.profile.essences import Audio
 from xsgate.transport import sdp
 
 _ANCILLARY_TYPE = 100
@@ -19,24 +19,24 @@ _ANCILLARY_TYPE = 100
 
 def for_sender(
     profile: Profile, source: Source | None, notify: Notify, resources: ExitStack
-) -> list[Companion]:
-    found: list[Companion] = []
+) -> list[Essence]:
+    found: list[Essence] = []
 
-    def add(companion: Companion) -> None:
-        resources.callback(companion.close)
-        found.append(companion)
+    def add(essence: Essence) -> None:
+        resources.callback(essence.close)
+        found.append(essence)
 
     if (audio := profile.audio) and audio.input:
         place = endpoints.locate(audio.input, PCM)
         add(SendingRelay("audio", profile, place, _checked_audio(audio, place.stream), notify))
     elif audio and source and source.line_source:
-        raise UserError(f"{profile.input} has no sound. Name the audio stream's SDP file in audio.input.")
+        raise UserError(f"{profile.input} has no audio. Name the audio stream's SDP file in audio.input.")
     elif audio:
         add(AudioSender(profile, audio, notify))
         if source and not source.channels:
-            notify("The input has no sound, so the audio stream is silent.")
+            notify("The input has no audio, so the audio stream is silent.")
     elif source and source.channels:
-        notify(f"The input's sound is left out. To send it, set audio.channels={source.channels}.")
+        notify(f"The input's audio is left out. To send it, set audio.channels={source.channels}.")
 
     if profile.ancillary:
         if not profile.ancillary.input:
@@ -56,7 +56,7 @@ def _checked_audio(audio: Audio, stream: sdp.Stream | None) -> sdp.Stream:
         return stream_of(audio)
     if stream.clock_rate != SAMPLE_RATE:
         raise UserError(
-            f"{audio.input} is sound at {stream.clock_rate} Hz. Only {SAMPLE_RATE} Hz is carried."
+            f"{audio.input} is audio at {stream.clock_rate} Hz. Only {SAMPLE_RATE} Hz is carried."
         )
     for key in ("channels", "encoding"):
         if (said := getattr(stream, key)) != getattr(audio, key):
@@ -64,10 +64,10 @@ def _checked_audio(audio: Audio, stream: sdp.Stream | None) -> sdp.Stream:
     return dataclasses.replace(stream, packet_time=stream.packet_time or audio.packet_time * 1000)
 
 
-def for_receiver(profile: Profile, sink: Sink, notify: Notify, resources: ExitStack) -> list[Companion]:
-    found: list[Companion] = []
+def for_receiver(profile: Profile, sink: Sink, notify: Notify, resources: ExitStack) -> list[Essence]:
+    found: list[Essence] = []
     for key in ("audio", "ancillary"):
-        if key == "audio" and profile.audio and sink.takes_sound:
+        if key == "audio" and profile.audio and sink.takes_audio:
             found.append(AudioReceiver(profile, profile.audio, notify))
         elif keys := getattr(profile, key):
             found.append(ReceivingRelay(key, profile, notify))
@@ -79,14 +79,14 @@ def for_receiver(profile: Profile, sink: Sink, notify: Notify, resources: ExitSt
     return found
 
 
-def with_sound_of(source: Source, profile: Profile) -> Profile:
-    """A profile that was made from its input carries that input's sound."""
+def with_audio_of(source: Source, profile: Profile) -> Profile:
+    """A profile that was made from its input carries that input's audio."""
     if source.channels and not (profile.audio and "channels" in profile.audio.model_fields_set):
         audio = profile.audio or Audio()
         if not audio.input:
             profile = profile.replace(audio=audio.replace(channels=min(source.channels, MAX_CHANNELS)))
     if profile.audio and not profile.audio.input:
-        source.carry_sound(profile.audio.channels)
+        source.carry_audio(profile.audio.channels)
     return profile
 
 

@@ -1,1 +1,0 @@
-"""The streams that travel beside a link's video: sound and ancillary data."""

@@ -1,0 +1,1 @@
+"""The streams that travel beside a link's video: audio and ancillary data."""

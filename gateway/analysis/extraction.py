@@ -6,7 +6,7 @@ from pathlib import Path
 from xsgate.gateway.analysis.jpeg_xs import JpegXsStream, Picture
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.files import check_output
-from xsgate.gateway.media import Frame
+from xsgate.gateway.media import Frame, FrameSink
 from xsgate.gateway.media.base import Notify
 from xsgate.gateway.media.conversion.coding import decode_frame
 from xsgate.gateway.media.file_jobs import open_output
@@ -78,5 +78,5 @@ class Extraction:
             index = self._last[0] + (step if 0 < step < 10 * video.rate else 1)
         self._last = index, timestamp
         frame = Frame(video, codestreams=[picture.codestream for picture in pictures], index=index)
-        self._sink.write(decode_frame(frame) if self._sink.pictures else frame)
+        self._sink.write(decode_frame(frame) if isinstance(self._sink, FrameSink) else frame)
         self.count += len(pictures)

@@ -9,7 +9,7 @@ import numpy as np
 
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.lab.colour import recast, same_layout
-from xsgate.gateway.media import Frame, RawLayout, open_source
+from xsgate.gateway.media import CodestreamSource, Frame, RawLayout, open_reader
 from xsgate.gateway.media.base import Notify, ignore
 from xsgate.gateway.media.conversion.coding import decode_frame
 from xsgate.gateway.profile import Profile, Video
@@ -36,7 +36,7 @@ class Reading:
         raw = self.raw if Path(name).suffix.lower() in _RAW_SUFFIXES else None
         if self.transfer and Path(name).suffix.lower() not in _RAW_SUFFIXES:
             profile = None  # the source would take an untagged picture for SDR, and regrade it
-        with open_source(name, profile, raw=raw, notify=self.notify) as source:
+        with open_reader(name, profile, raw=raw, notify=self.notify) as source:
             if self.limit is None and (source.live or str(name).partition(":")[0] == "pattern"):
                 raise UserError(f"{name} has no end. Say how much of it to take with --frames.")
             video, first_format = source.video, source.video.format
@@ -50,7 +50,7 @@ class Reading:
                 count += 1
                 if frame.video.format != first_format:
                     raise UserError(f"{name} changes format at frame {count}. Use --frames {count - 1}.")
-                planes = decode_frame(frame).planes if source.coded else frame.planes
+                planes = decode_frame(frame).planes if isinstance(source, CodestreamSource) else frame.planes
                 yield Frame(video, [np.array(plane) for plane in planes[:3]])
         if not count:
             raise UserError(f"{name} holds no pictures.")

@@ -56,6 +56,7 @@ class Options:
     loop: bool = False
     overwrite: bool = False
     notify: Notify = ignore
+    lines: bool = False  # the caller is a link, so it can use a LineSource or a LineSink
 
 
 class _Opened(ABC):
@@ -74,31 +75,75 @@ class _Opened(ABC):
 
 
 class Source(_Opened):
+    """An input. Each is a FrameSource, a CodestreamSource or a LineSource."""
+
     video: Video
-    coded = False  # gives codestreams instead of planes
-    live = False  # sets the pace itself: read() waits for the next frame
-    frames: int | None = None  # how many there are, where that is known
+    live = False  # sets the pace itself
     channels = 0  # of its audio
-    line_source: _native.St2110Input | None = None  # if set, a link takes its lines instead
     sdp_parameters: Mapping[str, str | None] = MappingProxyType({})  # to add to the link's a=fmtp
 
     def carry_audio(self, channels: int) -> None:
         """Asks for frames with this many channels of audio, if the source has any."""
 
+
+class Reader(Source):
+    """A source of whole frames, whether as planes or as codestreams."""
+
+    frames: int | None = None  # how many there are, where that is known
+
     @abstractmethod
     def read(self) -> Frame | None:
-        """The next frame, or None at the end. The caller must not write to its planes."""
+        """The next frame, or None at the end. A live source waits for it."""
 
     def __iter__(self) -> Iterator[Frame]:
         return iter(self.read, None)
 
 
+class FrameSource(Reader):
+    """Its frames have planes, which the caller must not write to."""
+
+
+class CodestreamSource(Reader):
+    """Its frames have codestreams, which are passed on without coding them again."""
+
+
+class LineSource(Source):
+    """Its lines go straight to a link's encoder, and never pass through Python."""
+
+    live = True
+    lines: _native.LineSource
+
+    def faults(self) -> Mapping[str, int]:
+        """Counts that never fall, each under the warning to give when it rises. "{}" stands for the rise."""
+        return {}
+
+
 class Sink(_Opened):
-    coded = False  # wants each frame's codestreams
-    pictures = True  # wants each frame's planes
+    """An output. Each is a FrameSink, a CodestreamSink or a LineSink, or takes nothing at all.
+
+    Opening one changes nothing that exists: a file is made or emptied only by the first frame.
+    """
+
     takes_audio = False
-    line_sink: _native.St2110Output | None = None  # if set, a link gives lines to it and never calls write()
+
+
+class Writer(Sink):
+    """A sink of whole frames, whether as planes or as codestreams."""
 
     @abstractmethod
     def write(self, frame: Frame) -> None:
         """Takes a frame, and keeps no hold on its planes. The first one gives the sink its format."""
+
+
+class FrameSink(Writer):
+    """Wants each frame's planes."""
+
+
+class CodestreamSink(Writer):
+    """Wants each frame's codestreams."""
+
+
+class LineSink(Sink):
+    """Gets a link's lines as they are decoded, without their passing through Python."""
+
+    lines: _native.LineSink

@@ -9,11 +9,21 @@ from typing import NamedTuple
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.files import check_output, replacing
 from xsgate.gateway.media.audio import MAX_CHANNELS
-from xsgate.gateway.media.base import DEFAULT_VIDEO, Frame, Notify, RawLayout, Sink, Source
+from xsgate.gateway.media.base import (
+    DEFAULT_VIDEO,
+    CodestreamSink,
+    CodestreamSource,
+    Frame,
+    FrameSink,
+    Notify,
+    RawLayout,
+    Reader,
+    Writer,
+)
 from xsgate.gateway.media.conversion import colour
 from xsgate.gateway.media.conversion.coding import FrameEncoder, decode_frame
 from xsgate.gateway.media.names import is_sequence, is_url
-from xsgate.gateway.media.registry import open_coded, open_sink, open_source
+from xsgate.gateway.media.registry import open_coded, open_reader, open_writer
 from xsgate.gateway.media.sinks.jxs import JxsSink
 from xsgate.gateway.media.sources.jxs import coded_video
 from xsgate.gateway.profile import Profile, Video, load_profile
@@ -44,13 +54,13 @@ def encode(job: Job, raw: RawLayout | None) -> Outcome:
     described = raw or pattern
     output = "jxs:-" if job.output == "-" else job.output
     with (
-        open_source(job.input, stated if described else None, raw=raw, notify=job.notify) as source,
+        open_reader(job.input, stated if described else None, raw=raw, notify=job.notify) as source,
         ExitStack() as stack,
     ):
         profile = load_profile(None, job.sets, _as_stated(source.video))
         encoder = FrameEncoder(profile)
         sink = stack.enter_context(open_output(output, profile, job.overwrite, job.notify))
-        if sink.pictures:
+        if isinstance(sink, FrameSink):
             raise UserError(f"{job.output} cannot hold JPEG XS. Write a .jxs, .ts, .mp4 or .mov file.")
         if colour.differs(source.video, profile.video):
             job.notify(f"Converting {colour.name(source.video)} to {colour.name(profile.video)}.")
@@ -60,7 +70,8 @@ def encode(job: Job, raw: RawLayout | None) -> Outcome:
             job.notify(f"A codestream does not record scan or colour. Decode it with {keys}.")
 
         def code(frame: Frame) -> Frame:
-            return encoder.encode(decode_frame(frame, profile.codec.threads) if source.coded else frame)
+            coded = isinstance(source, CodestreamSource)
+            return encoder.encode(decode_frame(frame, profile.codec.threads) if coded else frame)
 
         return _copy(job, source, code, sink)
 
@@ -71,7 +82,7 @@ def decode(job: Job, scale: int) -> Outcome:
         open_coded(job.input, stated) as source,
         open_output(job.output, None, job.overwrite, job.notify, decoded=True) as sink,
     ):
-        if sink.coded:
+        if isinstance(sink, CodestreamSink):
             raise UserError(f"{job.output} would hold JPEG XS again. Write .raw, .y4m, .mkv or .png.")
         return _copy(job, source, lambda frame: decode_frame(frame, stated.codec.threads, scale), sink)
 
@@ -92,7 +103,7 @@ def _unrecorded(video: Video) -> str:
     return " ".join(f"--set video.{key}={getattr(video, key)}" for key in keys)
 
 
-def _copy(job: Job, source: Source, change: Callable[[Frame], Frame], sink: Sink) -> Outcome:
+def _copy(job: Job, source: Reader, change: Callable[[Frame], Frame], sink: Writer) -> Outcome:
     total = min((count for count in (job.frames, source.frames) if count), default=None)
     if sink.takes_audio:
         source.carry_audio(min(source.channels, MAX_CHANNELS))
@@ -110,10 +121,10 @@ def _copy(job: Job, source: Source, change: Callable[[Frame], Frame], sink: Sink
 @contextmanager
 def open_output(
     name: str, profile: Profile | None, overwrite: bool, notify: Notify, decoded: bool = False
-) -> Iterator[Sink]:
+) -> Iterator[Writer]:
     """A sink whose file appears only when the job has ended well."""
     if not Path(name).suffix or is_url(name) or is_sequence(name):
-        with open_sink(name, profile, overwrite=overwrite, decoded=decoded, notify=notify) as sink:
+        with open_writer(name, profile, overwrite=overwrite, decoded=decoded, notify=notify) as sink:
             yield sink
         return
     check_output(name, overwrite)
@@ -123,7 +134,9 @@ def open_output(
             return str(message).replace(str(temporary), name)
 
         try:
-            with open_sink(temporary, profile, decoded=decoded, notify=lambda m: notify(renamed(m))) as sink:
+            with open_writer(
+                temporary, profile, decoded=decoded, notify=lambda m: notify(renamed(m))
+            ) as sink:
                 yield sink
         except UserError as error:
             raise UserError(renamed(error)) from None

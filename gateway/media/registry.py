@@ -5,7 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from xsgate.gateway.media.base import Notify, Options, RawLayout, Sink, Source, ignore
+from xsgate.gateway.media.base import (
+    CodestreamSource,
+    Notify,
+    Options,
+    RawLayout,
+    Reader,
+    Sink,
+    Source,
+    Writer,
+    ignore,
+)
 from xsgate.gateway.media.names import is_url, scheme
 from xsgate.gateway.profile import Profile
 
@@ -67,6 +77,13 @@ def _open(kinds: list[Kind], name: str, options: Options) -> Any:
     return _load(kind.opener)(name, options)
 
 
+def _source(name: str | Path, options: Options) -> Source:
+    source: Source = _open(SOURCES, str(name), options)
+    if options.profile and (audio := options.profile.audio) and not audio.input:
+        source.carry_audio(audio.channels)
+    return source
+
+
 def open_source(
     name: str | Path,
     profile: Profile | None = None,
@@ -75,17 +92,28 @@ def open_source(
     raw: RawLayout | None = None,
     notify: Notify = ignore,
 ) -> Source:
-    """Opens a source. Pictures come in the profile's format, or with no profile in their own."""
-    source: Source = _open(SOURCES, str(name), Options(profile, raw, loop=loop, notify=notify))
-    if profile and profile.audio and not profile.audio.input:
-        source.carry_audio(profile.audio.channels)
+    """Opens a link's source. Pictures come in the profile's format, or with no profile in their own."""
+    return _source(name, Options(profile, raw, loop=loop, notify=notify, lines=True))
+
+
+def open_reader(
+    name: str | Path,
+    profile: Profile | None = None,
+    *,
+    loop: bool = False,
+    raw: RawLayout | None = None,
+    notify: Notify = ignore,
+) -> Reader:
+    """As open_source(), for a caller that needs whole frames."""
+    source = _source(name, Options(profile, raw, loop=loop, notify=notify))
+    assert isinstance(source, Reader)
     return source
 
 
-def open_coded(name: str, profile: Profile | None = None) -> Source:
+def open_coded(name: str, profile: Profile | None = None) -> CodestreamSource:
     """Opens an input that must hold JPEG XS. What no other row takes is tried as bare codestreams."""
     kinds = [kind for kind in SOURCES if kind.coded]
-    source: Source = _open([*kinds, Kind("sources.jxs:JxsSource")], name, Options(profile))
+    source: CodestreamSource = _open([*kinds, Kind("sources.jxs:JxsSource")], name, Options(profile))
     return source
 
 
@@ -94,10 +122,23 @@ def open_sink(
     profile: Profile | None = None,
     *,
     overwrite: bool = False,
-    decoded: bool = False,
     notify: Notify = ignore,
 ) -> Sink:
-    """Opens a sink. With `decoded`, a container that could hold codestreams gets plain video instead."""
+    """Opens a link's sink."""
+    options = Options(profile, overwrite=overwrite, notify=notify, lines=True)
+    sink: Sink = _open(SINKS, str(name or "none"), options)
+    return sink
+
+
+def open_writer(
+    name: str | Path | None,
+    profile: Profile | None = None,
+    *,
+    overwrite: bool = False,
+    decoded: bool = False,
+    notify: Notify = ignore,
+) -> Writer:
+    """Opens a sink of whole frames. With `decoded`, a container that could hold codestreams gets video."""
     kinds = [kind for kind in SINKS if not (decoded and kind.coded)]
-    sink: Sink = _open(kinds, str(name or "none"), Options(profile, overwrite=overwrite, notify=notify))
+    sink: Writer = _open(kinds, str(name or "none"), Options(profile, overwrite=overwrite, notify=notify))
     return sink

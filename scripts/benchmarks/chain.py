@@ -20,7 +20,7 @@ import numpy as np
 
 from benchmarks.harness import HOST, SO_RCVBUFFORCE, SO_TIMESTAMPNS, UDP_GRO, cpu_seconds, free_port, xsgate
 from xsgate.gateway import _native
-from xsgate.gateway.media import open_source
+from xsgate.gateway.media import open_reader
 from xsgate.gateway.profile import Profile, make_profile
 from xsgate.transport import clock, sockets
 
@@ -29,7 +29,7 @@ WARM_UP_SECONDS = 1
 
 def packets_of(profile: Profile, source: str) -> np.ndarray:
     """One progressive 4:2:2 10-bit frame in RFC 4175 packets, with room for their numbers and timestamps."""
-    with open_source(source, profile) as opened:
+    with open_reader(source, profile) as opened:
         y, cb, cr = (plane.astype(np.uint64) for plane in next(iter(opened)).planes)
     groups = (cb << 30 | y[:, ::2] << 20 | cr << 10 | y[:, 1::2]).astype(">u8")
     height, width = cb.shape

@@ -11,7 +11,7 @@ import imageio_ffmpeg
 import numpy as np
 
 from xsgate import codec
-from xsgate.gateway.media import Frame, audio, open_sink, open_source
+from xsgate.gateway.media import Frame, audio, open_source, open_writer
 from xsgate.gateway.profile import Video, make_profile
 
 
@@ -76,7 +76,7 @@ def flat(video, *levels):
 
 
 def write(path, video, pictures, notify=print):
-    with open_sink(path, decoded=True, notify=notify) as sink:
+    with open_writer(path, decoded=True, notify=notify) as sink:
         for index, planes in enumerate(pictures):
             sink.write(Frame(video, planes, index=index))
     return path

@@ -15,7 +15,7 @@ from xsgate.gateway.lab.coders.base import Coded, Coder, CodingError, FrameCoder
 from xsgate.gateway.lab.coders.search import search
 from xsgate.gateway.lab.colour import recast
 from xsgate.gateway.lab.content import Reading, like
-from xsgate.gateway.media import Frame, RawLayout, open_sink
+from xsgate.gateway.media import Frame, RawLayout, open_writer
 from xsgate.gateway.profile import Video
 
 _TIME_LIMIT = 600
@@ -90,7 +90,7 @@ class Command(FrameCoder):
                 return _FILE.sub(lambda file: str(files[file[1]]), _QUALITY.sub(f"{setting or 0:g}", word))
 
             try:
-                with open_sink(files["input"], decoded=True) as sink:
+                with open_writer(files["input"], decoded=True) as sink:
                     sink.write(frame)
                 for step in self._steps():
                     _execute([fill(word) for word in step])

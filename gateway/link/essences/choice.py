@@ -7,9 +7,10 @@ from xsgate.gateway.errors import UserError
 from xsgate.gateway.link.essences.audio import PCM, AudioReceiver, AudioSender, stream_of
 from xsgate.gateway.link.essences.base import Essence
 from xsgate.gateway.link.essences.relay import ReceivingRelay, SendingRelay
-from xsgate.gateway.media import Sink, Source, endpoints
+from xsgate.gateway.media import LineSource, Sink, Source, endpoints
 from xsgate.gateway.media.audio import MAX_CHANNELS, SAMPLE_RATE
 from xsgate.gateway.media.base import Notify
+from xsgate.gateway.media.sinks.discard import NoSink
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.essences import Audio
 from xsgate.transport import sdp
@@ -29,7 +30,7 @@ def for_sender(
     if (audio := profile.audio) and audio.input:
         place = endpoints.locate(audio.input, PCM)
         add(SendingRelay("audio", profile, place, _checked_audio(audio, place.stream), notify))
-    elif audio and source and source.line_source:
+    elif audio and isinstance(source, LineSource):
         raise UserError(f"{profile.input} has no audio. Name the audio stream's SDP file in audio.input.")
     elif audio:
         add(AudioSender(profile, audio, notify))
@@ -71,7 +72,7 @@ def for_receiver(profile: Profile, sink: Sink, notify: Notify, resources: ExitSt
             found.append(AudioReceiver(profile, profile.audio, notify))
         elif keys := getattr(profile, key):
             found.append(ReceivingRelay(key, profile, notify))
-            if not keys.output and (sink.coded or sink.pictures):
+            if not keys.output and not isinstance(sink, NoSink):
                 notify(f"{profile.output} does not store the {key} stream. To pass it on, set {key}.output.")
         else:
             continue

@@ -6,7 +6,7 @@ import dataclasses
 from xsgate.gateway.errors import UserError, describe
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import Job
-from xsgate.gateway.media import Frame, open_sink
+from xsgate.gateway.media import Frame, Writer, open_sink
 
 
 class Output:
@@ -19,6 +19,7 @@ class Output:
 
     def write(self, frame: Frame) -> bool:
         """False if the frame could not be written."""
+        assert isinstance(self.sink, Writer)
         if self.failure:
             return False
         # After a reload the frames count from 0 again, and the file's must not.

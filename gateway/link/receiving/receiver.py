@@ -14,7 +14,7 @@ from xsgate.gateway.link.receiving.output import Output
 from xsgate.gateway.link.receiving.stream_format import StreamFormat
 from xsgate.gateway.link.receiving.watch import ReceiverWatch
 from xsgate.gateway.link.threads import alongside, favour, in_thread
-from xsgate.gateway.media import Frame, endpoints
+from xsgate.gateway.media import CodestreamSink, Frame, FrameSink, LineSink, endpoints
 from xsgate.gateway.planning import picture_size
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.values import Address
@@ -58,16 +58,15 @@ class Receiver(Link):
             self.sdp = sdp.write(job.session)
             for note in job.session.notes:
                 self.events.info(f"SDP: {note}")
-        line_sink = sink.line_sink
-        self._delivers = line_sink is None and (sink.coded or sink.pictures)
+        self._delivers = isinstance(sink, FrameSink | CodestreamSink)
         rate = job.declared and job.declared.rate
         self._native = _native.Receiver(
-            line_sink,
+            sink.lines if isinstance(sink, LineSink) else None,
             media_sockets=[inlet.socket.fileno() for inlet in self._inlets],
             parity_sockets=[sock.fileno() for inlet in self._inlets for sock in inlet.parity],
             payload_type=rtp.payload_type,
             wait_ns=_loss_wait(self.profile),
-            decode=sink.pictures or not sink.coded or job.role == "loopback",
+            decode=not isinstance(sink, CodestreamSink) or job.role == "loopback",
             deliver=self._delivers,
             bottom_first=self.profile.video.scan == "interlaced-bff",
             period_ns=round(clock.SECOND / rate) if rate else 0,
@@ -116,7 +115,7 @@ class Receiver(Link):
         return frame.codestreams[0] if frame else None
 
     def _write_frames(self) -> None:
-        sink, stream = self._output.sink, StreamFormat(self._job, self.events)
+        coded, stream = isinstance(self._output.sink, CodestreamSink), StreamFormat(self._job, self.events)
         if not (first := self._native.next_frame()):
             return
         second = self._native.next_frame(_SECOND_FRAME_NS)
@@ -128,10 +127,10 @@ class Receiver(Link):
             (early.pop(0) for _ in range(len(early))), iter(self._native.next_frame, None)
         ):
             # Part of a codestream cannot be concealed, so a sink of those gets the last whole frame again.
-            if sink.coded and not received.damaged:
+            if coded and not received.damaged:
                 whole = [data for data in received.codestreams if data]
             known = stream.of(received)
-            if not known or (sink.coded and not whole):
+            if not known or (coded and not whole):
                 self._unwritten += 1
                 continue
             frame = Frame(known[0], received.planes, whole, received.index, received.timestamp)

@@ -12,7 +12,7 @@ from xsgate.gateway import _native
 from xsgate.gateway.errors import UserError, describe
 from xsgate.gateway.link import signalling
 from xsgate.gateway.link.events import Events
-from xsgate.gateway.media import Frame, Source, open_source
+from xsgate.gateway.media import CodestreamSource, Frame, Reader, Source, open_reader
 from xsgate.gateway.profile import Profile, Video
 
 RETRY_SECONDS = 1.0
@@ -20,7 +20,7 @@ STALL_SECONDS = 2.0  # for which the last frame is repeated before the slate rep
 
 
 def draw_slate(profile: Profile) -> Frame:
-    with open_source("pattern", profile) as pattern:
+    with open_reader("pattern", profile) as pattern:
         frame = next(iter(pattern))
         return Frame(frame.video, [plane.copy() for plane in frame.planes])
 
@@ -39,7 +39,7 @@ class Feeder:
     ) -> None:
         self._source, self._reopen = source, reopen
         self._live = source is None or source.live
-        self._coded = source is not None and source.coded
+        self._coded = isinstance(source, CodestreamSource)
         self._profile, self._player, self._queued, self._events = profile, player, queued, events
         self._stopped = threading.Event()
         self._last_frame = time.monotonic()
@@ -84,6 +84,7 @@ class Feeder:
 
     def _read(self) -> Frame | None:
         self._source = self._source or self._reopen()
+        assert isinstance(self._source, Reader)
         return self._source.read()
 
     def _read_live(self) -> Frame | None:

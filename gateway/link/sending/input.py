@@ -10,7 +10,7 @@ from xsgate.gateway.budget import check_budget
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import DEFAULT_INPUT, Job
-from xsgate.gateway.media import Frame, Source, open_source
+from xsgate.gateway.media import CodestreamSource, Frame, Source, open_source
 from xsgate.gateway.media.names import is_live, without_password
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.coding import Coding
@@ -38,7 +38,7 @@ def open_input(job: Job, events: Events) -> Input:
         except (UserError, OSError):
             if not (job.patient and is_live(profile.input or "")):
                 raise
-        if source and source.coded:
+        if isinstance(source, CodestreamSource):
             opened = _coded_input(profile, source)
         else:
             plan = planning.plan(profile)
@@ -61,7 +61,7 @@ def open_profile_source(profile: Profile, events: Events) -> Source:
     return open_source(profile.input or DEFAULT_INPUT, profile, loop=profile.daemon.loop, notify=events.info)
 
 
-def _coded_input(profile: Profile, source: Source) -> Input:
+def _coded_input(profile: Profile, source: CodestreamSource) -> Input:
     first = source.read()
     if not first:
         raise UserError(f"{without_password(profile.input or '')} holds no picture. Is it the right file?")

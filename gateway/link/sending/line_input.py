@@ -3,17 +3,18 @@
 from xsgate.gateway import _native
 from xsgate.gateway.link.events import Events, Rises
 from xsgate.gateway.link.sending.feeder import draw_slate
+from xsgate.gateway.media import LineSource
 from xsgate.gateway.profile import Profile
 
 
 class LineInput:
-    def __init__(
-        self, lines: _native.St2110Input, player: _native.Player, profile: Profile, events: Events
-    ) -> None:
+    def __init__(self, source: LineSource, player: _native.Player, profile: Profile, events: Events) -> None:
         player.push(draw_slate(profile).planes, hold=True)
-        self.line_source = _native.Standby(lines, player.line_source, profile.video.picture_format.height)
+        self.line_source = _native.Standby(
+            source.lines, player.line_source, profile.video.picture_format.height
+        )
         self.on_slate = False
-        self._lines, self._video, self._events = lines, profile.video, events
+        self._source, self._events = source, events
         self._rises = Rises(events)
 
     def check(self) -> None:
@@ -22,9 +23,5 @@ class LineInput:
             self._events.error("The source is lost. Sending a slate until it is back.", "source")
         elif was_on_slate and not self.on_slate:
             self._events.info("The source is back.")
-        counters, warn = self._lines.counters(), self._rises.warn
-        packets = counters["packets"]
-        warn(packets["lost"], "{} packets of the input lost; the missing pixels repeat the line above.")
-        warn(packets["invalid"], f"{{}} packets of the input dropped: not {self._video}.")
-        warn(packets["foreign"], "{} packets of the input dropped: another sender or payload type.")
-        warn(counters["dropped"], "{} pictures of the input dropped: the encoder is too slow.")
+        for warning, count in self._source.faults().items():
+            self._rises.warn(count, warning)

@@ -19,7 +19,7 @@ from xsgate.gateway.link.sending.input import Input, open_profile_source
 from xsgate.gateway.link.sending.line_input import LineInput
 from xsgate.gateway.link.sending.watch import SenderWatch
 from xsgate.gateway.link.threads import alongside, favour, in_thread
-from xsgate.gateway.media import Frame
+from xsgate.gateway.media import Frame, LineSource
 from xsgate.transport import clock, sdp, sockets
 
 # How often the coding thread wakes: more often costs CPU, and less often costs latency.
@@ -83,9 +83,9 @@ class Sender(Link):
             step=step,
             live=source is None or source.live,
         )
-        if source and (lines := source.line_source):
+        if isinstance(source, LineSource):
             self._resources.callback(source.close)
-            self._line_input = LineInput(lines, player, self.profile, self.events)
+            self._line_input = LineInput(source, player, self.profile, self.events)
             return self._line_input.line_source
         self._player = player
         self._feeder = Feeder(

@@ -1,10 +1,10 @@
 """The sink of a link that has no output."""
 
-from xsgate.gateway.media.base import Frame, Options, Sink
+from xsgate.gateway.media.base import Frame, Options, Writer
 
 
-class NoSink(Sink):
-    pictures = False
+class NoSink(Writer):
+    """Wants neither planes nor codestreams."""
 
     def __init__(self, name: str, options: Options) -> None:
         pass

@@ -10,7 +10,7 @@ from av.container import OutputContainer
 from xsgate.gateway.errors import UserError, suggest
 from xsgate.gateway.files import check_output
 from xsgate.gateway.media import audio
-from xsgate.gateway.media.base import Frame, Options, Sink
+from xsgate.gateway.media.base import Frame, FrameSink, Options
 from xsgate.gateway.media.conversion import colour
 from xsgate.gateway.media.conversion.converter import Converter, fitted_size, pixel_format, to_av
 from xsgate.gateway.media.names import is_sequence, is_url
@@ -45,7 +45,7 @@ _LOSSY_SETTINGS = {
 _FIELD_ORDERS = {"interlaced": 2, "interlaced-bff": 3}
 
 
-class FfmpegSink(Sink):
+class FfmpegSink(FrameSink):
     def __init__(self, name: str, options: Options) -> None:
         self._name, self._notify, self._overwrite = name, options.notify, options.overwrite
         self._piped = name == "y4m:-"

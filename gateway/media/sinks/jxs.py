@@ -1,13 +1,10 @@
 """Writes JPEG XS codestreams one after another."""
 
 from xsgate.gateway.media import byte_files
-from xsgate.gateway.media.base import Frame, Options, Sink
+from xsgate.gateway.media.base import CodestreamSink, Frame, Options
 
 
-class JxsSink(Sink):
-    coded = True
-    pictures = False
-
+class JxsSink(CodestreamSink):
     def __init__(self, name: str, options: Options) -> None:
         self._output = byte_files.Output(name.removeprefix("jxs:"), options.overwrite)
 

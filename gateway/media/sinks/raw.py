@@ -3,11 +3,11 @@
 import numpy as np
 
 from xsgate.gateway.media import byte_files
-from xsgate.gateway.media.base import Frame, Options, Sink
+from xsgate.gateway.media.base import Frame, FrameSink, Options
 from xsgate.gateway.profile import Video
 
 
-class RawSink(Sink):
+class RawSink(FrameSink):
     def __init__(self, name: str, options: Options) -> None:
         self._name, self._notify = name, options.notify
         self._output = byte_files.Output(name, options.overwrite)

@@ -4,13 +4,11 @@ from abc import abstractmethod
 
 from xsgate import codec
 from xsgate.gateway import declarations
-from xsgate.gateway.media.base import Frame, Sink
+from xsgate.gateway.media.base import CodestreamSink, Frame
 from xsgate.transport.boxes import Boxes
 
 
-class RecordingSink(Sink):
-    coded = True
-    pictures = False
+class RecordingSink(CodestreamSink):
     takes_audio = True
 
     _first_index: int | None = None

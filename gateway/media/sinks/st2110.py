@@ -8,18 +8,18 @@ from xsgate.gateway import _native, declarations
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.files import check_output, write_text
 from xsgate.gateway.media import endpoints
-from xsgate.gateway.media.base import Frame, Options, Sink
+from xsgate.gateway.media.base import LineSink, Options
 from xsgate.gateway.media.uncompressed import ONLY_IN_A_LINK, raster_of, sdp_timing
 from xsgate.transport import clock, sdp, sockets
 
 _PAYLOAD_TYPE = 96
 
 
-class UncompressedSink(Sink):
-    line_sink: _native.St2110Output
+class UncompressedSink(LineSink):
+    lines: _native.St2110Output
 
     def __init__(self, name: str, options: Options) -> None:
-        if not options.profile:
+        if not (options.lines and options.profile):
             raise UserError(f"{name} {ONLY_IN_A_LINK}")
         self._name, self._profile, self._notify = name, options.profile, options.notify
         self._told = False
@@ -31,7 +31,7 @@ class UncompressedSink(Sink):
         with endpoints.Sockets(options.notify) as opened:
             (target,) = opened.send_to(endpoint.routes, rtp)
             period = round(clock.SECOND / video.rate / video.fields)
-            self.line_sink = _native.St2110Output(raster, target, _PAYLOAD_TYPE, secrets.randbits(32), period)
+            self.lines = _native.St2110Output(raster, target, _PAYLOAD_TYPE, secrets.randbits(32), period)
             origin, _ = sockets.route_to(*target[1:], endpoint.routes[0].interface)
             if path:
                 write_text(path, self._describe(endpoint, origin))
@@ -50,11 +50,8 @@ class UncompressedSink(Sink):
         now = int(time.time())
         return sdp.write(sdp.Session((stream,), self._profile.name, origin, now, now))
 
-    def write(self, frame: Frame) -> None:
-        raise UserError(f"{self._name} {ONLY_IN_A_LINK}")
-
     def report(self) -> dict[str, Any]:
-        counters = self.line_sink.counters()
+        counters = self.lines.counters()
         if counters["dropped"] and not self._told:
             self._told = True
             self._notify(

@@ -10,7 +10,7 @@ import av
 from pydantic import ValidationError
 
 from xsgate.gateway.errors import UserError
-from xsgate.gateway.media.base import DEFAULT_VIDEO, Frame, Options, Planes, Source
+from xsgate.gateway.media.base import DEFAULT_VIDEO, Frame, FrameSource, Options, Planes
 from xsgate.gateway.media.conversion import colour, fields
 from xsgate.gateway.media.conversion.converter import Converter, fitted_size
 from xsgate.gateway.media.conversion.filters import filtered
@@ -26,7 +26,7 @@ _TURNS = {90: [("transpose", "cclock")], 180: [("hflip", ""), ("vflip", "")], 27
 _BURST_SECONDS = 0.5  # the longest burst of a live stream that is evened out
 
 
-class FfmpegSource(Source):
+class FfmpegSource(FrameSource):
     def __init__(self, name: str, options: Options) -> None:
         self._name, self._options = name, options
         self._shown = without_password(name)

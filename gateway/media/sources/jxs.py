@@ -6,7 +6,7 @@ from itertools import chain, islice
 from xsgate import codec
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import byte_files
-from xsgate.gateway.media.base import DEFAULT_VIDEO, Frame, Options, Source
+from xsgate.gateway.media.base import DEFAULT_VIDEO, CodestreamSource, Frame, Options
 from xsgate.gateway.profile import Video
 
 
@@ -31,9 +31,7 @@ def coded_video(format: codec.Format, known: Video | None) -> Video:
     return known.replace(size=size, scan=scan, sampling=sampling, depth=format.depth)
 
 
-class JxsSource(Source):
-    coded = True
-
+class JxsSource(CodestreamSource):
     def __init__(self, name: str, options: Options) -> None:
         self._name = name
         self._known = options.profile.video if options.profile else None

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from xsgate.gateway.errors import UserError, suggest
 from xsgate.gateway.media import audio
-from xsgate.gateway.media.base import DEFAULT_VIDEO, FRAMES_KEPT, Frame, Options, Planes, Source
+from xsgate.gateway.media.base import DEFAULT_VIDEO, FRAMES_KEPT, Frame, FrameSource, Options, Planes
 from xsgate.gateway.media.conversion import fields, matrix
 from xsgate.gateway.media.conversion.converter import black_levels
 from xsgate.gateway.profile import Video
@@ -18,14 +18,14 @@ _DIGITS = (0o75557, 0o26227, 0o71747, 0o71717, 0o55711, 0o74717, 0o74757, 0o7111
 _COUNTER_DIGITS = 6
 
 
-def open_pattern(name: str, options: Options) -> Source:
+def open_pattern(name: str, options: Options) -> FrameSource:
     kinds = {"pattern": _Bars, "pattern:black": _Black, "pattern:noise": _Noise}
     if name.lower() not in kinds:
         raise UserError(f"There is no {name}: use {', '.join(kinds)}.{suggest(name, kinds)}")
     return kinds[name.lower()](options.profile.video if options.profile else DEFAULT_VIDEO)
 
 
-class _Black(Source):
+class _Black(FrameSource):
     def __init__(self, video: Video) -> None:
         self.video = video
         self._index = -1

@@ -8,7 +8,15 @@ import numpy as np
 
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import byte_files
-from xsgate.gateway.media.base import DEFAULT_VIDEO, FRAMES_KEPT, Frame, Options, Planes, RawLayout, Source
+from xsgate.gateway.media.base import (
+    DEFAULT_VIDEO,
+    FRAMES_KEPT,
+    Frame,
+    FrameSource,
+    Options,
+    Planes,
+    RawLayout,
+)
 from xsgate.gateway.media.conversion import colour
 from xsgate.gateway.media.conversion.converter import pixel_format
 from xsgate.gateway.profile import Profile, Video
@@ -24,7 +32,7 @@ def is_described(name: str, options: Options) -> bool:
     return name == "-" and bool(options.profile) and byte_files.first_bytes(name, 4) not in _CONTAINER_MARKS
 
 
-def open_raw(name: str, options: Options) -> Source:
+def open_raw(name: str, options: Options) -> FrameSource:
     if options.raw is None:
         if options.profile is None:
             raise UserError(
@@ -63,7 +71,7 @@ def _described_video(raw: RawLayout, rest: Video) -> tuple[Video, bool]:
     return video, even and not video.rgb and format.name == pixel_format(video)
 
 
-class RawSource(Source):
+class RawSource(FrameSource):
     def __init__(self, name: str, video: Video, options: Options) -> None:
         self.video = video
         self._name = name

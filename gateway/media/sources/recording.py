@@ -9,7 +9,7 @@ from typing import NamedTuple
 from xsgate import codec
 from xsgate.gateway import declarations
 from xsgate.gateway.errors import UserError
-from xsgate.gateway.media.base import DEFAULT_VIDEO, Frame, Options, Source
+from xsgate.gateway.media.base import DEFAULT_VIDEO, CodestreamSource, Frame, Options
 from xsgate.gateway.media.sources.audio_track import AudioPacket, AudioTrack
 from xsgate.gateway.profile import Video
 from xsgate.transport.boxes import Boxes
@@ -39,9 +39,7 @@ def codestreams_in(data: bytes) -> list[bytes]:
         return []
 
 
-class RecordedSource(Source):
-    coded = True
-
+class RecordedSource(CodestreamSource):
     def __init__(self, name: str, options: Options) -> None:
         self._name, self._options = name, options
         self._audio_track: AudioTrack[Stored] = AudioTrack(name, self.live, options.notify)

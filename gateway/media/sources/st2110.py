@@ -5,18 +5,19 @@ from typing import Any
 from xsgate.gateway import _native, declarations
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import endpoints
-from xsgate.gateway.media.base import Frame, Options, Source
+from xsgate.gateway.media.base import LineSource, Options
 from xsgate.gateway.media.uncompressed import ONLY_IN_A_LINK, raster_of, sdp_timing
 from xsgate.gateway.profile import Video, make_profile
 from xsgate.gateway.profile.rtp import Rtp
 from xsgate.transport import sdp
 
 
-class UncompressedSource(Source):
-    live = True
-    line_source: _native.St2110Input
+class UncompressedSource(LineSource):
+    lines: _native.St2110Input
 
     def __init__(self, name: str, options: Options) -> None:
+        if not options.lines:
+            raise UserError(f"{name} {ONLY_IN_A_LINK}")
         self._name, profile = name, options.profile
         endpoint = endpoints.locate(name, ("raw",))
         self.video = self._choose_video(endpoint.stream, profile.video if profile else None)
@@ -25,7 +26,7 @@ class UncompressedSource(Source):
         with endpoints.Sockets(options.notify) as opened:
             payload_type = endpoint.stream.payload_type if endpoint.stream else None
             wait = endpoints.loss_wait(endpoint.routes, rtp)
-            self.line_source = _native.St2110Input(raster, opened.listen(endpoint.routes), payload_type, wait)
+            self.lines = _native.St2110Input(raster, opened.listen(endpoint.routes), payload_type, wait)
             self._sockets = opened.pop_all()
         sampled = endpoint.stream and endpoint.stream.parameter("TSMODE") == "SAMP"
         self.sdp_parameters = sdp_timing(self.video, 32) | ({"TSMODE": "SAMP"} if sampled else {})
@@ -58,11 +59,18 @@ class UncompressedSource(Source):
                 )
         return wanted or video
 
-    def read(self) -> Frame:
-        raise UserError(f"{self._name} {ONLY_IN_A_LINK}")
+    def faults(self) -> dict[str, int]:
+        counters = self.lines.counters()
+        packets = counters["packets"]
+        return {
+            "{} packets of the input lost; the missing pixels repeat the line above.": packets["lost"],
+            f"{{}} packets of the input dropped: not {self.video}.": packets["invalid"],
+            "{} packets of the input dropped: another sender or payload type.": packets["foreign"],
+            "{} pictures of the input dropped: the encoder is too slow.": counters["dropped"],
+        }
 
     def report(self) -> dict[str, Any]:
-        return {"input": self.line_source.counters()}
+        return {"input": self.lines.counters()}
 
     def close(self) -> None:
         self._sockets.close()

@@ -19,7 +19,7 @@ from xsgate.gateway.errors import UserError
 from xsgate.gateway.link.events import Events, Rises
 from xsgate.gateway.link.sending import feeder, sender
 from xsgate.gateway.link.sending import input as link_input
-from xsgate.gateway.media import Frame, Source
+from xsgate.gateway.media import Frame, FrameSource
 from xsgate.transport import sockets
 
 VIDEO = "video: {size: 256x128, rate: 100}\n"
@@ -123,7 +123,7 @@ async def test_a_reload_opens_an_output_that_had_failed(tmp_path, wire):
 async def test_a_slate_stands_in_for_a_lost_source_until_it_is_back(tmp_path, wire, monkeypatch):
     plugged = asyncio.Event()
 
-    class Camera(Source):
+    class Camera(FrameSource):
         live = True
 
         def __init__(self, profile, events):

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from xsgate.gateway.lab import png
 from xsgate.gateway.lab.colour import recast
-from xsgate.gateway.media import Frame, open_sink
+from xsgate.gateway.media import Frame, open_writer
 from xsgate.gateway.profile import Video
 
 
@@ -34,7 +34,7 @@ def save_png(path, rgb, depth=8):
 
 
 def save(path, *frames):
-    with open_sink(path, decoded=True) as sink:
+    with open_writer(path, decoded=True) as sink:
         for index, each in enumerate(frames):
             sink.write(Frame(each.video, each.planes, index=index))
     return path

@@ -17,7 +17,7 @@ from xsgate.gateway.daemon.request import Request
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.receiving.output import Output
 from xsgate.gateway.link.receiving.receiver import Receiver
-from xsgate.gateway.media import Sink
+from xsgate.gateway.media import CodestreamSink, FrameSink, Writer
 from xsgate.transport import Packetizer, sockets
 
 SMALL = ["video.size=256x128", "video.rate=100", "rtp.payload_size=200", "rtp.rtcp=false"]
@@ -86,15 +86,23 @@ def sent_by(*arguments):
         return drain(sock)
 
 
-class Collector(Sink):
-    def __init__(self, coded=False):
-        self.frames, self.coded, self.pictures = [], coded, not coded
+class _Collector(Writer):
+    def __init__(self):
+        self.frames = []
 
     def write(self, frame):
         self.frames.append(frame)
 
     def close(self):
         pass
+
+
+class Collector(_Collector, FrameSink):
+    pass
+
+
+class CodestreamCollector(_Collector, CodestreamSink):
+    pass
 
 
 class Reception(NamedTuple):

@@ -211,7 +211,7 @@ def test_the_operator_chooses_whose_colour_to_believe(codestreams, believed, ran
 def test_a_sink_of_codestreams_gets_them_untouched_and_never_a_broken_one(codestreams):
     pictures = packets_of(codestreams)
     del pictures[2][7]
-    frames, _ = receive(flat(pictures), sink=Collector(coded=True))
+    frames, _ = receive(flat(pictures), sink=rig.CodestreamCollector())
     assert [frame.codestreams for frame in frames] == [[codestreams[index]] for index in (0, 1, 1, 3)]
     assert not frames[0].planes
 

@@ -9,7 +9,7 @@ import pytest
 from tests.gateway.clips import flat, noise, profile, read, same, write, write_still
 from tests.gateway.run import refusal, xsgate
 from xsgate import codec
-from xsgate.gateway.media import open_sink, open_source
+from xsgate.gateway.media import CodestreamSource, open_sink, open_source
 
 
 @pytest.fixture(autouse=True)
@@ -112,7 +112,7 @@ def test_pipes_carry_video_and_codestreams(tmp_path):
 def test_codestreams_pass_from_source_to_sink_untouched(tmp_path):
     succeed("encode", "pattern", "a.jxs", "--frames=3", "--set=video=128x64p50")
     with open_source("a.jxs") as source, open_sink("b.jxs") as sink:
-        assert (source.coded, source.frames) == (True, 3)
+        assert (isinstance(source, CodestreamSource), source.frames) == (True, 3)
         for frame in source:
             sink.write(frame)
     assert (tmp_path / "b.jxs").read_bytes() == (tmp_path / "a.jxs").read_bytes()

@@ -1,6 +1,6 @@
 """Sorts a capture's datagrams into streams."""
 
-from collections import Counter
+from collections import Counter, deque
 from contextlib import ExitStack
 
 from xsgate.gateway.analysis import packets
@@ -12,11 +12,12 @@ from xsgate.gateway.analysis.uncompressed import AncillaryStream, RawVideoStream
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media.base import Notify, ignore
 from xsgate.gateway.profile.values import Address
-from xsgate.transport import capture, sdp
+from xsgate.transport import capture, clock, sdp
 
 MAX_STREAMS = 256
 _PACKETS_TO_TELL = 32  # a stream's kind
 _MOST_UNDECIDED = 4096
+_NEAR = 256  # sequence numbers within which another source port carries on the same stream
 _KINDS: dict[str | None, type[Stream]] = {
     "jxsv": JpegXsStream,
     "raw": RawVideoStream,
@@ -32,9 +33,12 @@ class _Sorter:
     ) -> None:
         self.streams: dict[Key, Stream] = {}
         self.skipped: Counter[str] = Counter()
+        self.dropped: Counter[str] = Counter()
         self.notes: list[str] = []
         self._session, self._only, self._extraction = session, only, extraction
         self._undecided: dict[Key, list[Packet]] = {}
+        self._aliases: dict[Key, Key] = {}
+        self._latest: dict[tuple[str, str, int, int], tuple[Key, deque[Packet]]] = {}
 
     def add(self, whole: capture.Datagram) -> None:
         if self._only and (self._only.port != whole.port or self._only.host not in ("*", whole.destination)):
@@ -42,12 +46,14 @@ class _Sorter:
             return
         datagrams = list(packets.unbatched(whole))
         if len(datagrams) > 1:
-            self._note("Some packets were captured in the kernel's batches, so each batch counts as a burst.")
+            self._note("Some packets were captured in the kernel's batches, and were taken apart.")
+        if tunnel := whole.vantage.tunnel:
+            self._note(f"Packets were taken out of their {tunnel} tunnel.")
         for datagram in datagrams:
-            if not (packet := packets.parse(datagram)):
+            if not (packet := packets.parse(datagram, len(datagrams) > 1)):
                 self.skipped[packets.kind_of_other(datagram.payload)] += 1
                 continue
-            key = (datagram.source, datagram.source_port, datagram.destination, datagram.port, packet.ssrc)
+            key = self._key(packet)
             if stream := self.streams.get(key):
                 stream.add(packet)
                 continue
@@ -57,11 +63,40 @@ class _Sorter:
             elif len(self._undecided) > _MOST_UNDECIDED:
                 self._decide(next(iter(self._undecided)))
 
+    def _key(self, packet: Packet) -> Key:
+        """Some senders spread one stream over several source ports."""
+        datagram = packet.datagram
+        key = (datagram.source, datagram.source_port, datagram.destination, datagram.port, packet.ssrc)
+        sender = (datagram.source, datagram.destination, datagram.port, packet.ssrc)
+        known, recent = self._latest.get(sender) or (key, deque(maxlen=_NEAR))
+        new = key not in self.streams and key not in self._undecided and key not in self._aliases
+        if new and recent and all(packet.sequence != other.sequence for other in recent):
+            step = (packet.sequence - recent[-1].sequence + _NEAR) % 2**16
+            ticks = clock.ticks_between(recent[-1].timestamp, packet.timestamp)
+            if step <= 2 * _NEAR and abs(ticks) < clock.VIDEO_RATE:
+                self._aliases[key] = known
+        key = self._aliases.get(key, key)
+        if key == known and (len(self._latest) < MAX_STREAMS or sender in self._latest):
+            recent.append(packet)
+            self._latest[sender] = known, recent
+        return key
+
     def finish(self) -> list[Facts]:
         for key in list(self._undecided):
             self._decide(key)
         streams = sorted(self.streams.values(), key=lambda stream: stream.first.datagram.time_ns)
-        found = [stream.finish() for stream in streams]
+        found = [stream.finish(self.dropped) for stream in streams]
+        if copies := sum(stream.sightings.copies for stream in streams):
+            self.skipped["copies made by the capture"] = copies
+            self._note(
+                "Packets were captured twice, as on the interfaces of a bond or bridge. Each counts once."
+            )
+        if any(2 * facts["packets"]["duplicate"] > facts["packets"]["received"] for facts in found):
+            self._note(
+                "Most packets were captured twice, as by a mirror of both directions. Each counts once."
+            )
+        for who, count in self.dropped.items():
+            self._note(f"The capture is incomplete: {who} dropped {count} packets.")
         if any(facts["packets"]["cut_short"] for facts in found):
             self._note("The capture cut packets short, so their pictures are not checked. Use tcpdump -s 0.")
         if self._session and not any(stream.told for stream in streams):
@@ -128,7 +163,7 @@ def analyze(
         extraction = Extraction(extract, overwrite, notify, stack) if extract else None
         sorter = _Sorter(session, only, extraction)
         try:
-            for datagram in capture.read(path, sorter.skipped):
+            for datagram in capture.read(path, sorter.skipped, sorter.dropped):
                 sorter.add(datagram)
         except capture.CaptureError as error:
             raise UserError(f"{path}: {error}.") from None

@@ -53,6 +53,7 @@ class JpegXsStream(Stream):
         self._whole_sizes: dict[tuple[int, int], int] = {}
         self._frame_stamps: list[int] = []
         self._field_steps: Counter[int] = Counter()
+        self._latest = 0
         self._last: Segment | None = None
         self._decoded: codec.Picture | None = None
 
@@ -60,8 +61,13 @@ class JpegXsStream(Stream):
         field = max(0, (int.from_bytes(packet.payload[:1]) >> 3 & 3) - 1)
         self._packets[packet.timestamp, field] += 1
         if not packet.datagram.missing:
-            for segment in self._depacketizer.push(packet.datagram.payload, self.times[-1] + 2**61):
+            for segment in self._depacketizer.push(packet.datagram.payload, self._now()):
                 self._take(segment)
+
+    def _now(self) -> int:
+        """Never steps back, though interfaces may take turns in the file."""
+        self._latest = max(self._latest, self.sightings.times[-1] + 2**61)
+        return self._latest
 
     def _take(self, segment: Segment, last: bool = False) -> None:
         data, before, self._last = segment.data, self._last, segment
@@ -71,7 +77,8 @@ class JpegXsStream(Stream):
             self._field_steps[clock.ticks_between(before.timestamp, segment.timestamp)] += 1
         if not segment.complete:
             edges = {0 if before is None else None, len(data) if last else None}
-            self._pictures["cut_by_capture" if edges.issuperset(segment.gaps) else "damaged"] += 1
+            by_capture = edges.issuperset(segment.gaps) or self.cut
+            self._pictures["cut_by_capture" if by_capture else "damaged"] += 1
             return
         try:
             stated, start = boxes.parse(data)
@@ -135,6 +142,10 @@ class JpegXsStream(Stream):
         remaining = self._depacketizer.finish()
         for segment in remaining:
             self._take(segment, last=segment is remaining[-1])
+        if len(self._whole_sizes) > 1:  # the capture may have ended before the last picture's empty packets
+            *_, before, last = self._whole_sizes
+            if last == next(reversed(self._packets)):
+                self._packets[last] = max(self._packets[last], self._packets[before])
         self._sizes = Counter((size, self._packets[key]) for key, size in self._whole_sizes.items())
         counters = self._depacketizer.counters
         self.faults.update(counters["deviations"])
@@ -215,7 +226,11 @@ class JpegXsStream(Stream):
     def _check_constant_rate(self, video: Video, size: int, packets: int) -> None:
         others = sum(self._sizes.values()) - self._sizes[size, packets]
         if others:
-            self.faults["pictures differ in bytes or packets, which ST 2110-22 forbids"] = others
+            fault = "pictures differ in bytes or packets, which ST 2110-22 forbids"
+            if len({size for size, _ in self._sizes}) > 1:
+                self.faults[fault] = others
+            else:
+                self.blame_gaps(fault, others)
         period = clock.VIDEO_RATE / video.rate
         steps = Counter(self._steps())
         if uneven := sum(
@@ -225,7 +240,7 @@ class JpegXsStream(Stream):
         if missing := sum(
             n * (round(step / period) - 1) for step, n in steps.items() if 1.5 * period < step <= 900_000
         ):
-            self.faults["whole frames are missing"] = missing
+            self.blame_gaps("whole frames are missing", missing)
         if self.told and not others:
             payload, ipv6 = size + 16 * packets, ":" in self.first.datagram.destination
             kbps = sdp.bandwidth_kbps(payload * video.fields, packets * video.fields, video.rate, ipv6)

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -19,9 +20,10 @@ class Packet(NamedTuple):
     timestamp: int
     ssrc: int
     payload: bytes
+    batched: bool = False
 
 
-def parse(datagram: Datagram) -> Packet | None:
+def parse(datagram: Datagram, batched: bool = False) -> Packet | None:
     data = datagram.payload
     if len(data) < _HEADER.size or data[0] >> 6 != 2 or data[1] in _RTCP_TYPES:
         return None
@@ -30,19 +32,21 @@ def parse(datagram: Datagram) -> Packet | None:
     if flags & 0x10:
         start += 4 + 4 * int.from_bytes(data[start + 2 : start + 4])
     padding = data[-1] if flags & 0x20 and not datagram.missing else 0
-    return Packet(datagram, kind & 0x7F, sequence, timestamp, ssrc, data[start : len(data) - padding])
+    return Packet(
+        datagram, kind & 0x7F, sequence, timestamp, ssrc, data[start : len(data) - padding], batched
+    )
 
 
 def unbatched(datagram: Datagram) -> Iterator[Datagram]:
     """A capture on the sending or receiving host shows a batch of the kernel (GSO, GRO) as one datagram."""
     data = datagram.payload
-    if len(data) > 2 * _HEADER.size and data[0] >> 6 == 2:
+    if len(data) > 2 * _HEADER.size and data[0] >> 6 == 2 and not datagram.missing:
         following = ((int.from_bytes(data[2:4]) + 1) % 2**16).to_bytes(2)
         for marker in (0, 0x80):
             size = data.find(bytes([data[0], data[1] & 0x7F | marker]) + following, _HEADER.size)
             if size > 0 and all(data[at + 8 : at + 12] == data[8:12] for at in range(size, len(data), size)):
                 yield from (
-                    datagram._replace(payload=data[at : at + size]) for at in range(0, len(data), size)
+                    replace(datagram, payload=data[at : at + size]) for at in range(0, len(data), size)
                 )
                 return
     yield datagram

@@ -77,3 +77,5 @@ def _rows(stream: Facts) -> Iterator[tuple[str, str]]:
         yield "" if number else "Faults", f"{text} ({count})" if count > 1 else text
     if not stream["faults"]:
         yield "Faults", "none found"
+    for number, (text, doubt) in enumerate(stream["unproven"].items()):
+        yield "" if number else "Unproven", f"{text}, but {doubt}"

@@ -23,7 +23,7 @@ _ANCILLARY_NAMES = {
 class RawVideoStream(Stream):
     def __init__(self, first: Packet, encoding: str | None, told: sdp.Stream | None) -> None:
         super().__init__(first, encoding, told)
-        self._packets: Counter[int] = Counter()  # by the timestamp of a frame
+        self._numbers: dict[int, tuple[int, int]] = {}  # the first and last, by the timestamp of a frame
         self._frame: int | None = None
         self._interlaced = False
 
@@ -33,18 +33,21 @@ class RawVideoStream(Stream):
         else:
             self._frame = packet.timestamp
         if self._frame is not None:
-            self._packets[self._frame] += 1
+            number = self.sightings.number
+            self._numbers[self._frame] = self._numbers.get(self._frame, (number,))[0], number
 
     def details(self) -> Facts:
         steps = [
-            step for pair in pairwise(self._packets) if 90 <= (step := clock.ticks_between(*pair)) <= 900_000
+            step for pair in pairwise(self._numbers) if 90 <= (step := clock.ticks_between(*pair)) <= 900_000
         ]
         if not steps:
             return {}
         rate = declarations.rate_of(statistics.median(steps))
         scan = "interlaced" if self._interlaced else "progressive"
         video = {"name": f"{rate_name(rate)} frames a second, {scan}", "rate": str(rate), "scan": scan}
-        return {"video": video, "pacing": self.judge_pacing(max(self._packets.values()), rate)}
+        packets = min(max(1, *(last - first + 1 for first, last in self._numbers.values())), 1 << 20)
+        doubt = "the capture may hold no whole frame" if len(self._numbers) < 3 else None
+        return {"video": video, "pacing": self.judge_pacing(packets, rate, doubt)}
 
 
 class AncillaryStream(Stream):

@@ -10,7 +10,7 @@ from xsgate.gateway.errors import UserError
 
 def command(
     capture: Annotated[
-        str, typer.Argument(metavar="CAPTURE", help="A pcap or pcapng file, perhaps gzipped.")
+        str, typer.Argument(metavar="CAPTURE", help="A pcap or pcapng file, perhaps compressed.")
     ],
     sdp: Annotated[
         str | None, typer.Option("--sdp", metavar="FILE", help="Check the streams against this SDP.")

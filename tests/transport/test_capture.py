@@ -1,3 +1,4 @@
+import bz2
 import gzip
 from collections import Counter
 
@@ -5,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.transport.captures import pcap, pcapng
+from tests.transport.captures import TUNNELS, fragmented, frame, pcap, pcap_of, pcapng
 from xsgate.transport import capture
 
 DATAGRAMS = [
@@ -22,6 +23,18 @@ FORMS = {
     "two interfaces": pcapng(DATAGRAMS, (1, 113), ">"),
     "two sections": pcapng(DATAGRAMS[:1], (101,)) + pcapng(DATAGRAMS[1:], order=">"),
     "gzip": gzip.compress(pcapng(DATAGRAMS), mtime=0),
+    "bzip2": bz2.compress(pcap(DATAGRAMS)),
+    **{
+        name: pcap_of([(each.time_ns, wrap(number, frame(each))) for number, each in enumerate(DATAGRAMS)])
+        for name, wrap in TUNNELS.items()
+    },
+    "fragments": pcap_of(
+        [
+            (each.time_ns, part)
+            for each in DATAGRAMS
+            for part in fragmented(TUNNELS["VXLAN"](1, frame(each)), 48)
+        ]
+    ),
 }
 
 

@@ -118,6 +118,15 @@ def test_a_second_sender_neither_takes_over_nor_blends_in(stranger):
     assert counters["foreign"] == len(theirs)
 
 
+def test_a_sender_may_spread_its_stream_over_source_ports():
+    pictures, arrivals = stream(6)
+    spread = [arrival._replace(port=1000 + number // 3 % 8) for number, arrival in enumerate(arrivals)]
+    # The third port's first packet overtakes the second port's.
+    spread[6] = spread[6]._replace(time=spread[3].time - 1)
+    segments, counters = receive(spread)
+    assert (whole(segments), counters["foreign"], counters["restarts"]) == (pictures, 0, 0)
+
+
 def test_a_stray_sequence_number_does_not_derail_the_stream():
     pictures, arrivals = stream(3)
     _, strays = stream(1, first_sequence=9000, start=25 * MS)

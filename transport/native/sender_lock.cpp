@@ -11,14 +11,41 @@ constexpr size_t kMaxWaitingPackets = 4096, kMaxWaitingBytes = 6 << 20;
 
 }  // namespace
 
+bool SenderLock::Path::is_continued_by(const RtpHeader& header) const {
+  const int step = static_cast<int16_t>(header.sequence - newest.sequence),
+            reach = static_cast<int>(seen.size());
+  const int64_t ticks = static_cast<int32_t>(header.timestamp - newest.timestamp);
+  if (step > 0) return step <= reach && ticks >= 0 && ticks < kVideoClock;
+  return -step < reach && !seen[-step] && ticks <= 0 && ticks > -kVideoClock;
+}
+
+void SenderLock::Path::note(const RtpHeader& header) {
+  const int step = static_cast<int16_t>(header.sequence - newest.sequence);
+  if (step <= 0 && -step < static_cast<int>(seen.size())) {
+    seen[-step] = true;
+    return;
+  }
+  // What came before the first packet, or before a leap, is no gap to be filled.
+  seen = step > 0 && step <= static_cast<int>(seen.size()) ? seen << step : seen.set();
+  seen[0] = true;
+  newest = header;
+}
+
 bool SenderLock::admits(const RtpHeader& header, const Datagram& datagram, int path) {
   if (locked_ && header.ssrc != ssrc_) return false;
   // Many senders use SSRC 0, so the address counts too. A path may change it while the other one carries on.
   Path& state = paths_[path];
-  if (state.source && *state.source != datagram.source && heard_ - state.heard < kSilence) return false;
+  const Endpoint& source = datagram.source;
+  const bool same_host = state.source && state.source->address == source.address;
+  if (!same_host || !(state.ports[source.port] || state.is_continued_by(header))) {
+    if (state.source && heard_ - state.heard < kSilence) return false;
+    state = {source, 0, {}, std::bitset<256>().set(), header};
+  }
   locked_ = true;
   ssrc_ = header.ssrc;
-  state = {datagram.source, datagram.arrival};
+  state.heard = datagram.arrival;
+  state.ports[source.port] = true;
+  state.note(header);
   heard_ = datagram.arrival;
   refuse_waiting();
   return true;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <bitset>
 #include <deque>
 
 #include "transport/native/rtp.h"
@@ -46,6 +47,14 @@ class SenderLock {
   struct Path {
     std::optional<Endpoint> source;
     Nanos heard = 0;
+    // Some senders spread a stream over several source ports. A new one is theirs if it carries on the
+    // numbering.
+    std::bitset<65536> ports;
+    std::bitset<256> seen;  // counted back from the newest
+    RtpHeader newest{};
+
+    bool is_continued_by(const RtpHeader& header) const;
+    void note(const RtpHeader& header);
   };
 
   bool locked_ = false;

@@ -3,9 +3,14 @@
 import difflib
 from collections.abc import Iterable
 
+from xsgate.gateway.redaction import hide_secrets
+
 
 class UserError(Exception):
     """Bad usage or input. The message is one line that names the cause and the fix."""
+
+    def __str__(self) -> str:
+        return hide_secrets(super().__str__())
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
@@ -16,8 +21,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def printable(text: str) -> str:
-    """Users' text on one line, with nothing in it that a terminal would obey."""
-    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
+    """Users' text on one line, with no secret in it and nothing that a terminal would obey."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in hide_secrets(text))
 
 
 def describe(error: BaseException) -> str:

@@ -17,6 +17,7 @@ GATEWAY_LAYERS = [
     {"profile"},
     {"files"},
     {"errors", "_native", "__init__"},
+    {"redaction"},
 ]
 
 

@@ -34,11 +34,6 @@ def is_standard_output(name: str) -> bool:
     return name.rpartition(":")[2] == "-"
 
 
-def without_password(name: str) -> str:
-    """A name that is safe in logs and on the dashboard."""
-    return re.sub(r"(?<=://)[^/]*@", "", name).partition("?")[0] if is_url(name) else name
-
-
 def capture_device(name: str) -> tuple[str, str] | None:
     """FFmpeg's format and address for a capture device."""
     kind, _, address = name.partition(":")

@@ -1,10 +1,11 @@
 """Every kind of source and sink, and how a name chooses one. The first row that matches wins."""
 
 import pkgutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from xsgate.gateway.errors import UserError
 from xsgate.gateway.media.base import (
     CodestreamSource,
     Notify,
@@ -18,6 +19,7 @@ from xsgate.gateway.media.base import (
 )
 from xsgate.gateway.media.names import is_url, scheme
 from xsgate.gateway.profile import Profile
+from xsgate.gateway.redaction import shown_address
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,15 @@ def _load(name: str) -> Any:
 
 def _open(kinds: list[Kind], name: str, options: Options) -> Any:
     kind = next(kind for kind in kinds if kind.matches(name, options))  # the last row takes any name
-    return _load(kind.opener)(name, options)
+    if (shown := shown_address(name)) == name:
+        return _load(kind.opener)(name, options)
+    # Only here is it known where an address ends that has spaces in it.
+    try:
+        return _load(kind.opener)(
+            name, replace(options, notify=lambda text: options.notify(text.replace(name, shown)))
+        )
+    except UserError as error:
+        raise UserError(error.args[0].replace(name, shown)) from None
 
 
 def _source(name: str | Path, options: Options) -> Source:

@@ -10,6 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, GetPydanticSchema
 from pydantic_core import core_schema
 
 from xsgate.gateway.errors import suggest
+from xsgate.gateway.redaction import shown_address
 
 
 def _defaults_as_typed(schema: dict[str, Any], section: type[BaseModel]) -> None:
@@ -67,7 +68,7 @@ def parsed(parse: Callable[[str], Any], write: Callable[[Any], Any] = str) -> Ge
 
 def shown(text: object) -> str:
     """A user's value, quoted and short enough for a one-line message."""
-    text = str(text)
+    text = shown_address(str(text))
     return f'"{text if len(text) <= 40 else text[:37] + "..."}"'
 
 

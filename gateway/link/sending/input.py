@@ -11,9 +11,10 @@ from xsgate.gateway.errors import UserError
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import DEFAULT_INPUT, Job
 from xsgate.gateway.media import CodestreamSource, Frame, Source, open_source
-from xsgate.gateway.media.names import is_live, without_password
+from xsgate.gateway.media.names import is_live
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.coding import Coding
+from xsgate.gateway.redaction import shown_address
 
 
 @dataclasses.dataclass
@@ -64,7 +65,7 @@ def open_profile_source(profile: Profile, events: Events) -> Source:
 def _coded_input(profile: Profile, source: CodestreamSource) -> Input:
     first = source.read()
     if not first:
-        raise UserError(f"{without_password(profile.input or '')} holds no picture. Is it the right file?")
+        raise UserError(f"{shown_address(profile.input or '')} holds no picture. Is it the right file?")
     size = max(map(len, first.codestreams))
     coding = Coding(bitrate=float(size * 8 * first.video.fields * first.video.rate))
     return Input(

@@ -10,9 +10,10 @@ from av.container import InputContainer
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import byte_files
 from xsgate.gateway.media.base import DEFAULT_VIDEO, Options
-from xsgate.gateway.media.names import capture_device, is_live, is_sequence, is_url, without_password
+from xsgate.gateway.media.names import capture_device, is_live, is_sequence, is_url
 from xsgate.gateway.media.sources.audio_track import AudioTrack, Packet, interleaved
 from xsgate.gateway.profile.values import MAX_PIXELS, parse_size
+from xsgate.gateway.redaction import hide_secrets, shown_address
 
 _TIMEOUT = 10.0
 
@@ -47,7 +48,7 @@ def open_container(name: str, options: Options) -> InputContainer:
             "pixel_format": options.raw.pixel_format.lower(),
             "framerate": str((video or DEFAULT_VIDEO).rate),
         }
-    shown = without_password(name)
+    shown = shown_address(name)
     try:
         container: InputContainer = av.open(
             target,
@@ -63,7 +64,7 @@ def open_container(name: str, options: Options) -> InputContainer:
         ) from None
     except (av.FFmpegError, ValueError) as error:
         cause = "no answer" if isinstance(error, av.ExitError) else getattr(error, "strerror", error)
-        raise UserError(f"Cannot open {shown}: {cause}.") from None
+        raise UserError(f"Cannot open {shown}: {hide_secrets(str(cause), name)}.") from None
     if video_stream(container) is None:
         container.close()
         raise UserError(f"{shown} has no video. Choose an input that has.")
@@ -87,7 +88,7 @@ def decode(
     stream = video_stream(container)
     assert stream is not None
     stream.thread_type = "SLICE" if is_live(name) else "AUTO"  # threads by frame add frames of delay
-    shown = without_password(name)
+    shown = shown_address(name)
     warned = False
     joining = is_live(name)  # nothing can be decoded before the first key frame
     try:
@@ -103,4 +104,4 @@ def decode(
             yield from frames
     except av.FFmpegError as error:
         cause = "no answer" if isinstance(error, av.ExitError) else error.strerror
-        raise UserError(f"Cannot read {shown}: {cause}.") from None
+        raise UserError(f"Cannot read {shown}: {hide_secrets(str(cause), name)}.") from None

@@ -14,11 +14,12 @@ from xsgate.gateway.media.base import DEFAULT_VIDEO, Frame, FrameSource, Options
 from xsgate.gateway.media.conversion import colour, fields
 from xsgate.gateway.media.conversion.converter import Converter, fitted_size
 from xsgate.gateway.media.conversion.filters import filtered
-from xsgate.gateway.media.names import is_live, is_url, without_password
+from xsgate.gateway.media.names import is_live, is_url
 from xsgate.gateway.media.sources import demux
 from xsgate.gateway.media.sources.audio_track import AudioTrack, Packet, channels_of
 from xsgate.gateway.media.sources.cadence import Cadence
 from xsgate.gateway.profile import Video
+from xsgate.gateway.redaction import shown_address
 
 # FFmpeg's field orders. Its names speak of coding and display, but its decoders take TB as top first.
 _SCANS = {2: "interlaced", 3: "interlaced-bff", 4: "interlaced", 5: "interlaced-bff"}
@@ -29,7 +30,7 @@ _BURST_SECONDS = 0.5  # the longest burst of a live stream that is evened out
 class FfmpegSource(FrameSource):
     def __init__(self, name: str, options: Options) -> None:
         self._name, self._options = name, options
-        self._shown = without_password(name)
+        self._shown = shown_address(name)
         self.live = is_live(name)
         self._container = demux.open_container(name, options)
         self._audio_track: AudioTrack[Packet] = AudioTrack(self._shown, self.live, options.notify)

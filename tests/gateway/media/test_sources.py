@@ -11,7 +11,6 @@ from tests.gateway.clips import flat, noise, profile, read, same, write, write_s
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import RawLayout, open_source
 from xsgate.gateway.media.base import FRAMES_KEPT
-from xsgate.gateway.media.names import without_password
 from xsgate.gateway.profile.video import SAMPLINGS
 
 
@@ -167,7 +166,3 @@ def test_a_url_is_read(tmp_path):
     with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as server:
         Thread(target=server.handle_request, daemon=True).start()
         assert numbers(read(f"http://127.0.0.1:{server.server_port}/a.y4m", link)) == [0, 1, 2]
-
-
-def test_messages_leave_out_passwords():
-    assert without_password("rtsp://admin:secret@127.0.0.1/live?key=secret") == "rtsp://127.0.0.1/live"

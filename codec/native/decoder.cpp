@@ -4,7 +4,6 @@
 
 #include "codec/native/kernels/dispatch.h"
 #include "codec/native/row_decoder.h"
-#include "codec/native/workers.h"
 
 namespace xs {
 namespace {
@@ -15,7 +14,10 @@ constexpr int kLeastSharedSlices = 2;
 }  // namespace
 
 struct Decoder::State {
-  DecoderOptions options;
+  explicit State(const DecoderOptions& given) : options(given), helpers(given.enrol) {}
+
+  const DecoderOptions options;
+  Workers helpers;
   const Kernels* kernels = nullptr;
   Header header;
   std::optional<Geometry> geometry;
@@ -89,7 +91,7 @@ size_t Decoder::State::share_picture(Bytes data, std::span<const size_t> starts)
     cuts.push_back(slices * (i + 3 * std::min(i, threads)) / (5 * threads));
   cuts.erase(std::unique(cuts.begin(), cuts.end()), cuts.end());
   try {
-    run_tasks(cuts.size() - 1, threads, [&](int part, int worker) {
+    helpers.run(cuts.size() - 1, threads, [&](int part, int worker) {
       const int first = cuts[part], next = cuts[part + 1];
       decode_part(*workers[worker], data.subspan(starts[first]), header.header_size + starts[first], first,
                   next, next == slices);
@@ -112,7 +114,7 @@ size_t Decoder::State::share_backlog(Bytes data, std::span<const size_t> starts)
   const size_t offset = main().offset;
   const auto cut = [&](int part) { return slices * part / parts; };
   try {
-    run_tasks(parts, parts, [&](int part, int) {
+    helpers.run(parts, parts, [&](int part, int) {
       const size_t start = starts[cut(part)];
       if (part == 0) return void(main().feed(data, first_row(first + cut(1))));
       decode_part(*workers[part], data.subspan(start), offset + start, first + cut(part),
@@ -129,11 +131,10 @@ size_t Decoder::State::share_backlog(Bytes data, std::span<const size_t> starts)
   return starts.back();
 }
 
-Decoder::Decoder(const DecoderOptions& options) : state_(std::make_unique<State>()) {
+Decoder::Decoder(const DecoderOptions& options) : state_(std::make_unique<State>(options)) {
   if (options.reduction < 0 || options.reduction > 2 || options.threads < 1) {
     throw std::invalid_argument("a decoder needs a reduction of 0 to 2 and at least one thread");
   }
-  state_->options = options;
 }
 
 Decoder::~Decoder() = default;

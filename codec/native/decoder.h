@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "codec/native/header.h"
+#include "codec/native/workers.h"
 
 namespace xs {
 
@@ -12,6 +13,7 @@ struct DecoderOptions {
   int threads = 1;    // they share the slices of a feed that holds several
   // Lines spoilt by a loss are left as the output holds them; otherwise they fade to grey.
   bool keep_damaged_lines = true;
+  Enrol enrol = {};
 };
 
 struct LineRange {

@@ -1,32 +1,35 @@
 #include "codec/native/encoder.h"
 
+#include <condition_variable>
 #include <cstring>
+#include <mutex>
 #include <utility>
 
 #include "codec/native/row_encoder.h"
-#include "codec/native/workers.h"
 
 namespace xs {
 namespace {
 
-// What a thread codes before the threads meet again: long beside a meeting, short beside a segment.
-constexpr int kStintLines = 32;
+// A segment gets a helper once this many lines wait for it: long beside a wake-up, short beside a segment.
+constexpr int kLinesWorthHelp = 32;
+constexpr int kHelpersStint = 8;  // lines, after which a helper shows its bytes
 
 }  // namespace
 
 struct Encoder::State {
   State(Bytes header, const EncoderOptions& options)
-      : setup(header, options), slice_ends(setup.header.slice_count()) {
+      : setup(header, options), slice_ends(setup.header.slice_count()), helpers(options.enrol) {
     const int threads =
         setup.header.bayer() ? 1 : std::clamp(options.threads, 1, setup.schedule.segment_count());
     for (int i = 0; i < threads; ++i) workers.push_back(std::make_unique<RowEncoder>(setup));
     parts.resize(threads > 1 ? setup.schedule.segment_count() : 1);
-    due.reserve(threads);
   }
 
   // What one thread codes: a segment, or the whole picture if there is no other thread.
   struct Part {
     bool started = false, done = false;
+    bool taken = false;  // a thread is at it
+    int next_line = 0;
     size_t offset = 0;  // where it is written; lossless parts are moved down from there
     size_t size = 0, gathered = 0;
     int slices = 0;  // of the picture, up to its last finished one
@@ -37,20 +40,43 @@ struct Encoder::State {
   size_t latest_end(int row) const;
   void begin_parts();
   void start(int part, RowEncoder& encoder);
-  void advance(int part, RowEncoder& encoder, const Planes& planes, int end, uint8_t* codestream);
+  void note(int part, const RowEncoder& encoder, size_t size);
+  uint8_t* end_of(int part, uint8_t* codestream) const {
+    return codestream + parts[part].offset + parts[part].size;
+  }
   size_t gather(uint8_t* codestream);
+
+  // For follow(). All of these need the lock.
+  using Lock = std::unique_lock<std::mutex>;
   RowEncoder& worker_of(int part) const { return *workers[part % workers.size()]; }
-  int find_due();
+  int end_of_open_parts() const { return std::min<int>(head + workers.size(), parts.size()); }
+  void open_parts();
+  int waiting_lines(int part) const {
+    return parts[part].done || parts[part].taken ? 0 : lines - parts[part].next_line;
+  }
+  int first_waiting(int from, int least) const;
+  void code_stint(int part, int stint, Lock& lock);
+  void call_helpers();
+  void help();
 
   const EncoderSetup setup;
   std::vector<std::unique_ptr<RowEncoder>> workers;
   std::vector<Part> parts;
-  int head = 0;          // the first part that is not wholly gathered
-  std::vector<int> due;  // the parts that have lines waiting for them
+  int head = 0;  // the first part that is not wholly gathered
   std::vector<size_t> slice_ends;
   int lines = 0, slices = 0;
   size_t written = 0;
   uint32_t bits_seen = 0;
+
+  // Of the picture that is followed. The mutex also guards `parts`, `head` and `lines`.
+  std::mutex mutex;
+  std::condition_variable helper_left;
+  Planes arriving;
+  uint8_t* output = nullptr;  // null unless a picture is followed
+  int callers_part = 0, helpers_at_work = 0;
+  bool invited = false, behind = false, helped = false;
+  std::exception_ptr failure;
+  Workers helpers;  // last, so that its threads end first
 };
 
 size_t Encoder::State::latest_end(int row) const {
@@ -72,13 +98,14 @@ void Encoder::State::start(int part, RowEncoder& encoder) {
   parts[part] = {.started = true, .offset = latest_end(setup.schedule.segment_row(part))};
   const int end = parts.size() > 1 ? part + 1 : setup.schedule.segment_count();
   encoder.start(part, end, parts[part].offset, slice_ends.data());
+  parts[part].next_line = encoder.next_line();
 }
 
-void Encoder::State::advance(int index, RowEncoder& encoder, const Planes& planes, int end,
-                             uint8_t* codestream) {
+void Encoder::State::note(int index, const RowEncoder& encoder, size_t size) {
   Part& part = parts[index];
-  part.size += encoder.push(planes, end, codestream + part.offset + part.size);
+  part.size += size;
   part.done = encoder.done();
+  part.next_line = encoder.next_line();
   part.slices = encoder.slices_done();
   part.bits_seen = encoder.bits_seen();
 }
@@ -98,23 +125,61 @@ size_t Encoder::State::gather(uint8_t* codestream) {
   return written;
 }
 
-// Returns how many lines wait for the parts that are due.
-int Encoder::State::find_due() {
-  due.clear();
-  int waiting = 0;
-  for (int part = head; part < std::min<int>(head + workers.size(), parts.size()); ++part) {
+void Encoder::State::open_parts() {
+  for (int part = head; part < end_of_open_parts(); ++part) {
     if (!parts[part].started) start(part, worker_of(part));
-    if (parts[part].done || worker_of(part).next_line() >= lines) continue;
-    due.push_back(part);
-    waiting += lines - worker_of(part).next_line();
   }
-  return waiting;
+}
+
+// The first part from `from` on for which `least` lines wait, or -1.
+int Encoder::State::first_waiting(int from, int least) const {
+  for (int part = std::max(from, head); part < end_of_open_parts(); ++part) {
+    if (waiting_lines(part) >= least) return part;
+  }
+  return -1;
+}
+
+void Encoder::State::code_stint(int part, int stint, Lock& lock) {
+  RowEncoder& encoder = worker_of(part);
+  const int end = parts[part].next_line + std::min(stint, waiting_lines(part));
+  const bool lines_stay = end < lines || workers.size() > 1;
+  const Planes planes = arriving;
+  uint8_t* const out = end_of(part, output);
+  parts[part].taken = true;
+  lock.unlock();
+  try {
+    const size_t size = encoder.push(planes, end, out, lines_stay);
+    lock.lock();
+    note(part, encoder, size);
+    parts[part].taken = false;
+  } catch (...) {
+    lock.lock();
+    failure = std::current_exception();
+  }
+}
+
+void Encoder::State::call_helpers() {
+  int wanted = 0;
+  for (int part = callers_part; (part = first_waiting(part + 1, kLinesWorthHelp)) >= 0;) ++wanted;
+  if (wanted == 0 || invited) return;
+  invited = true;
+  helpers.invite(std::min<int>(helpers_at_work + wanted, workers.size() - 1), [this] { help(); });
+}
+
+void Encoder::State::help() {
+  Lock lock(mutex);
+  invited = false;
+  ++helpers_at_work;
+  for (int part; output && (part = first_waiting(callers_part + 1, kLinesWorthHelp)) >= 0;) {
+    while (output && waiting_lines(part) > 0) code_stint(part, kHelpersStint, lock);
+  }
+  if (--helpers_at_work == 0) helper_left.notify_all();
 }
 
 Encoder::Encoder(Bytes header, const EncoderOptions& options)
     : state_(std::make_unique<State>(header, options)) {}
 
-Encoder::~Encoder() = default;
+Encoder::~Encoder() { reset(); }
 
 size_t Encoder::push(const Planes& planes, int count, uint8_t* out) {
   State& s = *state_;
@@ -123,9 +188,10 @@ size_t Encoder::push(const Planes& planes, int count, uint8_t* out) {
   if (count == 0) return 0;
   if (count == height && s.workers.size() > 1) {
     s.begin_parts();
-    run_tasks(s.parts.size(), s.workers.size(), [&](int part, int worker) {
-      s.start(part, *s.workers[worker]);
-      s.advance(part, *s.workers[worker], planes, height, out);
+    s.helpers.run(s.parts.size(), s.workers.size(), [&](int part, int worker) {
+      RowEncoder& encoder = *s.workers[worker];
+      s.start(part, encoder);
+      s.note(part, encoder, encoder.push(planes, height, s.end_of(part, out)));
     });
     s.gather(out);
     return std::exchange(s.written, 0);
@@ -141,39 +207,47 @@ size_t Encoder::push(const Planes& planes, int count, uint8_t* out) {
   return size;
 }
 
-size_t Encoder::follow(const Planes& planes, int lines, uint8_t* codestream) {
+size_t Encoder::follow(const Planes& planes, int lines, uint8_t* codestream, int stint) {
   State& s = *state_;
-  if (lines < std::max(s.lines, 1) || lines > header().height)
+  if (lines < std::max(s.lines, 1) || lines > header().height || stint < 1)
     throw std::invalid_argument("these lines do not follow on");
-  if (s.lines == 0) s.begin_parts();
+  State::Lock lock(s.mutex);
+  if (s.lines == 0) s.begin_parts(), s.invited = false;
   s.lines = lines;
-  const int waiting = s.find_due();
-  const auto work = [&](int index, int) {
-    RowEncoder& encoder = s.worker_of(s.due[index]);
-    const int end = s.workers.size() > 1 ? std::min(lines, encoder.next_line() + kStintLines) : lines;
-    s.advance(s.due[index], encoder, planes, end, codestream);
-  };
-  try {
-    if (s.due.size() > 1 && waiting > kStintLines) {
-      run_tasks(s.due.size(), s.due.size(), work);
-    } else {
-      for (int index = 0; index < std::ssize(s.due); ++index) work(index, 0);
-    }
-  } catch (...) {
+  s.arriving = planes;
+  s.output = codestream;
+  s.open_parts();
+  if (const int part = s.first_waiting(0, 1); part >= 0) {
+    s.callers_part = part;
+    s.call_helpers();
+    s.code_stint(part, stint, lock);
+  }
+  if (const std::exception_ptr failure = s.failure) {
+    lock.unlock();
     reset();
-    throw;
+    std::rethrow_exception(failure);
   }
   const size_t size = s.gather(codestream);
-  s.find_due();
-  if (s.head == std::ssize(s.parts)) s.written = s.lines = 0;
+  s.open_parts();
+  s.behind = s.first_waiting(0, 1) >= 0;
+  s.helped = std::ranges::any_of(s.parts, &State::Part::taken);
+  if (s.head == std::ssize(s.parts)) s.written = s.lines = 0, s.output = nullptr;
   return size;
 }
 
-bool Encoder::behind() const { return !state_->due.empty(); }
+bool Encoder::behind() const { return state_->behind; }
+bool Encoder::helped() const { return state_->helped; }
 
 void Encoder::reset() {
-  state_->written = state_->lines = state_->slices = 0;
-  state_->due.clear();
+  State& s = *state_;
+  if (s.output) {
+    State::Lock lock(s.mutex);
+    s.output = nullptr;
+    s.helper_left.wait(lock, [&] { return s.helpers_at_work == 0; });
+    s.behind = s.helped = false;
+    s.failure = nullptr;
+  }
+  s.written = s.lines = s.slices = 0;
 }
 
 size_t Encoder::max_output(int count) const {

@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "codec/native/header.h"
+#include "codec/native/workers.h"
 
 namespace xs {
 
@@ -13,6 +14,7 @@ struct EncoderOptions {
   int lookahead_rows = 0;  // precinct rows always seen beyond the one being coded
   int buffer_lines = 0;    // the width of the band around the constant rate that the bytes stay in
   int threads = 1;         // for follow(), and for a push of a whole picture
+  Enrol enrol = {};
 };
 
 // Codes any number of pictures of one format. Not thread-safe; allocates only when it is made.
@@ -29,13 +31,16 @@ class Encoder {
   // completes its codestream; the push after that starts the next picture.
   size_t push(const Planes& planes, int count, uint8_t* out);
 
-  // Instead of push(), for a picture that is still arriving: its first `lines` are in `planes`. Does a short
-  // stint of work, and returns how many bytes of `codestream` are final. Call it again while behind(), when
-  // the lines must stay where they are. Each thread keeps to a segment of its own, so those that are too slow
-  // for the raster add less than a segment of delay. One thread is never behind. lines_taken() returns to 0
-  // when the codestream is complete.
-  size_t follow(const Planes& planes, int lines, uint8_t* codestream);
-  bool behind() const;
+  // Instead of push(), for a picture that is still arriving: its first `lines` are in `planes`. Codes up to
+  // `stint` of them, and returns how many bytes of `codestream` are final. Call it again while behind() or
+  // helped(). lines_taken() returns to 0 when the codestream is complete.
+  //
+  // When the caller falls behind the raster, other threads take the segments that follow its own and work
+  // on between the calls, so they add less than a segment of delay. The lines must stay where they are
+  // while behind(), and with several threads until the picture is complete.
+  size_t follow(const Planes& planes, int lines, uint8_t* codestream, int stint);
+  bool behind() const;  // lines wait for the caller
+  bool helped() const;  // other threads are at work
 
   // Abandons the picture in progress.
   void reset();

@@ -64,7 +64,7 @@ int RowEncoder::slices_done() const {
   return rows == setup_.geometry.rows ? setup_.header.slice_count() : rows / setup_.header.slice_rows;
 }
 
-size_t RowEncoder::push(const Planes& planes, int end, uint8_t* out) {
+size_t RowEncoder::push(const Planes& planes, int end, uint8_t* out, bool lines_stay) {
   size_t size = 0;
   while (line_ < end && !done()) {
     analysis_.push(planes, line_++);
@@ -78,7 +78,7 @@ size_t RowEncoder::push(const Planes& planes, int end, uint8_t* out) {
       size += code_precinct(seen * columns_, out + size);
     }
   }
-  if (!done()) analysis_.detach();
+  if (!done() && !lines_stay) analysis_.detach();
   return size;
 }
 

@@ -30,8 +30,9 @@ class RowEncoder {
   int slices_done() const;
   uint32_t bits_seen() const { return analysis_.bits_seen(); }
 
-  // Takes the lines up to `end`, or as many as its segments need. Returns the bytes written.
-  size_t push(const Planes& planes, int end, uint8_t* out);
+  // Takes the lines up to `end`, or as many as its segments need. Returns the bytes written. Unless the
+  // lines stay where they are until the next push, it copies those that it still needs.
+  size_t push(const Planes& planes, int end, uint8_t* out, bool lines_stay = false);
 
  private:
   void admit_row(int row);

@@ -6,9 +6,7 @@
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
-#include <deque>
 #include <exception>
-#include <memory>
 #include <mutex>
 #include <system_error>
 #include <thread>
@@ -17,15 +15,11 @@
 namespace xs {
 namespace {
 
-// Waking a sleeping core takes a good part of the time that a picture does, so waits spin briefly first.
+// Waking a sleeping core takes a good part of the time that a picture does.
 template <typename Condition>
-bool spin_until(Condition condition) {
+void spin_briefly_until(Condition condition) {
   const auto deadline = std::chrono::steady_clock::now() + std::chrono::microseconds(200);
-  while (!condition()) {
-    if (std::chrono::steady_clock::now() > deadline) return false;
-    std::this_thread::yield();
-  }
-  return true;
+  while (!condition() && std::chrono::steady_clock::now() < deadline) std::this_thread::yield();
 }
 
 struct Job {
@@ -50,58 +44,81 @@ struct Job {
   std::atomic<int> next{0}, unfinished, helpers{0};
 };
 
-class Pool {
+}  // namespace
+
+class Workers::Pool {
  public:
-  // Never destroyed, so that exit need not wait for it; made anew after a fork, which loses its threads.
-  static Pool& instance() {
-    static std::atomic<Pool*> current{nullptr};
-    Pool* pool = current;
-    if (pool && pool->process_ == getpid()) return *pool;
-    auto made = std::make_unique<Pool>();
-    return current.compare_exchange_strong(pool, made.get()) ? *made.release() : *pool;
+  explicit Pool(const Enrol& enrol) : enrol_(enrol) {}
+
+  ~Pool() {
+    {
+      const std::lock_guard lock(mutex_);
+      closed_ = true;
+    }
+    wake_.notify_all();
+    for (std::thread& thread : threads_) thread.join();
   }
 
-  void invite(const std::shared_ptr<Job>& job, int helpers) {
-    const std::lock_guard lock(mutex_);
+  // A fork loses the threads, and may have caught the mutex locked.
+  bool is_inherited() const { return process_ != getpid(); }
+
+  void invite(int helpers, std::function<void()> work) {
     try {
-      for (; threads_ < helpers; ++threads_) std::thread([this] { serve(); }).detach();
+      while (std::ssize(threads_) < helpers) threads_.emplace_back([this] { serve(); });
     } catch (const std::system_error&) {
-      helpers = threads_;  // the caller does what no helper takes
+      helpers = threads_.size();  // the caller does what no helper takes
     }
-    invitations_.insert(invitations_.end(), helpers, job);
-    waiting_ = invitations_.size();
-    wake_.notify_all();
+    {
+      const std::lock_guard lock(mutex_);
+      work_ = std::move(work);
+      invitations_ = helpers;
+    }
+    for (int i = 0; i < helpers; ++i) wake_.notify_one();
   }
 
  private:
   void serve() {
+    const std::shared_ptr<void> enrolment = enrol_ ? enrol_() : nullptr;
     for (;;) {
-      spin_until([this] { return waiting_ > 0; });
+      if (!enrol_) spin_briefly_until([this] { return closed_ || invitations_ > 0; });
       std::unique_lock lock(mutex_);
-      wake_.wait(lock, [this] { return !invitations_.empty(); });
-      const std::shared_ptr<Job> job = std::move(invitations_.front());
-      invitations_.pop_front();
-      waiting_ = invitations_.size();
+      wake_.wait(lock, [this] { return closed_ || invitations_ > 0; });
+      if (closed_) return;
+      --invitations_;
+      const std::function<void()> work = work_;
       lock.unlock();
-      job->work(++job->helpers);
+      work();
     }
   }
 
+  const Enrol& enrol_;
   const pid_t process_ = getpid();
+  std::vector<std::thread> threads_;
   std::mutex mutex_;
   std::condition_variable wake_;
-  std::deque<std::shared_ptr<Job>> invitations_;
-  std::atomic<size_t> waiting_{0};
-  int threads_ = 0;
+  std::function<void()> work_;
+  std::atomic<int> invitations_ = 0;
+  std::atomic<bool> closed_ = false;
 };
 
-}  // namespace
+Workers::Workers(Enrol enrol) : enrol_(std::move(enrol)) {}
 
-void run_tasks(int count, int threads, const std::function<void(int, int)>& task) {
+Workers::~Workers() {
+  if (pool_ && pool_->is_inherited()) static_cast<void>(pool_.release());
+}
+
+void Workers::invite(int helpers, std::function<void()> work) {
+  if (pool_ && pool_->is_inherited()) static_cast<void>(pool_.release());
+  if (!pool_) pool_ = std::make_unique<Pool>(enrol_);
+  pool_->invite(helpers, std::move(work));
+}
+
+void Workers::run(int count, int threads, const std::function<void(int, int)>& task) {
   const auto job = std::make_shared<Job>(count, task);
-  if (const int helpers = std::min(count, threads) - 1; helpers > 0) Pool::instance().invite(job, helpers);
+  if (const int helpers = std::min(count, threads) - 1; helpers > 0)
+    invite(helpers, [job] { job->work(++job->helpers); });
   job->work(0);
-  spin_until([&] { return job->unfinished == 0; });
+  if (!enrol_) spin_briefly_until([&] { return job->unfinished == 0; });
   while (const int left = job->unfinished) job->unfinished.wait(left);
   for (const std::exception_ptr& error : job->errors) {
     if (error) std::rethrow_exception(error);

@@ -58,7 +58,7 @@ void Sender::send_frames() {
   while (options_.max_frames == 0 || counters_.frames < options_.max_frames) {
     const Nanos wake = options_.pacing_thread ? kNever : output_.flush();
     const Nanos time = now(), stop_by = stop_by_;
-    const bool behind = encoder_ && encoder_->behind();
+    const bool behind = encoder_ && (encoder_->behind() || encoder_->helped());
     if ((source_.ended() && !behind) || (stop_by != kNever && (!in_frame_ || time > stop_by))) return;
     if (output_.backlog() > patience_ + picture_packets_) {
       transport::sleep_until(std::min(wake, time + kMillisecond));
@@ -137,7 +137,7 @@ void Sender::advance() {
     packetize(Bytes(coded->codestream).first(coded_), header.header_size, ends, whole);
     if (whole) codestream_ = coded->codestream;
   } else {
-    coded_ = encoder_->follow(taken_.planes, line_, codestream_.data());
+    coded_ = encoder_->follow(taken_.planes, line_, codestream_.data(), 32);
     whole = encoder_->lines_taken() == 0;
     packetize({codestream_.data(), coded_}, encoder_->header().header_size, encoder_->slice_ends(), whole);
   }

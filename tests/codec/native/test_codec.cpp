@@ -1,6 +1,7 @@
 // Runs the native codec without Python, so that it can run under sanitizers and on emulated processors.
 // Prints a digest of all that it coded, which must be the same on every machine.
 #include <algorithm>
+#include <atomic>
 #include <filesystem>
 #include <fstream>
 #include <random>
@@ -56,29 +57,33 @@ void check_encoder(const Header& header, const Data& header_bytes, Picture& pict
 
 // Lines come in uneven amounts, and faster than the stints use them up.
 void check_following(Bytes header, Picture& picture, int threads, std::mt19937& random) {
-  Encoder alone(header, {true, 1, 8, 1}), encoder(header, {true, 1, 8, threads});
+  std::atomic<int> helpers = 0;
+  const Enrol enrol = [&] { return ++helpers, nullptr; };
+  Encoder alone(header, {true, 1, 8, 1});
+  auto owned = std::make_unique<Encoder>(header, EncoderOptions{true, 1, 8, threads, enrol});
+  Encoder& encoder = *owned;
   const int height = alone.header().height;
   Data expected(alone.capacity()), out(encoder.capacity());
   expected.resize(alone.push(picture.planes(), height, expected.data()));
-  encoder.follow(picture.planes(), height / 2, out.data());
+  encoder.follow(picture.planes(), height / 2, out.data(), 4);
   encoder.reset();
-  bool was_behind = false;
   for (const int most_at_once : {12, 150}) {
     std::ranges::fill(out, 0);
     size_t size = 0;
     int lines = 0;
     do {
       lines = std::min<int>(lines + 1 + random() % most_at_once, height);
-      const size_t before = std::exchange(size, encoder.follow(picture.planes(), lines, out.data()));
+      const size_t before = std::exchange(size, encoder.follow(picture.planes(), lines, out.data(), 16));
       CHECK(before <= size && std::equal(&out[0] + before, &out[0] + size, &expected[0] + before));
       CHECK(std::ranges::equal(encoder.slice_ends(), alone.slice_ends().first(encoder.slice_ends().size())));
-      CHECK(most_at_once > 12 || !encoder.behind());
-      CHECK(lines < height || encoder.behind() == (encoder.lines_taken() > 0));
-      was_behind |= encoder.behind();
+      CHECK(most_at_once > 12 || threads > 1 || !encoder.behind());
+      CHECK(threads > 1 || !encoder.helped());
+      CHECK(lines < height || (encoder.behind() || encoder.helped()) == (encoder.lines_taken() > 0));
     } while (encoder.lines_taken() > 0);
     CHECK(size == expected.size() && encoder.slice_ends().size() == alone.slice_ends().size());
   }
-  CHECK(was_behind == (threads > 1));
+  owned.reset();
+  CHECK(helpers < threads && (helpers > 0) == (threads > 1));
 }
 
 // Bytes come in uneven amounts, so that the threads share backlogs of every length.

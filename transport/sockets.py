@@ -4,9 +4,12 @@ import contextlib
 import errno
 import fcntl
 import ipaddress
+import os
 import socket
 import struct
 from collections.abc import Callable, Iterator, Sequence
+
+from xsgate.transport import interfaces
 
 Notify = Callable[[str], None]
 
@@ -17,10 +20,24 @@ _MCAST_JOIN_GROUP, _MCAST_JOIN_SOURCE_GROUP = 42, 46
 _IP_MULTICAST_ALL, _IPV6_MULTICAST_ALL = 49, 29
 _IP_MTU, _IPV6_MTU = 14, 24
 _SIOCGIFHWADDR = 0x8927
+_SO_BINDTOIFINDEX, _NO_INTERFACE = 62, 2**31 - 1
+_USERS_OPTIONS = (  # that whoever uses a socket may have switched on
+    (socket.SOL_SOCKET, 35),  # SO_TIMESTAMPNS
+    (socket.SOL_SOCKET, 40),  # SO_RXQ_OVFL
+    (socket.IPPROTO_UDP, 104),  # UDP_GRO
+    (socket.IPPROTO_IP, 11),  # IP_RECVERR
+    (socket.IPPROTO_IPV6, 25),  # IPV6_RECVERR
+)
+_ABSENCES = (errno.EADDRNOTAVAIL, errno.ENETUNREACH, errno.EHOSTUNREACH, errno.ENETDOWN, errno.ENODEV)
+_NO_ROUTE = "no route leads there. Add one, or name the interface with rtp.interface"
 
 
 class NetworkError(OSError):
     """A socket cannot be set up. The message is one line, with the cause and the fix."""
+
+
+class AbsentError(NetworkError):
+    """An interface, an address or a route is not there, though it may come."""
 
 
 def resolve(host: str) -> str:
@@ -35,6 +52,10 @@ def resolve(host: str) -> str:
 
 def is_multicast(address: str) -> bool:
     return ipaddress.ip_address(address).is_multicast
+
+
+def is_loopback(address: str) -> bool:
+    return ipaddress.ip_address(address).is_loopback
 
 
 def is_local(address: str) -> bool:
@@ -114,9 +135,47 @@ def route_to(address: str, port: int, interface: str | None = None) -> tuple[str
         return probe.getsockname()[0], mtu
 
 
+def find_interface(name: str) -> interfaces.Interface:
+    if found := interfaces.by_name(name):
+        return found
+    known = ", ".join(name for _, name in socket.if_nameindex())
+    raise AbsentError(f'This host has no interface "{name}". Use one of: {known}.')
+
+
+def find_route(group: str, port: int) -> interfaces.Interface:
+    """The interface on which the routes would have a group joined."""
+    if found := interfaces.towards(group):
+        return found
+    raise AbsentError(f"Cannot listen on {show(group, port)}: {_NO_ROUTE}.")
+
+
+def stand_in(address: str) -> socket.socket:
+    """A socket that holds the place of one that cannot be opened yet. It gets nothing, and sends nothing."""
+    with _new_socket(address, f"use {address}") as sock:
+        with contextlib.suppress(OSError):  # only makes the error of a send say "No such device"
+            sock.setsockopt(socket.SOL_SOCKET, _SO_BINDTOIFINDEX, _NO_INTERFACE)
+        with contextlib.suppress(OSError):  # takes effect although it complains that there is no peer
+            sock.shutdown(socket.SHUT_WR)
+    return sock
+
+
+def renew(old: socket.socket, new: socket.socket) -> None:
+    """Puts a new socket behind the descriptor of an old one, which other threads may be using."""
+    with new:
+        for option in _USERS_OPTIONS:
+            with contextlib.suppress(OSError):
+                if value := old.getsockopt(*option):
+                    new.setsockopt(*option, value)
+        os.dup2(new.fileno(), old.fileno(), inheritable=False)
+
+
 def hardware_address(interface: str | None = None) -> str:
     """The MAC address of the interface, or of the first that has one, as SDP writes it."""
-    names = [interface] if interface else [name for _, name in socket.if_nameindex()]
+    names = (
+        [interface]
+        if interface and interfaces.by_name(interface)
+        else [name for _, name in socket.if_nameindex()]
+    )
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         found = [
             fcntl.ioctl(probe, _SIOCGIFHWADDR, struct.pack("40s", name.encode()))[18:24] for name in names
@@ -131,14 +190,13 @@ def _family(address: str) -> socket.AddressFamily:
 @contextlib.contextmanager
 def _new_socket(address: str, purpose: str) -> Iterator[socket.socket]:
     """Closes the socket, and explains why, if it cannot be set up."""
-    no_route = "no route leads there. Add one, or name the interface with rtp.interface"
     advice = {
         errno.EADDRINUSE: "the port is in use. Stop the program that has it, or choose another port",
         errno.EADDRNOTAVAIL: "this host does not have that address. Use one that it has, or 0.0.0.0",
         errno.EACCES: "permission denied. Use a port above 1023, and an address other than broadcast",
         errno.EAFNOSUPPORT: "this kernel has no IPv6. Use an IPv4 address",
-        errno.ENETUNREACH: no_route,
-        errno.ENODEV: no_route,
+        errno.ENETUNREACH: _NO_ROUTE,
+        errno.ENODEV: _NO_ROUTE,
         errno.ENOBUFS: "too many groups are joined. Raise the sysctl net.ipv4.igmp_max_memberships",
     }
     try:
@@ -150,18 +208,17 @@ def _new_socket(address: str, purpose: str) -> Iterator[socket.socket]:
     except NetworkError:
         raise
     except OSError as error:
-        raise NetworkError(f"Cannot {purpose}: {advice.get(error.errno or 0, error.strerror)}.") from error
+        kind = AbsentError if error.errno in _ABSENCES else NetworkError
+        raise kind(f"Cannot {purpose}: {advice.get(error.errno or 0, error.strerror)}.") from error
 
 
 def _bind_to_interface(sock: socket.socket, interface: str | None) -> int:
     """Returns the interface's index, or 0 for any."""
     if not interface:
         return 0
-    known = {name: index for index, name in socket.if_nameindex()}
-    if interface not in known:
-        raise NetworkError(f'This host has no interface "{interface}". Use one of: {", ".join(known)}.')
+    number = find_interface(interface).number
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, interface.encode())
-    return known[interface]
+    return number
 
 
 def _join(sock: socket.socket, group: str, interface_index: int, sources: Sequence[str]) -> None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from xsgate.gateway.link.events import Events
-from xsgate.gateway.link.network import Inlet, Outlet
+from xsgate.gateway.media.paths import NetworkPath, ReceivePath, SendPath
 from xsgate.gateway.profile.rtp import Rtp
 from xsgate.transport import clock, rtcp, sockets
 
@@ -48,7 +48,7 @@ def agreement(
     return Agreement(f"RTCP, to within {uncertainty // 1000} us", offset)
 
 
-async def send_reports(outlet: Outlet, rtp: Rtp, ssrc: int, sent: Callable[[], tuple[int, int]]) -> None:
+async def send_reports(path: SendPath, ssrc: int, sent: Callable[[], tuple[int, int]]) -> None:
     """Sends a report each second, with the echoes asked for. `sent` gives the packets and octets so far."""
     asked: dict[int, tuple[int, int]] = {}
 
@@ -56,21 +56,20 @@ async def send_reports(outlet: Outlet, rtp: Rtp, ssrc: int, sent: Callable[[], t
         if report.reference is not None and len(asked) < _MAX_ECHOES:
             asked[report.ssrc] = (report.reference, arrival)
 
-    target = sockets.socket_address(outlet.address, outlet.port + 1)
-    sock = sockets.open_sender(
-        outlet.address, outlet.port + 1, interface=outlet.interface, ttl=rtp.ttl, dscp=rtp.dscp
-    )
-    with sock, _reading(sock, note):
+    target = sockets.socket_address(path.address, path.port + 1)
+    sock = path.beside(1)
+    with _reading(path, sock, note) as keep_reading:
         pause = 0.1  # the first reports come sooner, so that a receiver need not wait to measure
         while True:
             await asyncio.sleep(pause)
+            keep_reading()
             pause = min(1.5 * pause, 1.0)
             (packets, octets), now = sent(), clock.now()
             echoes = [rtcp.Echo(who, reference, now - arrival) for who, (reference, arrival) in asked.items()]
             asked.clear()
             with contextlib.suppress(OSError):
                 sock.sendto(
-                    rtcp.sender_report(ssrc, f"xsgate@{outlet.local}", now, packets, octets, echoes), target
+                    rtcp.sender_report(ssrc, f"xsgate@{path.local}", now, packets, octets, echoes), target
                 )
 
 
@@ -90,11 +89,9 @@ class ReportListener:
     def estimate(self) -> tuple[int, int] | None:
         return self._comparison.estimate(clock.now())
 
-    async def listen(self, inlet: Inlet, events: Events) -> None:
+    async def listen(self, path: ReceivePath, events: Events) -> None:
         try:
-            sock = sockets.open_receiver(
-                inlet.address, inlet.port + 1, interface=inlet.interface, sources=inlet.sources
-            )
+            sock = path.beside(1)
         except sockets.NetworkError as error:
             events.warning(f"No RTCP, so no latency across hosts without PTP. {error}")
             return
@@ -117,13 +114,20 @@ class ReportListener:
                         rtcp.receiver_report(self._ssrc, f"xsgate-{self._ssrc:08x}", clock.now()), source
                     )
 
-        with sock, _reading(sock, answer):
-            await asyncio.Event().wait()
+        with _reading(path, sock, answer) as keep_reading:
+            while True:
+                await asyncio.sleep(1)
+                keep_reading()
 
 
 @contextlib.contextmanager
-def _reading(sock: socket.socket, take: Callable[[rtcp.Report, int, Any], None]) -> Iterator[None]:
-    """Hands over each report with the kernel's time of its arrival, which a busy event loop cannot shift."""
+def _reading(
+    path: NetworkPath, sock: socket.socket, take: Callable[[rtcp.Report, int, Any], None]
+) -> Iterator[Callable[[], None]]:
+    """Hands over each report with the kernel's time of its arrival, which a busy event loop cannot shift.
+
+    Gives a function to call now and then: the event loop loses sight of a socket that its path renews.
+    """
 
     def read() -> None:
         with contextlib.suppress(OSError):
@@ -139,9 +143,17 @@ def _reading(sock: socket.socket, take: Callable[[rtcp.Report, int, Any], None])
 
     with contextlib.suppress(OSError):
         sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-    loop = asyncio.get_running_loop()
-    loop.add_reader(sock, read)
+    loop, descriptor, renewals = asyncio.get_running_loop(), sock.fileno(), -1
+
+    def keep_reading() -> None:
+        nonlocal renewals
+        if renewals != path.renewals:
+            renewals = path.renewals
+            loop.remove_reader(descriptor)
+            loop.add_reader(descriptor, read)
+
+    keep_reading()
     try:
-        yield
+        yield keep_reading
     finally:
-        loop.remove_reader(sock)
+        loop.remove_reader(descriptor)

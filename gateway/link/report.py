@@ -6,7 +6,7 @@ from typing import Any
 
 from xsgate.gateway.budget import budget
 from xsgate.gateway.errors import UserError
-from xsgate.gateway.link.network import Inlet, Outlet
+from xsgate.gateway.media.paths import ReceivePath, SendPath
 from xsgate.gateway.profile import Profile
 from xsgate.transport import pacing, sockets
 
@@ -94,7 +94,7 @@ def of_traffic(counters: dict[str, Any], packets: int, seconds: float, ipv6: boo
     return {"bytes": {"payload": payload, "wire": wire}, "bandwidth": rates}
 
 
-def of_paths(ends: Sequence[Inlet | Outlet], counts: Sequence[Sequence[int]]) -> list[Report]:
+def of_paths(ends: Sequence[ReceivePath | SendPath], counts: Sequence[Sequence[int]]) -> list[Report]:
     """Each path's counts begin with the packets that it carried and those that it lost."""
     return [
         {

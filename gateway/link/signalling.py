@@ -9,10 +9,10 @@ from xsgate import codec
 from xsgate.gateway import declarations
 from xsgate.gateway.errors import UserError, printable
 from xsgate.gateway.link.essences import sessions
-from xsgate.gateway.link.network import Outlet
+from xsgate.gateway.media import endpoints
+from xsgate.gateway.media.paths import SendPath
 from xsgate.gateway.profile import Profile, Video, make_profile
-from xsgate.gateway.profile.values import Address
-from xsgate.transport import boxes, pacing, sdp, sockets
+from xsgate.transport import boxes, pacing, sdp
 
 DEFAULT_PAYLOAD_TYPE = 112
 ANY_VIDEO = {"size": "1920x1080", "rate": "50"}  # stands in until a receiver sees the stream
@@ -26,7 +26,7 @@ def describe_sender(
     profile: Profile,
     info: codec.Info,
     picture_bytes: int,
-    outlets: list[Outlet],
+    outlets: list[SendPath],
     extra: dict[str, str | None],
 ) -> sdp.Session:
     video, rtp = profile.video, profile.rtp
@@ -38,16 +38,10 @@ def describe_sender(
         extra["MAXUDP"] = str(udp_size)
     if rtp.fec:
         extra["x-fec"] = f"{rtp.fec.columns}x{rtp.fec.rows}"
-    paths = tuple(
-        sdp.Path(out.address, out.port, rtp.ttl, (out.local,) if out.local else ())
-        if sockets.is_multicast(out.address)
-        else sdp.Path(out.address, out.port)
-        for out in outlets
-    )
     stream = sdp.Stream(
         encoding="jxsv",
         payload_type=rtp.payload_type or DEFAULT_PAYLOAD_TYPE,
-        paths=paths,
+        paths=tuple(out.described() for out in outlets),
         video=declarations.to_sdp(
             video,
             sender_type="2110TPW" if constant_rate else None,
@@ -71,8 +65,8 @@ def profile_of(session: sdp.Session, path: str) -> Profile:
     stream = declarations.find_stream(session, path, "jxsv")
     video = ANY_VIDEO | declarations.sdp_keys(stream.video or sdp.Video())
     routes = [
-        {"destination": str(Address(way.address, way.port)), "source": next(iter(way.sources), None)}
-        for way in stream.paths
+        route.model_dump(mode="json", exclude_none=True)
+        for route in endpoints.routes_of(stream, [None, None])
     ]
     rtp: dict[str, Any] = routes[0] | {
         "payload_type": stream.payload_type,

@@ -126,6 +126,9 @@ class Sink(_Opened):
 
     takes_audio = False
 
+    def begin(self) -> None:
+        """Called when a link really starts, for what must not wait for a frame."""
+
 
 class Writer(Sink):
     """A sink of whole frames, whether as planes or as codestreams."""

@@ -25,11 +25,16 @@ class Route(Section):
         description="Where the stream goes: a host or a multicast group, and a port."
     )
     source: Line | None = Field(
-        default=None, description="The only sender that a receiver joins a multicast group for."
+        default=None,
+        description="The only senders that a receiver joins a multicast group for, with commas between.",
     )
     interface: Line | None = Field(
         default=None, description="Network interface, as in eth1. Left out: as the routes say."
     )
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return tuple((self.source or "").replace(",", " ").split())
 
 
 class Fec(Section):

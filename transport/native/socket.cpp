@@ -13,6 +13,8 @@ namespace transport {
 namespace {
 
 constexpr size_t kMaxSegments = 64, kMaxRunBytes = 65'000;  // the kernel's limits on one UDP_SEGMENT send
+// A wait sees neither a socket that takes a descriptor over nor a step of the clock.
+constexpr Nanos kLongestWait = 100 * kMillisecond;
 constexpr size_t kBatch = 16, kMessageSize = 65'536;
 constexpr std::array<uint8_t, 12> kMappedPrefix{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xFF, 0xFF};
 
@@ -146,7 +148,10 @@ bool DatagramReceiver::receive(const std::function<void(const Datagram&)>& take)
         const auto time = control_value<timespec>(control);
         datagram.arrival = time.tv_sec * kSecond + time.tv_nsec + tai_offset;
       } else if (control->cmsg_level == SOL_SOCKET && control->cmsg_type == SO_RXQ_OVFL) {
-        overflows_ = control_value<uint32_t>(control);
+        // The kernel counts from 0 again when another socket takes the descriptor over.
+        const auto counted = control_value<uint32_t>(control);
+        overflows_ += counted >= kernel_overflows_ ? counted - kernel_overflows_ : counted;
+        kernel_overflows_ = counted;
       }
     }
     do {
@@ -162,9 +167,9 @@ void wait_readable(std::span<const int> descriptors, Nanos deadline) {
   std::array<pollfd, 16> polled;
   const size_t count = std::min(descriptors.size(), polled.size());
   for (size_t i = 0; i < count; ++i) polled[i] = {descriptors[i], POLLIN, 0};
-  const Nanos left = std::max<Nanos>(0, deadline - now());
+  const Nanos left = deadline == kNever ? kLongestWait : std::clamp<Nanos>(deadline - now(), 0, kLongestWait);
   const timespec timeout{left / kSecond, left % kSecond};
-  ppoll(polled.data(), count, deadline == kNever ? nullptr : &timeout, nullptr);
+  ppoll(polled.data(), count, &timeout, nullptr);
 }
 
 }  // namespace transport

@@ -61,10 +61,10 @@ class DatagramReceiver {
  private:
   int socket_;
   Buffer buffer_;
-  uint32_t overflows_ = 0;
+  uint32_t overflows_ = 0, kernel_overflows_ = 0;
 };
 
-// Returns when one of the descriptors can be read, or at `deadline`.
+// Returns when one of the descriptors can be read, or at `deadline`. It may return sooner.
 void wait_readable(std::span<const int> descriptors, Nanos deadline);
 
 }  // namespace transport

@@ -9,9 +9,10 @@ import numpy as np
 from xsgate.gateway import _native
 from xsgate.gateway.link.essences.base import Essence
 from xsgate.gateway.link.essences.relay import ReceivingRelay, describe
-from xsgate.gateway.media import Frame, audio, endpoints
+from xsgate.gateway.media import Frame, audio
 from xsgate.gateway.media.audio import SAMPLE_RATE
 from xsgate.gateway.media.base import Notify, Samples
+from xsgate.gateway.media.paths import Paths, targets
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.essences import Audio
 from xsgate.transport import clock, sdp
@@ -129,15 +130,16 @@ def stream_of(settings: Audio) -> sdp.Stream:
 class AudioSender(Essence):
     def __init__(self, profile: Profile, settings: Audio, notify: Notify) -> None:
         self._settings, self._packer = settings, Packer(settings)
-        self._stream = describe(stream_of(settings), settings, profile.rtp)
+        self._rtp = profile.rtp
         self._begun = False
-        with endpoints.Sockets(notify) as opened:
-            self._outlet = _native.Outlet(opened.send_to(settings.routes(profile.rtp), profile.rtp))
+        with Paths(notify) as opened:
+            self._paths = opened.send_to(settings.routes(profile.rtp), profile.rtp)
+            self._outlet = _native.Outlet(targets(self._paths))
             opened.callback(self._outlet.close)
             self._sockets = opened.pop_all()
 
     def streams(self) -> list[sdp.Stream]:
-        return [self._stream]
+        return [describe(stream_of(self._settings), self._paths, self._rtp)]
 
     def sending(self, frame: Frame, due_ns: int) -> None:
         samples = frame.audio

@@ -7,18 +7,19 @@ from xsgate.gateway import _native, declarations
 from xsgate.gateway.link.essences.base import Essence
 from xsgate.gateway.media import endpoints
 from xsgate.gateway.media.base import Notify
+from xsgate.gateway.media.paths import Paths, SendPath, descriptors, targets
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.essences import EssenceKeys
 from xsgate.gateway.profile.rtp import Route, Rtp
+from xsgate.gateway.profile.values import Address
 from xsgate.transport import sdp
 
 
-def describe(stream: sdp.Stream, keys: EssenceKeys, rtp: Rtp) -> sdp.Stream:
+def describe(stream: sdp.Stream, paths: list[SendPath], rtp: Rtp) -> sdp.Stream:
     """The stream as it leaves a sender."""
-    paths = tuple(endpoints.describe_path(route, rtp) for route in keys.routes(rtp))
     return dataclasses.replace(
         stream,
-        paths=paths,
+        paths=tuple(path.described() for path in paths),
         reference_clock=stream.reference_clock or declarations.reference_clock(rtp),
         media_clock=stream.media_clock or "direct=0",
     )
@@ -31,20 +32,21 @@ class SendingRelay(Essence):
         self, key: str, profile: Profile, place: endpoints.Endpoint, stream: sdp.Stream, notify: Notify
     ) -> None:
         keys: EssenceKeys = getattr(profile, key)
-        self._key, self._stream = key, describe(stream, keys, profile.rtp)
-        with endpoints.Sockets(notify) as opened:
+        self._key, self._stream, self._rtp = key, stream, profile.rtp
+        with Paths(notify) as opened:
+            self._paths = opened.send_to(keys.routes(profile.rtp), profile.rtp)
             self._inlet = _native.Inlet(
-                opened.listen(place.routes),
+                descriptors(opened.listen(place.routes)),
                 endpoints.loss_wait(place.routes, profile.rtp),
                 payload_type=place.stream.payload_type if place.stream else None,
-                forward=opened.send_to(keys.routes(profile.rtp), profile.rtp),
+                forward=targets(self._paths),
                 forward_type=stream.payload_type,
             )
             opened.callback(self._inlet.close)
             self._sockets = opened.pop_all()
 
     def streams(self) -> list[sdp.Stream]:
-        return [self._stream]
+        return [describe(self._stream, self._paths, self._rtp)]
 
     def report(self) -> dict[str, Any]:
         return {self._key: {"input": {"packets": self._inlet.counters()}}}
@@ -60,16 +62,21 @@ class ReceivingRelay(Essence):
         keys: EssenceKeys = getattr(profile, key)
         self._key, routes = key, keys.routes(profile.rtp)
         onward: list[Route] = endpoints.locate(keys.output, keys=("interface",)).routes if keys.output else []
-        with endpoints.Sockets(notify) as opened:
+        with Paths(notify) as opened:
             wait = endpoints.loss_wait(routes, profile.rtp)
+            self._paths = opened.listen(routes)
             self._inlet = _native.Inlet(
-                opened.listen(routes), wait, keep=keep, forward=opened.send_to(onward, profile.rtp)
+                descriptors(self._paths),
+                wait,
+                keep=keep,
+                forward=targets(opened.send_to(onward, profile.rtp)),
             )
             opened.callback(self._inlet.close)
-            self._addresses, self._sockets = opened.bound, opened.pop_all()
+            self._sockets = opened.pop_all()
 
     def bound(self, profile: Profile) -> Profile:
-        addresses = dict(zip(("destination", "secondary"), self._addresses, strict=False))
+        bound = [Address(path.address, path.port) for path in self._paths]
+        addresses = dict(zip(("destination", "secondary"), bound, strict=False))
         return profile.replace(**{self._key: getattr(profile, self._key).replace(**addresses)})
 
     def report(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from xsgate.gateway.link.base import WATCH_SECONDS, Link
 from xsgate.gateway.link.essences import choice
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import Job
-from xsgate.gateway.link.network import open_inlets
+from xsgate.gateway.link.network import open_receive_paths
 from xsgate.gateway.link.receiving.output import Output
 from xsgate.gateway.link.receiving.stream_format import StreamFormat
 from xsgate.gateway.link.receiving.watch import ReceiverWatch
@@ -51,7 +51,7 @@ class Receiver(Link):
 
     def _open(self) -> None:
         job, rtp, sink = self._job, self.profile.rtp, self._output.sink
-        self._inlets = open_inlets(rtp, self.events, self._resources)
+        self._inlets = open_receive_paths(rtp, self.events, self._resources)
         clocks.warn_if_free_running(rtp, self.events)
         self._essences = choice.for_receiver(self.profile, sink, self.events.warning, self._resources)
         if job.session:
@@ -90,6 +90,7 @@ class Receiver(Link):
             for i in self._inlets
         )
         self.events.info(f"Listening on {' and '.join(places)}.")
+        self._output.sink.begin()
         favour(self._native.start(), self.profile.daemon, self.events)
         listeners = [
             self._watch.sender_reports.listen(i, self.events)

@@ -7,8 +7,8 @@ from xsgate.gateway import _native
 from xsgate.gateway.link import clocks, report
 from xsgate.gateway.link.events import Events, Rises
 from xsgate.gateway.link.job import Job
-from xsgate.gateway.link.network import Inlet
 from xsgate.gateway.link.receiving.stream_format import StreamFormat
+from xsgate.gateway.media.paths import ReceivePath
 from xsgate.gateway.profile import Video
 from xsgate.gateway.profile.coding import Coding
 from xsgate.transport import clock, sockets
@@ -19,7 +19,7 @@ _PACKET_COUNTS = ("received", "lost", "reordered", "duplicate", "invalid", "fore
 
 
 class ReceiverWatch:
-    def __init__(self, native: _native.Receiver, job: Job, inlets: list[Inlet], events: Events) -> None:
+    def __init__(self, native: _native.Receiver, job: Job, inlets: list[ReceivePath], events: Events) -> None:
         self.sender_reports = clocks.ReportListener()
         self._native, self._job, self._inlets, self._events = native, job, inlets, events
         self._rises = Rises(events)

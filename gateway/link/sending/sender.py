@@ -13,7 +13,7 @@ from xsgate.gateway.link.base import WATCH_SECONDS, Link
 from xsgate.gateway.link.essences import choice, sessions
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import Job
-from xsgate.gateway.link.network import open_outlets
+from xsgate.gateway.link.network import open_send_paths
 from xsgate.gateway.link.sending.feeder import Feeder
 from xsgate.gateway.link.sending.input import Input, open_profile_source
 from xsgate.gateway.link.sending.line_input import LineInput
@@ -45,7 +45,7 @@ class Sender(Link):
     def _open(self) -> None:
         profile, source, plan = self.profile, self._input.source, self._input.plan
         video, rtp = profile.video, profile.rtp
-        self._outlets = open_outlets(rtp, self.events, self._resources)
+        self._outlets = open_send_paths(rtp, self.events, self._resources, self._moved)
         clocks.warn_if_free_running(rtp, self.events)
         self._essences = choice.for_sender(profile, source, self.events.warning, self._resources)
 
@@ -56,7 +56,7 @@ class Sender(Link):
             header=plan.header if plan else b"",
             boxes=signalling.boxes_for(video, self._input.info, self._input.picture_bytes),
             encoder=native_options(plan, profile.codec.threads) if plan else (False, 0, 0, 1),
-            destinations=[(out.socket.fileno(), out.address, out.port) for out in self._outlets],
+            destinations=[out.target for out in self._outlets],
             payload_type=rtp.payload_type or signalling.DEFAULT_PAYLOAD_TYPE,
             ssrc=self._ssrc,
             first_sequence=secrets.randbits(16),
@@ -103,12 +103,21 @@ class Sender(Link):
         session = signalling.describe_sender(
             self.profile, self._input.info, self._input.picture_bytes, self._outlets, extra
         )
+        if self.sdp:  # the same session, in a later version
+            before = sdp.parse(self.sdp)
+            session = dataclasses.replace(
+                session, id=before.id, version=max(session.version, before.version + 1)
+            )
         others = [stream for essence in self._essences for stream in essence.streams()]
         session = dataclasses.replace(session, streams=(*session.streams, *others))
         self.sdp = sdp.write(session)
         if self.profile.daemon.sdp:
             write_text(self.profile.daemon.sdp, self.sdp)
             sessions.write_each_stream(session, Path(self.profile.daemon.sdp))
+
+    def _moved(self) -> None:
+        if self.sdp:
+            self._describe()
 
     def _queued(self, frame: Frame, due_ns: int) -> None:
         for other in self._essences:
@@ -122,7 +131,7 @@ class Sender(Link):
         feeding = feeder and in_thread(lambda: feeder.run(self._input.first, self._limit), "source")
         rtp = self.profile.rtp
         reports = [
-            clocks.send_reports(out, rtp, self._ssrc, self._sent)
+            clocks.send_reports(out, self._ssrc, self._sent)
             for out in self._outlets
             if rtp.rtcp and out.port < 65535
         ]

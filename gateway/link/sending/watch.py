@@ -5,8 +5,8 @@ import os
 from xsgate.gateway import _native
 from xsgate.gateway.link import report
 from xsgate.gateway.link.events import Events, Rises
-from xsgate.gateway.link.network import Outlet
 from xsgate.gateway.link.sending.input import Input
+from xsgate.gateway.media.paths import SendPath
 from xsgate.transport import sockets
 
 
@@ -18,7 +18,7 @@ class SenderWatch:
         native: _native.Sender,
         player: _native.Player | None,
         opened: Input,
-        outlets: list[Outlet],
+        outlets: list[SendPath],
         events: Events,
     ) -> None:
         self._native, self._player, self._outlets, self._events = native, player, outlets, events

@@ -9,8 +9,9 @@ from xsgate.gateway.errors import UserError
 from xsgate.gateway.files import check_output, write_text
 from xsgate.gateway.media import endpoints
 from xsgate.gateway.media.base import LineSink, Options
+from xsgate.gateway.media.paths import Paths
 from xsgate.gateway.media.uncompressed import ONLY_IN_A_LINK, raster_of, sdp_timing
-from xsgate.transport import clock, sdp, sockets
+from xsgate.transport import clock, sdp
 
 _PAYLOAD_TYPE = 96
 
@@ -26,29 +27,39 @@ class UncompressedSink(LineSink):
         video, rtp = self._profile.video, self._profile.rtp
         raster = raster_of(name, video)
         endpoint = endpoints.locate(name, keys=("interface", "sdp"))
-        if path := endpoint.settings.get("sdp"):
-            check_output(path)
-        with endpoints.Sockets(options.notify) as opened:
-            (target,) = opened.send_to(endpoint.routes, rtp)
+        self._sdp_file, self._session_id = endpoint.settings.get("sdp"), int(time.time())
+        self._version = self._session_id - 1
+        if self._sdp_file:
+            check_output(self._sdp_file)
+        with Paths(options.notify, self._describe) as opened:
+            (self._path,) = opened.send_to(endpoint.routes, rtp)
             period = round(clock.SECOND / video.rate / video.fields)
-            self.lines = _native.St2110Output(raster, target, _PAYLOAD_TYPE, secrets.randbits(32), period)
-            origin, _ = sockets.route_to(*target[1:], endpoint.routes[0].interface)
-            if path:
-                write_text(path, self._describe(endpoint, origin))
+            self.lines = _native.St2110Output(
+                raster, self._path.target, _PAYLOAD_TYPE, secrets.randbits(32), period
+            )
             self._sockets = opened.pop_all()
 
-    def _describe(self, endpoint: endpoints.Endpoint, origin: str) -> str:
+    def begin(self) -> None:
+        self._describe()
+
+    def _describe(self) -> None:
+        if not self._sdp_file:
+            return
         video, rtp = self._profile.video, self._profile.rtp
         stream = sdp.Stream(
             "raw",
             _PAYLOAD_TYPE,
-            (endpoints.describe_path(endpoint.routes[0], rtp),),
+            (self._path.described(),),
             declarations.to_sdp(video, sender_type="2110TPW"),
             reference_clock=declarations.reference_clock(rtp),
             extra=sdp_timing(video, 64),
         )
-        now = int(time.time())
-        return sdp.write(sdp.Session((stream,), self._profile.name, origin, now, now))
+        assert self._path.local
+        self._version += 1
+        session = sdp.Session(
+            (stream,), self._profile.name, self._path.local, self._session_id, self._version
+        )
+        write_text(self._sdp_file, sdp.write(session))
 
     def report(self) -> dict[str, Any]:
         counters = self.lines.counters()

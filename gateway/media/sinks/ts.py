@@ -12,6 +12,7 @@ from xsgate.gateway.media import audio, byte_files, endpoints
 from xsgate.gateway.media.audio import SAMPLE_RATE
 from xsgate.gateway.media.base import Frame, Options
 from xsgate.gateway.media.names import scheme
+from xsgate.gateway.media.paths import Paths, targets
 from xsgate.gateway.media.sinks.recording import RecordingSink
 from xsgate.gateway.profile.rtp import Rtp
 from xsgate.transport import clock, mpegts
@@ -74,9 +75,9 @@ class TsNetworkSink(_TsSink):
         routes = endpoints.locate(name, keys=("interface",)).routes
         self._headers = Numbering(_PAYLOAD_TYPE) if scheme(name) == "rtp" else None
         self._next_ns = 0
-        with endpoints.Sockets(options.notify) as opened:
+        with Paths(options.notify) as opened:
             self._outlet = _native.Outlet(
-                opened.send_to(routes, options.profile.rtp if options.profile else Rtp())
+                targets(opened.send_to(routes, options.profile.rtp if options.profile else Rtp()))
             )
             opened.callback(self._outlet.close)
             self._sockets = opened.pop_all()

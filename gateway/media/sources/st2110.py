@@ -6,6 +6,7 @@ from xsgate.gateway import _native, declarations
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import endpoints
 from xsgate.gateway.media.base import LineSource, Options
+from xsgate.gateway.media.paths import Paths, descriptors
 from xsgate.gateway.media.uncompressed import ONLY_IN_A_LINK, raster_of, sdp_timing
 from xsgate.gateway.profile import Video, make_profile
 from xsgate.gateway.profile.rtp import Rtp
@@ -23,10 +24,12 @@ class UncompressedSource(LineSource):
         self.video = self._choose_video(endpoint.stream, profile.video if profile else None)
         raster = raster_of(name, self.video)
         rtp = profile.rtp if profile else Rtp()
-        with endpoints.Sockets(options.notify) as opened:
+        with Paths(options.notify) as opened:
             payload_type = endpoint.stream.payload_type if endpoint.stream else None
             wait = endpoints.loss_wait(endpoint.routes, rtp)
-            self.lines = _native.St2110Input(raster, opened.listen(endpoint.routes), payload_type, wait)
+            self.lines = _native.St2110Input(
+                raster, descriptors(opened.listen(endpoint.routes)), payload_type, wait
+            )
             self._sockets = opened.pop_all()
         sampled = endpoint.stream and endpoint.stream.parameter("TSMODE") == "SAMP"
         self.sdp_parameters = sdp_timing(self.video, 32) | ({"TSMODE": "SAMP"} if sampled else {})

@@ -13,6 +13,7 @@ from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import byte_files, endpoints
 from xsgate.gateway.media.base import Options, Source
 from xsgate.gateway.media.names import scheme
+from xsgate.gateway.media.paths import Paths, descriptors
 from xsgate.gateway.media.sources.audio_track import AudioPacket
 from xsgate.gateway.media.sources.ffmpeg import FfmpegSource
 from xsgate.gateway.media.sources.recording import RecordedSource, Stored, codestreams_in
@@ -90,9 +91,11 @@ class TsNetworkSource(TsFileSource):
 
     def _chunks(self) -> Generator[bytes, None, None]:
         routes, profile = endpoints.locate(self._name).routes, self._options.profile
-        with endpoints.Sockets(self._options.notify) as opened:
+        with Paths(self._options.notify) as opened:
             wait = endpoints.loss_wait(routes, profile.rtp if profile else Rtp())
-            inlet = _native.Inlet(opened.listen(routes), wait, rtp=scheme(self._name) == "rtp", keep=True)
+            inlet = _native.Inlet(
+                descriptors(opened.listen(routes)), wait, rtp=scheme(self._name) == "rtp", keep=True
+            )
             opened.callback(inlet.close)
             heard = time.monotonic()
             while time.monotonic() < heard + _SILENCE_SECONDS:

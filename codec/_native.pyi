@@ -25,12 +25,17 @@ class Header:
     subsampling: list[tuple[int, int]]
     def shapes(self, reduction: int, /) -> list[tuple[int, int]]: ...
 
+class EncoderOptions:
+    thorough: bool
+    lookahead_rows: int
+    buffer_lines: int
+    threads: int
+    visual: bool
+
 class Encoder:
     lines_taken: int
     saw_excess_bits: bool
-    def __init__(
-        self, header: bytes, thorough: bool, rows: int, buffer_lines: int, threads: int, /
-    ) -> None: ...
+    def __init__(self, header: bytes, options: EncoderOptions, /) -> None: ...
     def push(self, planes: Sequence[Plane], count: int, /) -> bytes: ...
     def reset(self) -> None: ...
 

@@ -11,10 +11,15 @@ from numpy.typing import ArrayLike
 from xsgate.codec import _native
 from xsgate.codec.header_writer import with_size
 from xsgate.codec.picture import SAMPLINGS, Format, Plane, sampling_of
-from xsgate.codec.planning import Settings, native_options, plan
+from xsgate.codec.planning import Plan, Settings, native_options, plan
 from xsgate.codec.reuse import LastUsed
 
-_last_encoder = LastUsed(_native.Encoder)
+
+def _native_encoder(planned: Plan, threads: int) -> _native.Encoder:
+    return _native.Encoder(planned.header, native_options(planned, threads))
+
+
+_last_encoder = LastUsed(_native_encoder)
 
 
 def _push(encoder: _native.Encoder, format: Format, planes: list[Plane]) -> bytes:
@@ -76,7 +81,7 @@ def encode(
     """Encode one picture. The depth defaults to 8 for planes of bytes and otherwise to 10."""
     arrays = [np.asarray(plane) for plane in planes]
     planned = plan(format_of(arrays, depth, rgb, bayer), bpp=bpp, **settings)
-    encoder = _last_encoder.get(planned.header, *native_options(planned, threads))
+    encoder = _last_encoder.get(planned, threads)
     data = _push(encoder, planned.format, arrays)
     return data if planned.size else with_size(data)
 
@@ -93,7 +98,7 @@ class Encoder:
 
     def __init__(self, format: Format, *, threads: int = 1, **settings: Unpack[Settings]) -> None:
         self.plan = plan(format, **settings)
-        self._encoder = _native.Encoder(self.plan.header, *native_options(self.plan, threads))
+        self._encoder = _native_encoder(self.plan, threads)
         self._lock = threading.Lock()
 
     def push(self, lines: Iterable[ArrayLike]) -> bytes:

@@ -14,6 +14,7 @@ from xsgate.codec.profiles import Profile
 from xsgate.codec.reuse import checked_threads
 from xsgate.codec.weights import band_weights
 
+EncoderOptions = _native.EncoderOptions
 DEFAULT_BPP = 3
 DESIGN_LINES = 32
 _DEFAULT_BUFFER_LINES = 14
@@ -42,6 +43,7 @@ class _RateControl(NamedTuple):
     thorough: bool
     lookahead_rows: int
     buffer_lines: int
+    visual: bool
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,13 @@ class Plan:
         return stages
 
 
-def native_options(plan: Plan, threads: int) -> tuple[bool, int, int, int]:
+def native_options(plan: Plan, threads: int) -> EncoderOptions:
     """What the native encoder needs beside the header."""
-    return *plan._control, checked_threads(threads)
+    options = EncoderOptions()
+    for name, value in plan._control._asdict().items():
+        setattr(options, name, value)
+    options.threads = checked_threads(threads)
+    return options
 
 
 def plan(format: Format, **settings: Unpack[Settings]) -> Plan:
@@ -118,7 +124,7 @@ def _plan(format: Format, **given: Any) -> Plan:
         design_lines = math.ceil(round(latency * cell, 1))
         if design_lines <= DESIGN_LINES * cell:
             break
-    control = _RateControl(thorough, rows, buffer_lines)
+    control = _RateControl(thorough, rows, buffer_lines, given.get("weights") == "visual")
     tetrix_lines = 8 if format.bayer and not coding.tetrix_in_line else 0
     return Plan(format, header, size, info(header), start * cell, design_lines, control, tetrix_lines)
 

@@ -3,6 +3,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from xsgate.codec._native import EncoderOptions
+
 class LineSource: ...
 class LineSink: ...
 
@@ -34,7 +36,7 @@ class Sender:
         *,
         header: bytes,
         boxes: bytes,
-        encoder: tuple[bool, int, int, int],
+        encoder: EncoderOptions,
         destinations: Sequence[tuple[int, str, int]],
         payload_type: int,
         ssrc: int,

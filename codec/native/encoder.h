@@ -14,6 +14,7 @@ struct EncoderOptions {
   int lookahead_rows = 0;  // precinct rows always seen beyond the one being coded
   int buffer_lines = 0;    // the width of the band around the constant rate that the bytes stay in
   int threads = 1;         // for follow(), and for a push of a whole picture
+  bool visual = false;     // the weights are for the eye, not for the least squared error
   Enrol enrol = {};
 };
 

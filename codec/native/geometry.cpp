@@ -31,7 +31,7 @@ void list_bands(const Header& header, Geometry& geometry) {
     const ComponentBands& component = geometry.components[c];
     const int lines = level_x ? 1 << (component.levels_y - level_y) : header.row_lines();
     geometry.bands.push_back(
-        {c, type, level_x, level_y, high_x, band_length(component.height, level_y, high_y), lines});
+        {c, type, level_x, level_y, high_x, high_y, band_length(component.height, level_y, high_y), lines});
     return static_cast<int>(geometry.bands.size()) - 1;
   };
   const int types = type_count(header);

@@ -11,7 +11,7 @@ struct Band {
   int component;
   int type;              // beta; bands of one type share packets
   int level_x, level_y;  // how often each direction has been halved; 0, 0 if untransformed
-  bool high_x;
+  bool high_x, high_y;
   int height;
   int lines;  // in a whole precinct
 };

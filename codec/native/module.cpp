@@ -185,12 +185,17 @@ void bind_header(nb::module_& module) {
 }
 
 void bind_encoder(nb::module_& module) {
+  nb::class_<EncoderOptions>(module, "EncoderOptions")
+      .def(nb::init<>())
+      .def_rw("thorough", &EncoderOptions::thorough)
+      .def_rw("lookahead_rows", &EncoderOptions::lookahead_rows)
+      .def_rw("buffer_lines", &EncoderOptions::buffer_lines)
+      .def_rw("threads", &EncoderOptions::threads)
+      .def_rw("visual", &EncoderOptions::visual);
+
   nb::class_<Encoder>(module, "Encoder")
-      .def("__init__",
-           [](Encoder* self, const Data& header, bool thorough, int lookahead_rows, int buffer_lines,
-              int threads) {
-             new (self) Encoder(bytes_of(header), {thorough, lookahead_rows, buffer_lines, threads});
-           })
+      .def("__init__", [](Encoder* self, const Data& header,
+                          const EncoderOptions& options) { new (self) Encoder(bytes_of(header), options); })
       .def("push", push)
       .def("reset", &Encoder::reset)
       .def_prop_ro("lines_taken", &Encoder::lines_taken)

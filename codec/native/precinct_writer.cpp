@@ -21,32 +21,13 @@ PrecinctWriter::PrecinctWriter(const Header& header, const Geometry& geometry, c
   const Precinct& widest = geometry.precinct(0, 0);
   current_ = {Buffer<uint8_t>(widest.plane_bytes), std::vector<uint8_t>(geometry.bands.size())};
   above_.assign(geometry.columns, current_);
-  counts_.resize(widest.plane_bytes + kSlack);
   residuals_.resize(widest.plane_bytes);
   scratch_.resize(widest.units * kScratchPerUnit + 8 * kSlack);
   bytes_.resize(largest_size(header, widest) + kSlack);
 }
 
-const uint8_t* PrecinctWriter::choose_counts(const PrecinctData& precinct, int band, int refinement,
-                                             Counts counts) {
-  const BandPart& part = precinct.layout->parts[band];
-  const int dropped = current_.truncations[band], bands = geometry_.bands.size();
-  if (counts == Counts::kPlain || dropped == 0 || dropped == kMaxPlanes) {
-    return precinct.counts + part.first_unit * kUnitGroups;
-  }
-  // A bit is worth the same in all bands, but their steps only come in powers of two. Against its own step,
-  // it is worth most in the band that was refined last, and a quarter of that in the one that is next.
-  const int since_refined = (refinement - 1 - header_.weights[band].priority % bands + bands) % bands;
-  const int scale = 2 * bands - since_refined;
-  const int bit_price =
-      counts == Counts::kFaithful ? kStepSquared / 64 : kStepSquared * scale * scale / (16 * bands * bands);
-  kernels_.trade_off({precinct.coefficients + part.first_unit * kUnitSize, part.lines * part.units, dropped,
-                      bit_price, header_.uniform, header_.separate_signs, counts_.data(), scratch_.data()});
-  return counts_.data();
-}
-
 // Quantises a band's counts, and returns the cheapest way to code them.
-int PrecinctWriter::choose_mode(const PrecinctData& precinct, int band, const uint8_t* counts) {
+int PrecinctWriter::choose_mode(const PrecinctData& precinct, int band) {
   const BandPart& part = precinct.layout->parts[band];
   const Planes& above = above_[precinct.column];
   const int dropped = current_.truncations[band];
@@ -64,7 +45,7 @@ int PrecinctWriter::choose_mode(const PrecinctData& precinct, int band, const ui
         false,
         false,
         prefetcher.address(band, i)};
-    each[i] = kernels_.predict(counts + i * part.units * kUnitGroups, choices[i].line);
+    each[i] = kernels_.predict(precinct.counts + part.unit(i) * kUnitGroups, choices[i].line);
     for (int mode = 0; mode < 4; ++mode) total.bits[mode] += each[i].bits[mode];
   }
   int best =
@@ -96,7 +77,7 @@ bool PrecinctWriter::prefers_raw(const Precinct& layout, int type) const {
   return saved > 0;
 }
 
-size_t PrecinctWriter::attempt(const PrecinctData& precinct, int level, Counts counts) {
+size_t PrecinctWriter::attempt(const PrecinctData& precinct, int level) {
   const int bands = geometry_.bands.size();
   const Quantisation quantisation(level, bands);
   uint8_t* const start = bytes_.data();
@@ -106,8 +87,7 @@ size_t PrecinctWriter::attempt(const PrecinctData& precinct, int level, Counts c
   std::fill(start + 5, out, 0);
   for (int b = 0; b < bands; ++b) {
     current_.truncations[b] = truncation(header_.weights[b], quantisation.q, quantisation.r);
-    start[5 + b / 4] |= choose_mode(precinct, b, choose_counts(precinct, b, quantisation.r, counts))
-                        << (6 - 2 * (b % 4));
+    start[5 + b / 4] |= choose_mode(precinct, b) << (6 - 2 * (b % 4));
   }
 
   for (const Packet& packet : precinct.layout->packets) {

@@ -23,13 +23,6 @@ struct Quantisation {
   int q, r;
 };
 
-// How the bit-plane counts are chosen.
-enum class Counts {
-  kPlain,     // the bit length of the largest magnitude
-  kThrifty,   // a plane is kept only if it removes enough error for its bits
-  kFaithful,  // for the least error, so that values which were quantised before come out as they were
-};
-
 class PrecinctWriter {
  public:
   static constexpr size_t kUnfit = SIZE_MAX / 2;
@@ -37,7 +30,7 @@ class PrecinctWriter {
   PrecinctWriter(const Header& header, const Geometry& geometry, const Kernels& kernels);
 
   // Codes the precinct aside and returns its size, or kUnfit if that overflows a length field.
-  size_t attempt(const PrecinctData& precinct, int level, Counts counts);
+  size_t attempt(const PrecinctData& precinct, int level);
   // Writes the last attempt, padded to `size`.
   void commit(int column, size_t size, uint8_t* out);
 
@@ -56,8 +49,7 @@ class PrecinctWriter {
     int count_bits, flag_bits;
   };
 
-  const uint8_t* choose_counts(const PrecinctData& precinct, int band, int refinement, Counts counts);
-  int choose_mode(const PrecinctData& precinct, int band, const uint8_t* counts);
+  int choose_mode(const PrecinctData& precinct, int band);
   bool prefers_raw(const Precinct& layout, int type) const;
   const LineChoice& choice(BandLine line) const { return choices_[line.band * kMostLines + line.line]; }
 
@@ -69,7 +61,7 @@ class PrecinctWriter {
   Planes current_;
   std::vector<LineChoice> choices_;
   std::vector<CodedLine> lines_;
-  Buffer<uint8_t> counts_, residuals_, scratch_, bytes_;
+  Buffer<uint8_t> residuals_, scratch_, bytes_;
   size_t size_ = 0;
 };
 

@@ -6,24 +6,27 @@ namespace xs {
 namespace {
 
 constexpr int kUnity = 4096;
-constexpr int kHorizon = 3;            // precincts beyond those seen, in which a debt should be repaid
+constexpr int kHorizon = 4;            // precincts beyond those seen, in which a debt should be repaid
+constexpr int kRepayment = 16;         // precincts that repay a debt of one precinct's bytes
 constexpr int kMemory = 32;            // precincts that make up the usual level
 constexpr int kCalibrationMemory = 3;  // precincts that make up the correction of the estimates
 
 }  // namespace
 
-RateControl::RateControl(const Header& header, const Kernels& kernels, const Schedule& schedule,
-                         bool thorough, int kept)
+RateControl::RateControl(const Header& header, const Geometry& geometry, const Kernels& kernels,
+                         const Schedule& schedule, const EncoderOptions& options, int kept)
     : header_(header),
       kernels_(kernels),
       schedule_(schedule),
-      counts_(thorough ? Counts::kThrifty : Counts::kPlain),
+      thorough_(options.thorough),
+      shaper_(header, geometry, kernels, options),
       bands_(header.weights.size()),
       coarsest_(RateModel::coarsest_level(header)),
       models_(kept, RateModel(header, kernels)) {}
 
 void RateControl::start_segment(int end) {
   end_ = end;
+  shaper_.forget();
   last_level_ = 7 * bands_;
   usual_level_ = -1;
   corrections_ = {kUnity, kUnity};
@@ -67,13 +70,17 @@ int RateControl::plan(int index, int seen, int64_t offset) {
   // above it would save about a third of their bytes.
   const Schedule::Bounds& bounds = schedule_[last];
   const int64_t share = bounds.ideal - (last ? schedule_[last - 1].ideal : 0);
-  const int64_t per_q = usual_level_ < 0 ? 0 : share * std::min(end_ - seen, kHorizon) / 3;
+  const int left = end_ - seen;
+  const int64_t per_q = usual_level_ < 0 ? 0 : share * std::min(left, kHorizon) / 3;
+  // The segment ends with no debt, and repaying one in a hurry would leave a coarse stripe there.
+  const int64_t most_owed = share * left / kRepayment;
   int level = finest_level(last_level_, [&](int trial) {
     const int64_t owed = per_q * (int64_t{trial} * kUnity - usual_level_) / (bands_ * kUnity);
-    return end_at(trial) <= std::max(bounds.ideal + owed, bounds.earliest);
+    return end_at(trial) <= std::max(bounds.ideal + std::min(owed, most_owed), bounds.earliest);
   });
   if (usual_level_ < 0) usual_level_ = level * kUnity;
-  usual_level_ += (level * kUnity - usual_level_) / kMemory;
+  // Coarse precincts hold most of the error, so they count double.
+  usual_level_ += (level * kUnity - usual_level_) / (level * kUnity > usual_level_ ? kMemory / 2 : kMemory);
   last_level_ = level;
   // Bytes that would be padding further on cannot be saved up, so the precincts before that may spend them.
   for (end_at(level); last_padded >= 0; end_at(level)) {
@@ -104,17 +111,21 @@ size_t RateControl::code(int index, int seen, int64_t offset, PrecinctWriter& wr
   // With a long view to the end, a plan for a coarser level means a debt, which the last precinct would pay.
   const bool in_debt = earlier && seen == end_ && seen - index > kMemory / 2 && level > *earlier + bands_ / 8;
   if (earlier && !in_debt) {
-    for (const Counts counts : {Counts::kFaithful, Counts::kThrifty}) {
-      const int64_t size = writer.attempt(precinct(index), *earlier, counts);
+    for (const bool faithful : {true, false}) {
+      const int64_t size = writer.attempt(
+          faithful ? shaper_.faithful(precinct(index), *earlier) : shaper_.thrifty(precinct(index), *earlier),
+          *earlier);
       if (size > most) continue;
       calibrate(index, *earlier, size);
+      shaper_.commit(precinct(index).column);
       return std::max(size, least);
     }
   }
   // The estimate is trusted unless the true size breaks a bound. Then the error is known, and we aim again.
   int too_fine = -1, fitting = coarsest_ + 1;
   for (;;) {
-    const int64_t size = writer.attempt(precinct(index), level, counts_);
+    const int64_t size =
+        writer.attempt(thorough_ ? shaper_.thrifty(precinct(index), level) : precinct(index), level);
     (size > most || size == PrecinctWriter::kUnfit ? too_fine : fitting) = level;
     int next = level + std::max(bands_ / 4, 1);
     if (size != PrecinctWriter::kUnfit) {
@@ -131,6 +142,7 @@ size_t RateControl::code(int index, int seen, int64_t offset, PrecinctWriter& wr
     if (next == level) {
       if (size > most) throw std::logic_error("an empty precinct does not fit the schedule");
       calibrate(index, level, size);
+      shaper_.commit(precinct(index).column);
       return std::max(size, least);
     }
     level = next;

@@ -4,6 +4,7 @@
 
 #include "codec/native/rate_model.h"
 #include "codec/native/schedule.h"
+#include "codec/native/shaper.h"
 
 namespace xs {
 
@@ -11,8 +12,8 @@ namespace xs {
 class RateControl {
  public:
   // The last `kept` precincts added stay in view.
-  RateControl(const Header& header, const Kernels& kernels, const Schedule& schedule, bool thorough,
-              int kept);
+  RateControl(const Header& header, const Geometry& geometry, const Kernels& kernels,
+              const Schedule& schedule, const EncoderOptions& options, int kept);
 
   void add(int index, const PrecinctData& precinct) { model(index).reset(precinct); }
   const PrecinctData& precinct(int index) { return model(index).precinct(); }
@@ -36,10 +37,10 @@ class RateControl {
   const Header& header_;
   const Kernels& kernels_;
   const Schedule& schedule_;
-  const Counts counts_;
+  const bool thorough_;
+  Shaper shaper_;
   const int bands_, coarsest_;
   std::vector<RateModel> models_;
-  std::vector<int> factors_;
   int end_ = 0;
   int last_level_ = 0;
   int64_t usual_level_ = 0;           // in 1/kUnity; negative at the start of a segment

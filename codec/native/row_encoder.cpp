@@ -36,7 +36,8 @@ RowEncoder::RowEncoder(const EncoderSetup& setup)
       columns_(setup.geometry.columns),
       kept_rows_(std::min(setup.schedule.most_rows_seen() + kSpareRows, setup.geometry.rows)),
       analysis_(setup.header, setup.geometry, setup.kernels, kept_rows_),
-      control_(setup.header, setup.kernels, setup.schedule, setup.options.thorough, kept_rows_ * columns_),
+      control_(setup.header, setup.geometry, setup.kernels, setup.schedule, setup.options,
+               kept_rows_ * columns_),
       writer_(setup.header, setup.geometry, setup.kernels),
       slot_units_(setup.geometry.precinct(0, 0).units + kSlack / kUnitGroups),
       counts_(slot_units_ * kUnitGroups * kept_rows_ * columns_),
@@ -130,8 +131,8 @@ size_t RowEncoder::code_precinct(int seen, uint8_t* out) {
   const Header& header = setup_.header;
   const PrecinctData& precinct = control_.precinct(next_);
   const int slice = precinct.row / header.slice_rows;
-  const size_t size = header.codestream_size ? control_.code(next_, seen, offset_, writer_)
-                                             : writer_.attempt(precinct, 0, Counts::kPlain);
+  const size_t size =
+      header.codestream_size ? control_.code(next_, seen, offset_, writer_) : writer_.attempt(precinct, 0);
   if (size == PrecinctWriter::kUnfit) {
     throw std::invalid_argument(
         "the picture is too wide for lossless coding: use more vertical levels or a bit rate");

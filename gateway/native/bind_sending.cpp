@@ -135,16 +135,15 @@ void bind_sending(nb::module_& module) {
       .def(
           "__init__",
           [](Sender* self, LineSource& source, const nb::bytes& header, const nb::bytes& boxes,
-             std::tuple<bool, int, int, int> encoder,
+             const xs::EncoderOptions& encoder,
              const std::vector<std::tuple<int, std::string, int>>& destinations, uint8_t payload_type,
              uint32_t ssrc, uint16_t first_sequence, size_t payload_size, bool slice_mode,
              std::tuple<int, int, bool> fec, Nanos picture_period, bool pacing_thread, bool strict_pacing,
              uint64_t max_frames) {
-            const auto [thorough, lookahead_rows, buffer_lines, threads] = encoder;
             const auto [columns, rows, row_parity] = fec;
             SenderOptions options{to_buffer(header),
                                   to_buffer(boxes),
-                                  {thorough, lookahead_rows, buffer_lines, threads},
+                                  encoder,
                                   {payload_type, ssrc, first_sequence, payload_size, slice_mode},
                                   {columns, rows, row_parity},
                                   {},

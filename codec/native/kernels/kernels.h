@@ -103,6 +103,23 @@ struct Fit {
   int coefficients, squared_error;
 };
 
+// Errors are passed on in shares of kWholeShare, and are held to kMostError so that this fits 16 bits.
+inline constexpr int kWholeShare = 32, kMostError = 511;
+
+// Quantises a line whose counts are settled. Every second coefficient makes up for its neighbours' errors.
+struct Settle {
+  const int16_t* coefficients;
+  const uint8_t* counts;
+  int units;
+  int truncation;
+  bool uniform;
+  int share;          // of the errors beside it
+  int dead_zone;      // taken off magnitudes of less than a step, since a zero needs no sign
+  int16_t* restored;  // what a decoder gets; may be `coefficients`
+  int16_t* errors;
+};
+inline constexpr int kSettleRun = 8;  // no error passes from one such run of coefficients to the next
+
 struct Span {
   const uint8_t* data;
   size_t size;
@@ -137,6 +154,8 @@ struct Kernels {
   int (*price)(const uint8_t* counts, int units, int truncation, const uint8_t* prices);
   void (*trade_off)(const TradeOff& job);
   Fit (*fit)(const int16_t* coefficients, int units, int truncation, bool uniform);
+  void (*add_share)(const int16_t* coefficients, const int16_t* errors, int units, int share, int16_t* out);
+  void (*settle)(const Settle& job);
   // Fills a line's `planes` and `residuals` from its counts.
   ModeBits (*predict)(const uint8_t* counts, const CodedLine& line);
 

@@ -3,6 +3,7 @@
 #include "codec/native/kernels/table.h"
 #include "codec/native/kernels/vector_counts.h"
 #include "codec/native/kernels/vector_data.h"
+#include "codec/native/kernels/vector_feedback.h"
 #include "codec/native/kernels/vector_merge.h"
 #include "codec/native/kernels/vector_split.h"
 #include "codec/native/kernels/vector_tradeoff.h"

@@ -5,7 +5,7 @@ import dataclasses
 import secrets
 from pathlib import Path
 
-from xsgate.codec.planning import native_options
+from xsgate.codec.planning import EncoderOptions, native_options
 from xsgate.gateway import _native
 from xsgate.gateway.files import write_text
 from xsgate.gateway.link import clocks, report, signalling
@@ -55,7 +55,7 @@ class Sender(Link):
             self._line_source(),
             header=plan.header if plan else b"",
             boxes=signalling.boxes_for(video, self._input.info, self._input.picture_bytes),
-            encoder=native_options(plan, profile.codec.threads) if plan else (False, 0, 0, 1),
+            encoder=native_options(plan, profile.codec.threads) if plan else EncoderOptions(),
             destinations=[out.target for out in self._outlets],
             payload_type=rtp.payload_type or signalling.DEFAULT_PAYLOAD_TYPE,
             ssrc=self._ssrc,

@@ -1,7 +1,9 @@
 """The pictures that the encoder's constants are chosen on: scikit-image's photographs, and drawn desktops."""
 
+import argparse
 import codecs
 import contextlib
+import inspect
 import io
 from importlib.resources import files
 
@@ -60,7 +62,24 @@ def desktop(seed: int, width: int = 1920, height: int = 540) -> Pixels:
                 draw.text((8, y), line, colour() if kind == "code" else ink, font)
         draw.rectangle((0, 0, window.width, 24), colour())
         draw.text((8, 4), kind, "white", font)
-        screen.paste(window, (int(random.integers(-50, width - 350)), int(random.integers(-50, height - 150))))
+        screen.paste(
+            window, (int(random.integers(-50, width - 350)), int(random.integers(-50, height - 150)))
+        )
+    return np.asarray(screen)
+
+
+def editor(seed: int, width: int = 1920, height: int = 540) -> Pixels:
+    """Three panes of Python's own source, from edge to edge."""
+    random = np.random.default_rng(seed)
+    screen = Image.new("RGB", (width, height), (24, 26, 32) if seed % 2 else (250, 250, 248))
+    draw, source = ImageDraw.Draw(screen), inspect.getsource(argparse).splitlines()
+    panes = width // 640
+    for pane in range(panes):
+        font = ImageFont.truetype(font_manager.findfont("DejaVu Sans Mono"), int(random.integers(11, 15)))
+        rows = range(int(random.integers(4, 40)), height, int(font.size * 1.3))
+        for y, line in zip(rows, source[random.integers(len(source) - 200) :], strict=False):
+            ink = random.integers(120, 256, 3) if seed % 2 else random.integers(0, 130, 3)
+            draw.text((640 * pane + 8, y), line[:74], tuple(ink.tolist()), font)
     return np.asarray(screen)
 
 

@@ -2,6 +2,7 @@ from collections.abc import Sequence
 
 from xsgate.codec.header import Data
 from xsgate.codec.picture import Plane
+from xsgate.codec.planning import EncoderOptions
 
 class Header:
     header_size: int
@@ -24,13 +25,6 @@ class Header:
     smallest_size: int
     subsampling: list[tuple[int, int]]
     def shapes(self, reduction: int, /) -> list[tuple[int, int]]: ...
-
-class EncoderOptions:
-    thorough: bool
-    lookahead_rows: int
-    buffer_lines: int
-    threads: int
-    visual: bool
 
 class Encoder:
     lines_taken: int

@@ -14,7 +14,6 @@ from xsgate.codec.profiles import Profile
 from xsgate.codec.reuse import checked_threads
 from xsgate.codec.weights import band_weights
 
-EncoderOptions = _native.EncoderOptions
 DEFAULT_BPP = 3
 DESIGN_LINES = 32
 _DEFAULT_BUFFER_LINES = 14
@@ -39,11 +38,14 @@ class Settings(TypedDict, total=False):
     nonlinearity: str | tuple[Any, ...] | None
 
 
-class _RateControl(NamedTuple):
-    thorough: bool
-    lookahead_rows: int
-    buffer_lines: int
-    visual: bool
+class EncoderOptions(NamedTuple):
+    """What the native encoder needs beside the header."""
+
+    thorough: bool = False
+    lookahead_rows: int = 0
+    buffer_lines: int = 0
+    visual: bool = False
+    threads: int = 1
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Plan:
     info: Info
     start_lines: float  # byte k is ready when start_lines + k * height / size lines have gone in
     design_lines: int  # the most that a line waits on a channel of constant rate, whatever the picture
-    _control: _RateControl = field(repr=False)
+    _control: EncoderOptions = field(repr=False)
     _tetrix_lines: int = field(repr=False)
 
     @property
@@ -77,12 +79,7 @@ class Plan:
 
 
 def native_options(plan: Plan, threads: int) -> EncoderOptions:
-    """What the native encoder needs beside the header."""
-    options = EncoderOptions()
-    for name, value in plan._control._asdict().items():
-        setattr(options, name, value)
-    options.threads = checked_threads(threads)
-    return options
+    return plan._control._replace(threads=checked_threads(threads))
 
 
 def plan(format: Format, **settings: Unpack[Settings]) -> Plan:
@@ -124,7 +121,7 @@ def _plan(format: Format, **given: Any) -> Plan:
         design_lines = math.ceil(round(latency * cell, 1))
         if design_lines <= DESIGN_LINES * cell:
             break
-    control = _RateControl(thorough, rows, buffer_lines, given.get("weights") == "visual")
+    control = EncoderOptions(thorough, rows, buffer_lines, given.get("weights") == "visual")
     tetrix_lines = 8 if format.bayer and not coding.tetrix_in_line else 0
     return Plan(format, header, size, info(header), start * cell, design_lines, control, tetrix_lines)
 

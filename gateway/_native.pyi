@@ -3,7 +3,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from xsgate.codec._native import EncoderOptions
+from xsgate.codec.planning import EncoderOptions
 
 class LineSource: ...
 class LineSink: ...

@@ -10,6 +10,7 @@
 #include "codec/native/decoder.h"
 #include "codec/native/framing.h"
 #include "codec/native/kernels/dispatch.h"
+#include "codec/native/python_options.h"
 #include "codec/native/row_encoder.h"
 
 namespace nb = nanobind;
@@ -185,17 +186,11 @@ void bind_header(nb::module_& module) {
 }
 
 void bind_encoder(nb::module_& module) {
-  nb::class_<EncoderOptions>(module, "EncoderOptions")
-      .def(nb::init<>())
-      .def_rw("thorough", &EncoderOptions::thorough)
-      .def_rw("lookahead_rows", &EncoderOptions::lookahead_rows)
-      .def_rw("buffer_lines", &EncoderOptions::buffer_lines)
-      .def_rw("threads", &EncoderOptions::threads)
-      .def_rw("visual", &EncoderOptions::visual);
-
   nb::class_<Encoder>(module, "Encoder")
-      .def("__init__", [](Encoder* self, const Data& header,
-                          const EncoderOptions& options) { new (self) Encoder(bytes_of(header), options); })
+      .def("__init__",
+           [](Encoder* self, const Data& header, nb::handle options) {
+             new (self) Encoder(bytes_of(header), encoder_options(options));
+           })
       .def("push", push)
       .def("reset", &Encoder::reset)
       .def_prop_ro("lines_taken", &Encoder::lines_taken)

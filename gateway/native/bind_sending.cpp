@@ -5,6 +5,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "codec/native/framing.h"
+#include "codec/native/python_options.h"
 #include "gateway/native/bindings.h"
 #include "gateway/native/frame_player.h"
 #include "gateway/native/sender.h"
@@ -135,15 +136,14 @@ void bind_sending(nb::module_& module) {
       .def(
           "__init__",
           [](Sender* self, LineSource& source, const nb::bytes& header, const nb::bytes& boxes,
-             const xs::EncoderOptions& encoder,
-             const std::vector<std::tuple<int, std::string, int>>& destinations, uint8_t payload_type,
-             uint32_t ssrc, uint16_t first_sequence, size_t payload_size, bool slice_mode,
-             std::tuple<int, int, bool> fec, Nanos picture_period, bool pacing_thread, bool strict_pacing,
-             uint64_t max_frames) {
+             nb::handle encoder, const std::vector<std::tuple<int, std::string, int>>& destinations,
+             uint8_t payload_type, uint32_t ssrc, uint16_t first_sequence, size_t payload_size,
+             bool slice_mode, std::tuple<int, int, bool> fec, Nanos picture_period, bool pacing_thread,
+             bool strict_pacing, uint64_t max_frames) {
             const auto [columns, rows, row_parity] = fec;
             SenderOptions options{to_buffer(header),
                                   to_buffer(boxes),
-                                  encoder,
+                                  xs::encoder_options(encoder),
                                   {payload_type, ssrc, first_sequence, payload_size, slice_mode},
                                   {columns, rows, row_parity},
                                   {},

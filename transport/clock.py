@@ -6,6 +6,7 @@ SECOND = 1_000_000_000
 VIDEO_RATE = 90_000
 
 now = _native.now
+steps = _native.clock_steps  # the sum of the system clock's steps so far: now() less this never steps
 tai_minus_utc = _native.tai_minus_utc
 is_disciplined = _native.clock_is_disciplined
 

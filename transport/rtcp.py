@@ -92,11 +92,16 @@ class ClockComparison:
             round_trip = elapsed - echo.held_ns
             if -100_000 < round_trip < clock.SECOND:
                 offset = arrival_ns - round_trip // 2 - clock.time_of(report.timestamp, arrival_ns)
+                # Two estimates that exclude each other mean that one of the clocks has stepped.
+                if any(
+                    abs(offset - old) > abs(round_trip) + trip + 1_000_000 for trip, old, _ in self._samples
+                ):
+                    self._samples.clear()
                 self._samples.append((max(round_trip, 0), offset, arrival_ns))
 
     def estimate(self, time_ns: int) -> tuple[int, int] | None:
         """The offset and its uncertainty in nanoseconds, from the quickest recent exchange."""
-        recent = [sample for sample in self._samples if time_ns - sample[2] < self._LASTS_NS]
+        recent = [sample for sample in self._samples if abs(time_ns - sample[2]) < self._LASTS_NS]
         if not recent:
             return None
         round_trip, offset, _ = min(recent)

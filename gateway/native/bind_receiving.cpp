@@ -88,7 +88,7 @@ nb::dict receiver_counters(const Receiver& receiver) {
   result["ssrc"] = counters.ssrc;
   result["overflows"] = counters.overflows;
   result["first_arrival_ns"] = counters.first_arrival;
-  result["last_arrival_ns"] = counters.last_arrival;
+  result["last_arrival_ns"] = counters.last_arrival + transport::clock_steps();
   result["latest"] = hold(counters.latest);
   result["latest_intact"] = hold(counters.latest_intact);
   return result;

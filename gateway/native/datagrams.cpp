@@ -34,7 +34,10 @@ Outlet::Outlet(const std::vector<Destination>& destinations) : output_(destinati
 
 void Outlet::add(Bytes data, size_t size, Nanos first, double step) {
   if (size == 0 || data.size() % size != 0) throw std::invalid_argument("the data is not whole datagrams");
+  first -= transport::clock_steps();
   std::lock_guard lock(mutex_);
+  // What was timed just before the clock stepped back seems far off, and must not hold up what follows.
+  for (auto due = due_.rbegin(); due != due_.rend() && *due > first; ++due) *due = first;
   for (size_t i = 0; i < data.size() / size; ++i) {
     queue_.add(data.subspan(i * size, size));
     due_.push_back(first + static_cast<Nanos>(static_cast<double>(i) * step));

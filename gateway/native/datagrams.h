@@ -38,7 +38,8 @@ class Outlet {
   explicit Outlet(const std::vector<Destination>& destinations);
   ~Outlet() { close(); }
 
-  // Cuts `data` into datagrams of `size` bytes. The first is due at `first`, and the rest at even steps.
+  // Cuts `data` into datagrams of `size` bytes. The first is due at `first` (TAI), and the rest at even
+  // steps.
   void add(Bytes data, size_t size, Nanos first, double step);
 
   // Sends what is due within a second, and stops.

@@ -144,8 +144,11 @@ void PictureDecoder::hand_over_lines() {
     const int from = std::max(spoilt.begin, begin), to = std::min(spoilt.end, end);
     if (from < to) frame_->conceal(field, from, to, frames_.latest().get());
   }
-  if (const Nanos period = frames_.period() / frame_->fields) {
-    const Nanos time = now() - clock_offset_;
+  // Pictures that were stamped before a step of the clock tell nothing about the latency.
+  const Nanos steps = transport::clock_steps(), steady = now();
+  if (std::exchange(clock_steps_, steps) != steps) measure_from_ = steady + transport::kSecond / 2;
+  if (const Nanos period = frames_.period() / frame_->fields; period && steady >= measure_from_) {
+    const Nanos time = steady + steps - clock_offset_;
     // The second segment of a PsF frame has the first one's timestamp, but is scanned after it.
     const Nanos began =
         transport::time_of_timestamp(info_.timestamp, time) + (field && frame_->segmented ? period : 0);

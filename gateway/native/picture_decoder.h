@@ -58,7 +58,7 @@ class PictureDecoder final : public transport::SegmentListener {
   xs::Decoder decoder_;
   std::optional<PictureHeader> last_;  // stands in for one that is lost
   bool interlaced_ = false;            // its picture was a field
-  Nanos clock_offset_ = 0;
+  Nanos clock_offset_ = 0, clock_steps_ = transport::clock_steps(), measure_from_ = 0;
   DecodeCounters counters_;
 
   // Of the picture in progress.

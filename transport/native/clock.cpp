@@ -6,7 +6,9 @@
 #include <sys/timex.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <ctime>
+#include <utility>
 
 namespace transport {
 namespace {
@@ -28,10 +30,45 @@ Nanos tai_minus_utc() {
   return seconds > 9 ? seconds * kSecond : kUsualTaiOffset;
 }
 
-Nanos now() {
+Nanos tai_now() {
   const Nanos tai = read_clock(CLOCK_TAI);
   const Nanos utc = read_clock(CLOCK_REALTIME);
   return tai - utc > 9 * kSecond ? tai : utc + kUsualTaiOffset;
+}
+
+namespace {
+
+// How far TAI is ahead of the monotonic clock, at least and at most.
+std::pair<Nanos, Nanos> tai_lead() {
+  const Nanos before = read_clock(CLOCK_MONOTONIC), tai = tai_now();
+  return {tai - read_clock(CLOCK_MONOTONIC), tai - before};
+}
+
+// The best of some tries, since the thread may be held up in any one.
+Nanos exact_tai_lead() {
+  auto [least, most] = tai_lead();
+  for (int i = 0; i < 8; ++i) {
+    if (const auto [low, high] = tai_lead(); high - low < most - least) least = low, most = high;
+  }
+  return least + (most - least) / 2;
+}
+
+Nanos first_tai_lead() {
+  static const Nanos lead = exact_tai_lead();
+  return lead;
+}
+
+}  // namespace
+
+Nanos now() { return first_tai_lead() + read_clock(CLOCK_MONOTONIC); }
+
+Nanos clock_steps() {
+  constexpr Nanos kLeastStep = 20 * kMicrosecond;
+  static std::atomic<Nanos> steps = 0;
+  const Nanos known = first_tai_lead() + steps;
+  if (const auto [least, most] = tai_lead(); known < least - kLeastStep || known > most + kLeastStep)
+    steps = exact_tai_lead() - first_tai_lead();
+  return steps;
 }
 
 bool clock_is_disciplined() {

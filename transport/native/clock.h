@@ -14,14 +14,19 @@ inline constexpr Nanos kSecond = 1'000'000'000;
 inline constexpr Nanos kNever = std::numeric_limits<Nanos>::max();
 inline constexpr int kVideoClock = 90'000;
 
-// TAI, also on a host where no time daemon has told the kernel how far that is from UTC.
+// The time for every deadline, interval and arrival. It begins as TAI and runs at its rate, but never steps.
 Nanos now();
+
+// What to add to now() for TAI: the sum of the system clock's steps so far. It changes with a step only.
+Nanos clock_steps();
+
+// TAI, for timestamps; also on a host where no time daemon has told the kernel how far that is from UTC.
+Nanos tai_now();
 Nanos tai_minus_utc();
 
 // True if a time daemon steers the clock and has set the TAI offset, as phc2sys does.
 bool clock_is_disciplined();
 
-// Sleeps for the time that is left, so that a step of the clock cannot prolong the sleep.
 void sleep_until(Nanos time);
 
 // Asks the kernel to wake the calling thread on time, as far as that takes no privilege.

@@ -155,7 +155,8 @@ void bind_receiving(nb::module_& module) {
 }  // namespace transport
 
 NB_MODULE(_native, module) {
-  module.def("now", &transport::now);
+  module.def("now", &transport::tai_now);
+  module.def("clock_steps", &transport::clock_steps);
   module.def("tai_minus_utc", &transport::tai_minus_utc);
   module.def("clock_is_disciplined", &transport::clock_is_disciplined);
   transport::bind_sending(module);

@@ -13,7 +13,7 @@ namespace transport {
 namespace {
 
 constexpr size_t kMaxSegments = 64, kMaxRunBytes = 65'000;  // the kernel's limits on one UDP_SEGMENT send
-// A wait sees neither a socket that takes a descriptor over nor a step of the clock.
+// A wait does not see a socket that takes a descriptor over.
 constexpr Nanos kLongestWait = 100 * kMillisecond;
 constexpr size_t kBatch = 16, kMessageSize = 65'536;
 constexpr std::array<uint8_t, 12> kMappedPrefix{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xFF, 0xFF};
@@ -135,7 +135,7 @@ bool DatagramReceiver::receive(const std::function<void(const Datagram&)>& take)
   const int count = recvmmsg(socket_, messages, kBatch, MSG_DONTWAIT, nullptr);
   if (count <= 0) return false;
 
-  const Nanos read_at = now(), tai_offset = tai_minus_utc();
+  const Nanos read_at = now(), to_steady = tai_minus_utc() - clock_steps();
   for (int i = 0; i < count; ++i) {
     msghdr& message = messages[i].msg_hdr;
     Bytes rest(buffer_.data() + i * kMessageSize, messages[i].msg_len);
@@ -146,7 +146,10 @@ bool DatagramReceiver::receive(const std::function<void(const Datagram&)>& take)
         segment_size = std::max(1, control_value<int>(control));
       } else if (control->cmsg_level == SOL_SOCKET && control->cmsg_type == SCM_TIMESTAMPNS) {
         const auto time = control_value<timespec>(control);
-        datagram.arrival = time.tv_sec * kSecond + time.tv_nsec + tai_offset;
+        // The bounds matter for a datagram that was stamped before a step of the clock.
+        last_arrival_ =
+            std::min(std::max(time.tv_sec * kSecond + time.tv_nsec + to_steady, last_arrival_), read_at);
+        datagram.arrival = last_arrival_;
       } else if (control->cmsg_level == SOL_SOCKET && control->cmsg_type == SO_RXQ_OVFL) {
         // The kernel counts from 0 again when another socket takes the descriptor over.
         const auto counted = control_value<uint32_t>(control);

@@ -62,6 +62,7 @@ class DatagramReceiver {
   int socket_;
   Buffer buffer_;
   uint32_t overflows_ = 0, kernel_overflows_ = 0;
+  Nanos last_arrival_ = 0;
 };
 
 // Returns when one of the descriptors can be read, or at `deadline`. It may return sooner.

@@ -74,7 +74,7 @@ class TsNetworkSink(_TsSink):
         super().__init__()
         routes = endpoints.locate(name, keys=("interface",)).routes
         self._headers = Numbering(_PAYLOAD_TYPE) if scheme(name) == "rtp" else None
-        self._next_ns = 0
+        self._next_ns = self._steps = 0
         with Paths(options.notify) as opened:
             self._outlet = _native.Outlet(
                 targets(opened.send_to(routes, options.profile.rtp if options.profile else Rtp()))
@@ -83,8 +83,10 @@ class TsNetworkSink(_TsSink):
             self._sockets = opened.pop_all()
 
     def _put(self, data: bytes, rate: Fraction) -> None:
+        steps = clock.steps()
+        self._next_ns, self._steps = self._next_ns + steps - self._steps, steps
         ahead = self._next_ns - clock.now()
-        if not 0 < ahead < clock.SECOND + clock.SECOND / rate:  # the start, a pause, or a clock step
+        if not 0 < ahead < clock.SECOND + clock.SECOND / rate:  # the start, or a pause
             self._next_ns, ahead = clock.now() + self._MARGIN_NS, 0
         time.sleep(max(0, ahead - self._MOST_AHEAD_NS) / clock.SECOND)
         # A source whose clock is faster than ours is followed by sending a little faster.

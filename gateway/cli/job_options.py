@@ -1,6 +1,5 @@
 """What encode and decode share. Progress and the closing line go to standard error, to keep pipes clean."""
 
-import os
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -30,8 +29,7 @@ class JobFlags:
     def job(self, input: str, output: str, sets: Iterable[str] = ()) -> "Job":
         from xsgate.gateway.media.file_jobs import Job
 
-        threads = self.threads or min(len(os.sched_getaffinity(0)), 8)
-        sets = [*sets, *as_sets({"codec.threads": threads, "video.rate": self.rate}), *(self.sets or ())]
+        sets = [*sets, *as_sets({"codec.threads": self.threads, "video.rate": self.rate}), *(self.sets or ())]
         return Job(input, output, sets, self.frames, self.overwrite, note, _with_bar)
 
 

@@ -44,7 +44,7 @@ def describe_sender(
         paths=tuple(out.described() for out in outlets),
         video=declarations.to_sdp(
             video,
-            sender_type="2110TPW" if constant_rate else None,
+            sender_type="2110TPW" if constant_rate and rtp.pacing == "wide" else None,
             packet_mode=int(rtp.packet_mode == "slice"),
             profile=info.profile,
             level=info.level,

@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager
 from typing import Any, TypeVar
 
+from xsgate.gateway import scheduling
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.profile.daemon import Daemon
 
@@ -53,23 +54,29 @@ def in_thread(work: Callable[[], Result], name: str) -> "asyncio.Future[Result]"
     return asyncio.wrap_future(future)
 
 
-def favour(thread_ids: list[int], daemon: Daemon, events: Events) -> None:
-    """Each thread outranks the next, so that packets leave while the encoder's threads are busy."""
-    for rank, thread in enumerate(thread_ids):
-        try:
-            if daemon.cpus:
-                os.sched_setaffinity(thread, daemon.cpu_set)
-        except ProcessLookupError:
-            continue  # it has finished already
-        except OSError:
+class LinkThreads:
+    """The time-critical threads of one end of a link. Tells what they get of the host."""
+
+    def __init__(self, daemon: Daemon, events: Events) -> None:
+        self.group = scheduling.thread_group(daemon)
+        self._daemon, self._events = daemon, events
+        self._yielding, self._yields = False, 0
+
+    def announce(self) -> None:
+        """Call it once they have started."""
+        standing, daemon = self.group.standing(), self._daemon
+        if standing.pinning_refused:
             usable = ",".join(map(str, sorted(os.sched_getaffinity(0))))
-            events.warning(f"Cannot pin to CPU {daemon.cpus}. Choose daemon.cpus from {usable}.")
-        try:
-            if daemon.priority:
-                os.sched_setscheduler(thread, os.SCHED_FIFO, os.sched_param(max(1, daemon.priority - rank)))
-        except ProcessLookupError:
-            continue
-        except OSError:
-            events.warning(
-                f"Real-time priority was refused. Allow it with LimitRTPRIO={daemon.priority} or 'ulimit -r'."
+            self._events.warning(f"Cannot pin to CPU {daemon.cpus}. Choose daemon.cpus from {usable}.")
+        denied = isinstance(daemon.priority, int) and standing.priority < min(daemon.priority, 98)
+        (self._events.warning if denied else self._events.info)(scheduling.describe(standing, daemon))
+
+    def check(self) -> None:
+        standing = self.group.standing()
+        if standing.yields > self._yields:
+            self._events.warning(
+                "The link fills its cores, so it runs without real-time priority until it has time to spare."
             )
+        elif self._yielding and not standing.yielding:
+            self._events.info("The link has its real-time priority again.")
+        self._yielding, self._yields = standing.yielding, standing.yields

@@ -79,6 +79,7 @@ class Source(_Opened):
 
     video: Video
     live = False  # sets the pace itself
+    paced = False  # not live, as it can be made to wait, yet it may deliver its frames in real time
     channels = 0  # of its audio
     sdp_parameters: Mapping[str, str | None] = MappingProxyType({})  # to add to the link's a=fmtp
 

@@ -6,6 +6,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from xsgate.gateway import capacity
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.files import check_output, replacing
 from xsgate.gateway.media.audio import MAX_CHANNELS
@@ -71,7 +72,7 @@ def encode(job: Job, raw: RawLayout | None) -> Outcome:
 
         def code(frame: Frame) -> Frame:
             coded = isinstance(source, CodestreamSource)
-            return encoder.encode(decode_frame(frame, profile.codec.threads) if coded else frame)
+            return encoder.encode(decode_frame(frame, capacity.most_threads(profile)) if coded else frame)
 
         return _copy(job, source, code, sink)
 
@@ -84,7 +85,9 @@ def decode(job: Job, scale: int) -> Outcome:
     ):
         if isinstance(sink, CodestreamSink):
             raise UserError(f"{job.output} would hold JPEG XS again. Write .raw, .y4m, .mkv or .png.")
-        return _copy(job, source, lambda frame: decode_frame(frame, stated.codec.threads, scale), sink)
+        return _copy(
+            job, source, lambda frame: decode_frame(frame, capacity.most_threads(stated), scale), sink
+        )
 
 
 def _as_stated(video: Video) -> Video:

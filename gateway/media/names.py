@@ -1,5 +1,6 @@
 """What the name of an input or an output says about it."""
 
+import contextlib
 import os
 import re
 from pathlib import Path
@@ -47,3 +48,11 @@ def capture_device(name: str) -> tuple[str, str] | None:
             raise UserError("There is no screen to capture: set DISPLAY, or name one, as in screen::0.")
         return "x11grab", display if ":" in display else f":{display}"
     return None
+
+
+def is_pipe(name: str) -> bool:
+    """Whether an input is the standard input or a named pipe, perhaps behind a prefix such as "v210:"."""
+    path = name.partition("?")[0]
+    with contextlib.suppress(OSError, ValueError):
+        return path.rpartition(":")[2] == "-" or Path(name).is_fifo()
+    return False

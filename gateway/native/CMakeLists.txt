@@ -8,6 +8,7 @@ add_library(xs_gateway STATIC
   receiver.cpp
   sender.cpp
   stream_input.cpp
+  thread_group.cpp
   uncompressed.cpp
 )
 target_link_libraries(xs_gateway PUBLIC xs_codec xs_transport)
@@ -17,6 +18,7 @@ xsgate_python_module(gateway
     bind_bridging.cpp
     bind_receiving.cpp
     bind_sending.cpp
+    bind_threads.cpp
     module.cpp
   LIBRARIES xs_gateway
 )

@@ -95,6 +95,7 @@ void bind_uncompressed(nb::module_& module) {
         result["packets"] = with_sent({}, counters.packets, counters.failed);
         result["pictures"] = counters.pictures;
         result["dropped"] = counters.unfit;
+        result["unpaced"] = counters.unpaced;
         result["pacing"] = pacing;
         return result;
       });
@@ -109,8 +110,10 @@ void bind_datagrams(nb::module_& module) {
   nb::class_<Outlet>(module, "Outlet")
       .def(
           "__init__",
-          [](Outlet* self, const std::vector<Target>& targets) { new (self) Outlet(destinations(targets)); },
-          "destinations"_a)
+          [](Outlet* self, const std::vector<Target>& targets, ThreadGroup& threads) {
+            new (self) Outlet(destinations(targets), threads);
+          },
+          "destinations"_a, "threads"_a)
       .def(
           "add",
           [](Outlet& self, const nb::bytes& data, size_t size, Nanos first, double step) {
@@ -126,7 +129,7 @@ void bind_datagrams(nb::module_& module) {
   nb::class_<Inlet>(module, "Inlet")
       .def(
           "__init__",
-          [](Inlet* self, const std::vector<int>& sockets, Nanos wait, bool rtp,
+          [](Inlet* self, const std::vector<int>& sockets, Nanos wait, ThreadGroup& threads, bool rtp,
              std::optional<int> payload_type, bool keep, const std::vector<Target>& forward,
              std::optional<int> forward_type) {
             new (self) Inlet({sockets,
@@ -134,9 +137,10 @@ void bind_datagrams(nb::module_& module) {
                               {payload_type.value_or(-1), wait},
                               keep,
                               destinations(forward),
-                              forward_type.value_or(-1)});
+                              forward_type.value_or(-1)},
+                             threads);
           },
-          "sockets"_a, "wait_ns"_a, nb::kw_only(), "rtp"_a = true, "payload_type"_a = nb::none(),
+          "sockets"_a, "wait_ns"_a, "threads"_a, nb::kw_only(), "rtp"_a = true, "payload_type"_a = nb::none(),
           "keep"_a = false, "forward"_a = std::vector<Target>{}, "forward_type"_a = nb::none())
       .def("take_packets",
            [](Inlet& self, double timeout) {

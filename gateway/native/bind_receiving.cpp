@@ -116,24 +116,31 @@ void bind_receiving(nb::module_& module) {
       .def_prop_ro("period_ns", &frame_member<&Frame::period>)
       .def_prop_ro("damaged", &frame_member<&Frame::damaged>);
 
+  using transport::SequencerOptions;
+  bind_options<SequencerOptions>(module, "OrderOptions")
+      .def_rw("payload_type", &SequencerOptions::payload_type)
+      .def_rw("wait_ns", &SequencerOptions::wait)
+      .def_rw("repairs", &SequencerOptions::repairs);
+  bind_options<AssemblerOptions>(module, "FrameOptions")
+      .def_rw("decode", &AssemblerOptions::decode)
+      .def_rw("deliver", &AssemblerOptions::deliver)
+      .def_rw("bottom_first", &AssemblerOptions::bottom_first)
+      .def_rw("period_ns", &AssemblerOptions::period)
+      .def_rw("max_frames", &AssemblerOptions::max_frames);
+  bind_options<ReceiverOptions>(module, "ReceiverOptions")
+      .def_rw("media_sockets", &ReceiverOptions::media_sockets)
+      .def_rw("parity_sockets", &ReceiverOptions::parity_sockets)
+      .def_rw("order", &ReceiverOptions::sequencer)
+      .def_rw("frames", &ReceiverOptions::frames)
+      .def_rw("threads", &ReceiverOptions::threads);
+
   nb::class_<Receiver>(module, "Receiver")
       .def(
           "__init__",
-          [](Receiver* self, LineSink* sink, std::vector<int> media_sockets, std::vector<int> parity_sockets,
-             std::optional<int> payload_type, Nanos wait, bool decode, bool deliver, bool bottom_first,
-             Nanos period, uint64_t max_frames, int threads) {
-            const transport::SequencerOptions sequencer{payload_type.value_or(-1), wait,
-                                                        !parity_sockets.empty()};
-            new (self) Receiver({std::move(media_sockets),
-                                 std::move(parity_sockets),
-                                 sequencer,
-                                 {decode, deliver, bottom_first, period, max_frames},
-                                 threads},
-                                sink);
+          [](Receiver* self, const ReceiverOptions& options, LineSink* sink, ThreadGroup& threads) {
+            new (self) Receiver(options, sink, threads.shared_from_this());
           },
-          "sink"_a.none(), nb::kw_only(), "media_sockets"_a, "parity_sockets"_a, "payload_type"_a.none(),
-          "wait_ns"_a, "decode"_a, "deliver"_a, "bottom_first"_a, "period_ns"_a, "max_frames"_a, "threads"_a,
-          nb::keep_alive<1, 2>())
+          "options"_a, "sink"_a.none(), "threads"_a, nb::keep_alive<1, 3>())
       .def("start", &Receiver::start, WithoutGil())
       .def("stop", &Receiver::stop)
       .def("join", &Receiver::join, WithoutGil())

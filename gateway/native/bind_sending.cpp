@@ -86,6 +86,7 @@ nb::dict player_counters(const Player& player) {
   result["repeated"] = counters.repeated;
   result["queued_due_ns"] = counters.queued_due;
   result["wake"] = stage_dict(counters.wake);
+  result["source_wait"] = stage_dict(counters.source_wait);
   return result;
 }
 
@@ -94,6 +95,8 @@ nb::dict sender_counters(const Sender& sender) {
   const OutputCounters output = sender.output_counters();
   nb::dict result;
   result["frames"] = coded.frames;
+  result["pictures"] = coded.pictures;
+  result["late"] = coded.late;
   result["with_excess_bits"] = coded.with_excess_bits;
   result["encode"] = stage_dict(coded.coding);
   result["pacing"] = stage_dict(output.waiting);
@@ -111,19 +114,67 @@ nb::dict sender_counters(const Sender& sender) {
   return result;
 }
 
+void bind_player_options(nb::module_& module) {
+  bind_options<PlayerOptions>(module, "PlayerOptions")
+      .def_prop_rw(
+          "rate",
+          [](const PlayerOptions& self) { return std::pair(self.rate.numerator, self.rate.denominator); },
+          [](PlayerOptions& self, std::pair<int64_t, int64_t> rate) {
+            self.rate = {rate.first, rate.second};
+          })
+      .def_rw("fields", &PlayerOptions::fields)
+      .def_rw("bottom_first", &PlayerOptions::bottom_first)
+      .def_rw("segmented", &PlayerOptions::segmented)
+      .def_rw("step", &PlayerOptions::step)
+      .def_rw("live", &PlayerOptions::live)
+      .def_rw("follows", &PlayerOptions::follows)
+      .def_rw("may_jump", &PlayerOptions::may_jump);
+  nb::class_<SourcePhase>(module, "SourcePhase")
+      .def(nb::init<Nanos, bool>(), "period_ns"_a, "may_jump"_a)
+      .def_prop_ro("offset_ns", &SourcePhase::offset)
+      .def("follow", &SourcePhase::follow, "lead_ns"_a);
+}
+
+void bind_sender_options(nb::module_& module) {
+  using transport::FecOptions;
+  using transport::PacketizerOptions;
+  nb::class_<Coding>(module, "Coding")
+      .def(nb::init<>())
+      .def(
+          "__init__",
+          [](Coding* self, const nb::bytes& header, const nb::bytes& boxes, nb::handle encoder) {
+            new (self) Coding{to_buffer(header), to_buffer(boxes), xs::encoder_options(encoder)};
+          },
+          "header"_a, "boxes"_a, "encoder"_a);
+  nb::class_<Destination>(module, "Destination")
+      .def(nb::init<int, std::string, int>(), "socket"_a, "host"_a, "port"_a);
+  bind_options<PacketizerOptions>(module, "PacketOptions")
+      .def_rw("payload_type", &PacketizerOptions::payload_type)
+      .def_rw("ssrc", &PacketizerOptions::ssrc)
+      .def_rw("first_sequence", &PacketizerOptions::first_sequence)
+      .def_rw("payload_size", &PacketizerOptions::payload_size)
+      .def_rw("slice_mode", &PacketizerOptions::slice_mode);
+  nb::class_<FecOptions>(module, "FecOptions")
+      .def(nb::init<int, int, bool>(), "columns"_a, "rows"_a, "row_parity"_a);
+  bind_options<SenderOptions>(module, "SenderOptions")
+      .def_rw("coding", &SenderOptions::coding)
+      .def_rw("packets", &SenderOptions::packets)
+      .def_rw("fec", &SenderOptions::fec)
+      .def_rw("destinations", &SenderOptions::destinations)
+      .def_rw("picture_period_ns", &SenderOptions::picture_period)
+      .def_rw("pacing_thread", &SenderOptions::pacing_thread)
+      .def_rw("strict_pacing", &SenderOptions::strict_pacing)
+      .def_rw("free_rate", &SenderOptions::free_rate)
+      .def_rw("max_frames", &SenderOptions::max_frames);
+}
+
 }  // namespace
 
 void bind_sending(nb::module_& module) {
+  bind_player_options(module);
+  bind_sender_options(module);
   nb::class_<Player>(module, "Player")
-      .def(
-          "__init__",
-          [](Player* self, const nb::bytes& header, std::pair<int64_t, int64_t> rate, int fields,
-             bool bottom_first, bool segmented, int step, bool live) {
-            new (self)
-                Player({{rate.first, rate.second}, fields, bottom_first, segmented, step, live}, header);
-          },
-          nb::kw_only(), "header"_a, "rate"_a, "fields"_a, "bottom_first"_a, "segmented"_a, "step"_a,
-          "live"_a)
+      .def(nb::init<const PlayerOptions&, const nb::bytes&>(), "options"_a, "header"_a)
       .def_prop_ro(
           "line_source", [](Player& self) -> LineSource& { return self.frames; },
           nb::rv_policy::reference_internal)
@@ -135,29 +186,11 @@ void bind_sending(nb::module_& module) {
   nb::class_<Sender>(module, "Sender")
       .def(
           "__init__",
-          [](Sender* self, LineSource& source, const nb::bytes& header, const nb::bytes& boxes,
-             nb::handle encoder, const std::vector<std::tuple<int, std::string, int>>& destinations,
-             uint8_t payload_type, uint32_t ssrc, uint16_t first_sequence, size_t payload_size,
-             bool slice_mode, std::tuple<int, int, bool> fec, Nanos picture_period, bool pacing_thread,
-             bool strict_pacing, uint64_t max_frames) {
-            const auto [columns, rows, row_parity] = fec;
-            SenderOptions options{to_buffer(header),
-                                  to_buffer(boxes),
-                                  xs::encoder_options(encoder),
-                                  {payload_type, ssrc, first_sequence, payload_size, slice_mode},
-                                  {columns, rows, row_parity},
-                                  {},
-                                  picture_period,
-                                  pacing_thread,
-                                  strict_pacing,
-                                  max_frames};
-            for (const auto& [socket, host, port] : destinations)
-              options.destinations.push_back({socket, host, port});
-            new (self) Sender(std::move(options), source);
+          [](Sender* self, const SenderOptions& options, LineSource& source, ThreadGroup& threads) {
+            new (self) Sender(options, source, threads.shared_from_this());
           },
-          "source"_a, nb::kw_only(), "header"_a, "boxes"_a, "encoder"_a, "destinations"_a, "payload_type"_a,
-          "ssrc"_a, "first_sequence"_a, "payload_size"_a, "slice_mode"_a, "fec"_a, "picture_period_ns"_a,
-          "pacing_thread"_a, "strict_pacing"_a, "max_frames"_a, nb::keep_alive<1, 2>())
+          "options"_a, "source"_a, "threads"_a, nb::keep_alive<1, 3>())
+      .def("recode", &Sender::recode, "coding"_a, WithoutGil())
       .def("start", &Sender::start, WithoutGil())
       .def("stop", &Sender::stop)
       .def("join", &Sender::join, WithoutGil())

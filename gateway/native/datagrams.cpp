@@ -28,8 +28,8 @@ void Fanout::send(transport::PacketQueue& queue, size_t count) {
   queue.pop(count);
 }
 
-Outlet::Outlet(const std::vector<Destination>& destinations) : output_(destinations) {
-  worker_.start("xsgate-outlet", [this] { run(); });
+Outlet::Outlet(const std::vector<Destination>& destinations, ThreadGroup& threads) : output_(destinations) {
+  worker_.start(threads, "xsgate-outlet", 0, [this] { run(); });
 }
 
 void Outlet::add(Bytes data, size_t size, Nanos first, double step) {
@@ -46,7 +46,7 @@ void Outlet::add(Bytes data, size_t size, Nanos first, double step) {
 }
 
 void Outlet::run() {
-  std::unique_lock lock(mutex_);
+  Lock lock(mutex_);
   for (;;) {
     changed_.wait(lock, [&] { return close_by_ != kNever || !due_.empty(); });
     if (due_.empty() || due_.front() > close_by_) return;
@@ -76,10 +76,10 @@ SentCounters Outlet::counters() const {
   return output_.counters;
 }
 
-Inlet::Inlet(const Options& options)
+Inlet::Inlet(const Options& options, ThreadGroup& threads)
     : options_(options), input_(options.sockets, options.sequencer, *this), output_(options.forward) {
   if (options.sockets.empty()) throw std::invalid_argument("an inlet needs a socket");
-  worker_.start("xsgate-inlet", [this] { options_.rtp ? run_rtp() : run_plain(); });
+  worker_.start(threads, "xsgate-inlet", 0, [this] { options_.rtp ? run_rtp() : run_plain(); });
 }
 
 void Inlet::run_rtp() {
@@ -123,7 +123,7 @@ void Inlet::keep(Bytes payload, uint32_t timestamp) {
 }
 
 Inlet::Payloads Inlet::take(Nanos timeout) {
-  std::unique_lock lock(mutex_);
+  Lock lock(mutex_);
   arrived_.wait_for(lock, std::chrono::nanoseconds(timeout), [&] { return closed_ || !kept_.data.empty(); });
   kept_bytes_ = 0;
   return std::exchange(kept_, {});

@@ -5,7 +5,6 @@
 #include <atomic>
 #include <condition_variable>
 #include <deque>
-#include <mutex>
 
 #include "gateway/native/lines.h"
 #include "gateway/native/paced_output.h"
@@ -35,7 +34,7 @@ class Fanout {
 // Sends datagrams when they are due.
 class Outlet {
  public:
-  explicit Outlet(const std::vector<Destination>& destinations);
+  Outlet(const std::vector<Destination>& destinations, ThreadGroup& threads);
   ~Outlet() { close(); }
 
   // Cuts `data` into datagrams of `size` bytes. The first is due at `first` (TAI), and the rest at even
@@ -50,7 +49,7 @@ class Outlet {
  private:
   void run();
 
-  mutable std::mutex mutex_;
+  mutable Mutex mutex_;
   std::condition_variable changed_;
   Nanos close_by_ = transport::kNever;
   transport::PacketQueue queue_;
@@ -76,7 +75,7 @@ class Inlet final : transport::PacketListener {
     std::vector<uint32_t> timestamps;
   };
 
-  explicit Inlet(const Options& options);
+  Inlet(const Options& options, ThreadGroup& threads);
   ~Inlet() override { close(); }
 
   // All that was kept since the last call. Waits up to `timeout` if that is nothing.
@@ -97,7 +96,7 @@ class Inlet final : transport::PacketListener {
 
   Options options_;
   std::atomic<bool> closed_ = false;
-  mutable std::mutex mutex_;
+  mutable Mutex mutex_;
   std::condition_variable arrived_;
   StreamInput input_;
   Fanout output_;

@@ -1,7 +1,10 @@
 #include "gateway/native/frame.h"
 
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <cstring>
+#include <new>
 
 namespace gateway {
 namespace {
@@ -12,7 +15,25 @@ size_t row_bytes(const xs::Header& header, int plane) {
   return static_cast<size_t>(header.plane_width(plane)) * header.sample_size();
 }
 
+// Not from the heap, which would keep what a slow sink once made the queue take. Huge pages save the
+// decoder thousands of faults and table walks in each frame.
+std::shared_ptr<uint8_t> map_samples(size_t size) {
+  constexpr size_t kHugePage = 2 << 20;
+  if (size < kHugePage / 16) return {new uint8_t[size], std::default_delete<uint8_t[]>()};
+  if (size > kHugePage) size = (size + kHugePage - 1) / kHugePage * kHugePage;
+  void* memory = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (memory == MAP_FAILED) throw std::bad_alloc();
+  madvise(memory, size, MADV_HUGEPAGE);
+  return {static_cast<uint8_t*>(memory), [size](uint8_t* samples) { munmap(samples, size); }};
+}
+
 }  // namespace
+
+bool same_samples(const xs::Header& one, const xs::Header& other) {
+  return one.width == other.width && one.height == other.height && one.depth == other.depth &&
+         one.component_count == other.component_count && one.components == other.components &&
+         one.colour_transform == other.colour_transform;
+}
 
 void Frame::allocate() {
   const auto plane_bytes = [&](int plane) {
@@ -20,7 +41,7 @@ void Frame::allocate() {
   };
   size_t size = 0;
   for (int plane = 0; plane < header.plane_count(); ++plane) size += plane_bytes(plane);
-  if (size != size_) samples_ = std::make_unique_for_overwrite<uint8_t[]>(size);
+  if (size != size_) samples_ = map_samples(size);
   size_ = size;
   planes = {};
   uint8_t* data = samples_.get();
@@ -31,9 +52,7 @@ void Frame::allocate() {
 }
 
 bool Frame::same_format(const xs::Header& other, int other_fields) const {
-  return fields == other_fields && header.width == other.width && header.height == other.height &&
-         header.depth == other.depth && header.component_count == other.component_count &&
-         header.components == other.components && header.colour_transform == other.colour_transform;
+  return fields == other_fields && same_samples(header, other);
 }
 
 xs::Planes Frame::picture_planes(int field) const {

@@ -2,11 +2,14 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 
 #include "gateway/native/lines.h"
+#include "gateway/native/mutex.h"
 
 namespace gateway {
+
+// Whether two headers describe the same planes.
+bool same_samples(const xs::Header& one, const xs::Header& other);
 
 struct Frame {
   // What came for one picture. `codestream` lies in `segment`, and is empty unless it came whole.
@@ -40,7 +43,7 @@ struct Frame {
   void conceal(int field, int begin, int end, const Frame* earlier);
 
  private:
-  std::unique_ptr<uint8_t[]> samples_;
+  std::shared_ptr<uint8_t> samples_;
   size_t size_ = 0;
 };
 
@@ -50,7 +53,7 @@ class FramePool : public std::enable_shared_from_this<FramePool> {
   std::shared_ptr<Frame> take();
 
  private:
-  std::mutex mutex_;
+  Mutex mutex_;
   std::vector<std::unique_ptr<Frame>> spare_;
 };
 

@@ -139,7 +139,7 @@ void FrameAssembler::end_frame() {
 }
 
 std::shared_ptr<Frame> FrameAssembler::next_frame(std::optional<Nanos> timeout) {
-  std::unique_lock lock(mutex_);
+  Lock lock(mutex_);
   const auto ready = [&] { return closed_ || !queue_.empty(); };
   if (timeout) {
     changed_.wait_for(lock, std::chrono::nanoseconds(*timeout), ready);

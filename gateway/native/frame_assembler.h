@@ -75,7 +75,7 @@ class FrameAssembler {
   uint64_t packets_before_latest_ = 0;
   bool latest_began_whole_ = false;
 
-  std::mutex mutex_;
+  Mutex mutex_;
   std::condition_variable changed_;
   std::deque<std::shared_ptr<Frame>> queue_;
   bool closed_ = false;

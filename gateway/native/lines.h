@@ -30,6 +30,7 @@ struct Lines {
   Field field = Field::kProgressive;
   const CodedPicture* coded = nullptr;  // instead of planes
   bool lasting = false;  // the planes hold the whole picture, until lines of another are asked for
+  Nanos ready = 0;       // since when a source has had them, if it knows
 };
 
 // Called on the sender's thread only.

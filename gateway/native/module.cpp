@@ -14,6 +14,7 @@ NB_MODULE(_native, module) {
   });
   nb::class_<gateway::LineSource>(module, "LineSource");
   nb::class_<gateway::LineSink>(module, "LineSink");
+  gateway::bind_threads(module);
   gateway::bind_sending(module);
   gateway::bind_receiving(module);
   gateway::bind_bridging(module);

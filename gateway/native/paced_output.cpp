@@ -17,20 +17,30 @@ PacedOutput::PacedOutput(const std::vector<Destination>& destinations, const tra
   if (fec.columns > 0) fec_.emplace(fec);
 }
 
-void PacedOutput::set_stream(size_t packets, Nanos period, size_t patience) {
+void PacedOutput::set_pace(const Pace& pace) {
   std::lock_guard lock(mutex_);
-  model_.set_stream(packets, period);
-  steady_.set_stream(packets, period);
-  hurried_.set_stream(packets, period / 2);
+  pace_ = pace;
+  model_.set_stream(pace.packets, pace.period);
+  steady_.set_stream(pace.packets, pace.period);
+  hurried_.set_stream(pace.packets, pace.period / 2);
   counters_.cmax = model_.cmax();
-  picture_packets_ = packets;
-  patience_ = patience;
+  batch_ = model_.cmax() / 2;
+  if (pace.free_rate > 0) {
+    constexpr double kBurstSeconds = 250e-6;  // long beside a wake-up, short beside a switch's buffer
+    const int burst = std::clamp(static_cast<int>(pace.free_rate * kBurstSeconds), model_.cmax(),
+                                 std::max(model_.cmax(), 128));
+    steady_.set_pace(pace.free_rate, burst);
+    hurried_.set_pace(pace.free_rate, burst);
+    batch_ = burst / 2;
+  }
 }
 
 void PacedOutput::add(transport::PacketQueue& packets) {
+  if (packets.empty()) return;
   std::lock_guard lock(mutex_);
+  additions_.push_back({now(), packets.size()});
+  if (queue_.empty()) std::swap(queue_, packets);
   for (size_t i = 0; i < packets.size(); ++i) queue_.add(packets[i]);
-  queued_at_.insert(queued_at_.end(), packets.size(), now());
   packets.clear();
   changed_.notify_all();
 }
@@ -40,11 +50,12 @@ size_t PacedOutput::backlog() const {
   return queue_.size();
 }
 
-Nanos PacedOutput::flush() {
+Nanos PacedOutput::flush(size_t least) {
   std::lock_guard lock(mutex_);
-  hurrying_ = queue_.size() + (hurrying_ ? picture_packets_ : 0) > patience_;
+  if (queue_.empty()) return kNever;
+  hurrying_ = queue_.size() + (hurrying_ ? std::min(pace_.packets, pace_.patience) : 0) > pace_.patience;
   const transport::Bucket& pace = hurrying_ ? hurried_ : steady_;
-  if (const size_t count = std::min(queue_.size(), pace.room(now()))) {
+  if (const size_t count = std::min(queue_.size(), pace.room(now())); count >= least) {
     for (size_t i = 0; i < paths_.size(); ++i) {
       transport::DatagramSender& media = paths_[i].media;
       const size_t sent = media.send(queue_, count);
@@ -72,10 +83,13 @@ void PacedOutput::account(size_t count) {
   if (level > model_.cmax() && !std::exchange(violated_, true)) ++counters_.violations;
   counters_.packets += count;
   counters_.bytes += queue_.run(0, count).size();
-  for (size_t i = 0; i < count; ++i) {
-    counters_.waiting.add(sent_at - queued_at_.front());
-    queued_at_.pop_front();
-    if (transport::parse_rtp(queue_[i])->marker) violated_ = false;
+  for (size_t i = 0; violated_ && i < count; ++i) violated_ = !transport::parse_rtp(queue_[i])->marker;
+  while (count > 0) {
+    Addition& oldest = additions_.front();
+    const size_t packets = std::min(count, oldest.packets);
+    counters_.waiting.add(sent_at - oldest.time, packets);
+    count -= packets;
+    if ((oldest.packets -= packets) == 0) additions_.pop_front();
   }
 }
 
@@ -97,7 +111,7 @@ void PacedOutput::run() {
       transport::sleep_until(wake);
       continue;
     }
-    std::unique_lock lock(mutex_);
+    Lock lock(mutex_);
     changed_.wait(lock, [&] { return closed_ || !queue_.empty(); });
     if (closed_) return;
   }

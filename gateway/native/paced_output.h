@@ -1,9 +1,8 @@
-// Puts a stream's packets on its paths at the pace of an ST 2110-21 wide sender, with their parity.
+// Puts a stream's packets on its paths with their parity, at the pace of an ST 2110-21 wide sender or freely.
 #pragma once
 
 #include <condition_variable>
 #include <deque>
-#include <mutex>
 
 #include "gateway/native/worker.h"
 #include "transport/native/fec.h"
@@ -31,19 +30,27 @@ struct OutputCounters {
   StageTime waiting;
 };
 
+struct Pace {
+  size_t packets = 0;  // in a picture
+  transport::Nanos period = 0;
+  // A backlog above this is cleared at twice the pace, which breaks the model and is counted.
+  size_t patience = SIZE_MAX;
+  double free_rate = 0;  // packets a second; if given, the model is only measured
+};
+
 class PacedOutput {
  public:
   PacedOutput(const std::vector<Destination>& destinations, const transport::FecOptions& fec);
 
-  // A backlog above `patience` packets is cleared at twice the pace, which breaks the model and is counted.
-  void set_stream(size_t packets, transport::Nanos period, size_t patience = SIZE_MAX);
+  void set_pace(const Pace& pace);
+  size_t batch() const { return batch_; }  // packets that are worth a send of their own
 
   // Takes all the packets out of `packets`.
   void add(transport::PacketQueue& packets);
   size_t backlog() const;
 
-  // Sends what may go now, and returns when to call again.
-  transport::Nanos flush();
+  // Sends what may go now, unless that is fewer than `least` packets. Returns when to call again.
+  transport::Nanos flush(size_t least = 1);
 
   // Does the flushing until close(), for when coding takes too long at a time to share a thread with it.
   void run();
@@ -59,18 +66,24 @@ class PacedOutput {
     transport::DatagramSender media, columns, rows;
   };
 
+  struct Addition {
+    transport::Nanos time;
+    size_t packets;  // still queued
+  };
+
   void account(size_t count);
   void send_parity();
 
-  mutable std::mutex mutex_;
+  mutable Mutex mutex_;
   std::condition_variable changed_;
   bool closed_ = false;
   std::vector<Path> paths_;
   transport::PacketQueue queue_, columns_, rows_;
-  std::deque<transport::Nanos> queued_at_;
+  std::deque<Addition> additions_;
   transport::Bucket steady_, hurried_;
   transport::Bucket model_;  // only measures
-  size_t picture_packets_ = 0, patience_ = 0;
+  Pace pace_;
+  size_t batch_ = 1;
   bool hurrying_ = false, violated_ = false;
   std::optional<transport::FecEncoder> fec_;
   OutputCounters counters_;

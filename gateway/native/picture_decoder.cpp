@@ -19,12 +19,9 @@ size_t slice_bound(const xs::Header& header) {
 
 }  // namespace
 
-PictureDecoder::PictureDecoder(FrameAssembler& frames, LineSink* sink, int threads, const xs::Limits& limits)
-    : frames_(frames),
-      sink_(sink),
-      in_batches_(threads > 1),
-      limits_(limits),
-      decoder_({.threads = threads}) {}
+PictureDecoder::PictureDecoder(FrameAssembler& frames, LineSink* sink, const xs::DecoderOptions& options,
+                               const xs::Limits& limits)
+    : frames_(frames), sink_(sink), limits_(limits), decoder_(options) {}
 
 void PictureDecoder::on_begin(const transport::SegmentInfo& info) {
   info_ = info;
@@ -41,7 +38,6 @@ void PictureDecoder::on_data(Bytes data, Nanos arrival) {
   transport::append(segment_, data);
   if (phase_ == Phase::kHeader) read_header();
   undecoded_since_ = std::min(undecoded_since_, arrival);
-  if (!in_batches_) catch_up();
 }
 
 void PictureDecoder::catch_up() {
@@ -163,6 +159,7 @@ void PictureDecoder::on_end() {
   if (!frame_) return;
   size_t concealed = 0;
   if (frames_.decodes()) {
+    catch_up();
     decode();
     if (phase_ != Phase::kFinished) {
       if (!damaged_) note({segment_.size() - start_, "the picture ends before its last slice"});

@@ -22,7 +22,8 @@ class PictureDecoder final : public transport::SegmentListener {
   // Enough for 8K, which bounds what a stranger's header can make the receiver allocate.
   static constexpr xs::Limits kLimits{16384, int64_t{8192} * 4352};
 
-  PictureDecoder(FrameAssembler& frames, LineSink* sink, int threads, const xs::Limits& limits = kLimits);
+  PictureDecoder(FrameAssembler& frames, LineSink* sink, const xs::DecoderOptions& options,
+                 const xs::Limits& limits = kLimits);
 
   void on_begin(const transport::SegmentInfo& info) override;
   void on_data(Bytes data, Nanos arrival) override;
@@ -30,8 +31,7 @@ class PictureDecoder final : public transport::SegmentListener {
   void on_end() override;
   void on_restart() override;
 
-  // Call it when no more packets are waiting. Several threads decode only then, so that they can share what
-  // has piled up; one thread has decoded each packet as it came.
+  // Decodes what has piled up, which several threads can share. Call it when no more packets are waiting.
   void catch_up();
 
   // How far this host's clock is ahead of the sender's. `afresh` forgets the latencies measured so far.
@@ -53,7 +53,6 @@ class PictureDecoder final : public transport::SegmentListener {
 
   FrameAssembler& frames_;
   LineSink* sink_;
-  const bool in_batches_;
   const xs::Limits limits_;
   xs::Decoder decoder_;
   std::optional<PictureHeader> last_;  // stands in for one that is lost

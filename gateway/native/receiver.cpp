@@ -17,10 +17,11 @@ constexpr Nanos kLongestStop = 5000 * kMillisecond;
 
 }  // namespace
 
-Receiver::Receiver(const ReceiverOptions& options, LineSink* sink)
+Receiver::Receiver(const ReceiverOptions& options, LineSink* sink, std::shared_ptr<ThreadGroup> threads)
     : sink_(sink),
+      threads_(std::move(threads)),
       frames_(options.frames),
-      decoder_(frames_, sink, options.threads),
+      decoder_(frames_, sink, {.threads = options.threads, .enrol = helpers_of(threads_, 1)}),
       depacketizer_(decoder_),
       sequencer_(options.sequencer, depacketizer_) {
   if (options.media_sockets.size() > transport::kMaxPaths)
@@ -38,8 +39,8 @@ Receiver::~Receiver() {
   close(wake_);
 }
 
-std::vector<int> Receiver::start() {
-  return {worker_.start("xsgate-receive", [this] {
+void Receiver::start() {
+  worker_.start(*threads_, "xsgate-receive", 0, [this] {
     try {
       run();
     } catch (...) {
@@ -47,7 +48,7 @@ std::vector<int> Receiver::start() {
       throw;
     }
     frames_.close();
-  })};
+  });
 }
 
 void Receiver::stop() {

@@ -37,11 +37,11 @@ struct ReceiverCounters {
 
 class Receiver {
  public:
-  Receiver(const ReceiverOptions& options, LineSink* sink);
+  Receiver(const ReceiverOptions& options, LineSink* sink, std::shared_ptr<ThreadGroup> threads);
   ~Receiver();
 
-  std::vector<int> start();  // returns the ids of its threads
-  void stop();               // after what has arrived, and the rest of that frame
+  void start();
+  void stop();  // after what has arrived, and the rest of that frame
   void join();
 
   std::shared_ptr<Frame> next_frame(std::optional<Nanos> timeout) { return frames_.next_frame(timeout); }
@@ -63,10 +63,11 @@ class Receiver {
 
   std::vector<Input> inputs_;
   LineSink* sink_;
+  const std::shared_ptr<ThreadGroup> threads_;
   int wake_;  // an eventfd, for stop()
   std::atomic<Nanos> stopped_at_ = transport::kNever;
 
-  mutable std::mutex mutex_;  // guards all below
+  mutable Mutex mutex_;  // guards all below
   FrameAssembler frames_;
   PictureDecoder decoder_;
   transport::Depacketizer depacketizer_;

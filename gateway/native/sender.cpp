@@ -1,6 +1,7 @@
 #include "gateway/native/sender.h"
 
 #include <cstring>
+#include <utility>
 
 namespace gateway {
 namespace {
@@ -11,35 +12,48 @@ using transport::kNever;
 using transport::now;
 
 constexpr Nanos kLongestSleep = 100 * kMillisecond;  // how soon an idle sender sees stop()
+constexpr Nanos kLookAtHelpers = 60 * transport::kMicrosecond;
 
 }  // namespace
 
-Sender::Sender(SenderOptions options, LineSource& source)
+Sender::Sender(SenderOptions options, LineSource& source, std::shared_ptr<ThreadGroup> threads)
     : options_(std::move(options)),
       source_(source),
+      threads_(std::move(threads)),
       packetizer_(options_.packets),
-      output_(options_.destinations, options_.fec) {
-  if (options_.header.empty()) return;
-  encoder_.emplace(options_.header, options_.encoder);
-  codestream_.resize(encoder_->capacity());
-  latest_.resize(codestream_.size());
-}
+      output_(options_.destinations, options_.fec),
+      next_coder_(make_coder(options_.coding)) {}
 
 Sender::~Sender() {
   stop();
-  coder_.wait();
+  worker_.wait();
 }
 
-std::vector<int> Sender::start() {
-  std::vector<int> ids;
-  if (options_.pacing_thread) ids.push_back(pacer_.start("xsgate-pace", [this] { output_.run(); }));
-  ids.push_back(coder_.start("xsgate-send", [this] { run(); }));
-  return ids;
+std::unique_ptr<Sender::Coder> Sender::make_coder(Coding coding) const {
+  coding.encoder.enrol = helpers_of(threads_, options_.pacing_thread + 1);
+  auto coder = std::make_unique<Coder>(std::move(coding));
+  if (!coder->coding.header.empty()) coder->encoder.emplace(coder->coding.header, coder->coding.encoder);
+  return coder;
+}
+
+void Sender::recode(Coding coding) {
+  if (coding.header.empty() || options_.coding.header.empty() ||
+      !same_samples(xs::parse_header_segment(coding.header),
+                    xs::parse_header_segment(options_.coding.header)))
+    throw std::invalid_argument("a sender cannot change the format of its pictures");
+  std::unique_ptr<Coder> coder = make_coder(std::move(coding));
+  std::lock_guard lock(mutex_);
+  next_coder_.swap(coder);
+}
+
+void Sender::start() {
+  if (options_.pacing_thread) pacer_.start(*threads_, "xsgate-pace", 0, [this] { output_.run(); });
+  worker_.start(*threads_, "xsgate-send", options_.pacing_thread, [this] { run(); });
 }
 
 void Sender::stop() { stop_by_ = now() + 2 * options_.picture_period + transport::kSecond; }
 
-void Sender::join() { coder_.join(); }
+void Sender::join() { worker_.join(); }
 
 void Sender::run() {
   std::exception_ptr failure;
@@ -48,6 +62,8 @@ void Sender::run() {
   } catch (...) {
     failure = std::current_exception();
   }
+  encoder_ = nullptr;
+  coder_.reset();  // with its threads, which must not outlast the source's frames
   output_.close();
   pacer_.wait();
   output_.drain();
@@ -56,17 +72,25 @@ void Sender::run() {
 
 void Sender::send_frames() {
   while (options_.max_frames == 0 || counters_.frames < options_.max_frames) {
-    const Nanos wake = options_.pacing_thread ? kNever : output_.flush();
+    const bool behind = encoder_ && encoder_->behind(), helped = encoder_ && encoder_->helped();
+    const Nanos wake = options_.pacing_thread ? kNever : output_.flush(behind ? output_.batch() : 1);
     const Nanos time = now(), stop_by = stop_by_;
-    const bool behind = encoder_ && (encoder_->behind() || encoder_->helped());
-    if ((source_.ended() && !behind) || (stop_by != kNever && (!in_frame_ || time > stop_by))) return;
+    const auto within = [&](Nanos duration) { return std::min(wake, time + duration); };
+    if (stop_by != kNever && (!in_frame_ || time > stop_by)) return;
+    if (!behind && !helped && source_.ended()) return;
     if (output_.backlog() > patience_ + picture_packets_) {
-      transport::sleep_until(std::min(wake, time + kMillisecond));
-    } else if (behind || take_next(std::min(wake, time + kLongestSleep))) {
-      // Threads can share only the lines that they know of.
-      while (options_.encoder.threads > 1 && line_ < height_ && take_next(0)) continue;
-      advance();
+      held_back_ = true;
+      transport::sleep_until(within(kMillisecond));
+      continue;
     }
+    if (!behind && line_ > 0 && line_ == height_) {
+      transport::sleep_until(within(kLookAtHelpers));
+    } else if (!behind && !take_next(within(helped ? 2 * kLookAtHelpers : kLongestSleep)) && !helped) {
+      continue;
+    }
+    // Threads can share only the lines that they know of.
+    while (shared_ && line_ < height_ && take_next(0)) continue;
+    advance();
   }
 }
 
@@ -76,35 +100,47 @@ bool Sender::take_next(Nanos deadline) {
 }
 
 void Sender::begin_picture(const Lines& lines) {
+  if (Lock lock(mutex_); next_coder_ && (!coder_ || lines.field != Field::kSecondField)) {
+    const std::unique_ptr<Coder> former = std::exchange(coder_, std::move(next_coder_));
+    lock.unlock();
+    encoder_ = coder_->encoder ? &*coder_->encoder : nullptr;
+    shared_ = encoder_ && coder_->coding.encoder.threads > 1;
+    picture_packets_ = 0;
+  }
+  if (!lines.coded && !encoder_)
+    throw std::invalid_argument("a sender of ready-made codestreams was given lines");
   const xs::Header& header = lines.coded ? lines.coded->header : encoder_->header();
-  const Buffer& boxes = lines.coded ? lines.coded->boxes : options_.boxes;
+  const Buffer& boxes = lines.coded ? lines.coded->boxes : coder_->coding.boxes;
   size_t size = lines.coded ? lines.coded->codestream.size() : header.codestream_size;
   if (size == 0) size = encoder_->capacity();  // lossless: the lines set the pace
   // Pictures of varying size are paced as the largest so far.
   picture_packets_ =
       std::max(picture_packets_, packetizer_.packet_count(boxes.size() + size, header.slice_count()));
   patience_ = picture_packets_ * (options_.pacing_thread ? 2 : 1);  // there a whole picture is queued at once
-  output_.set_stream(picture_packets_, options_.picture_period,
-                     options_.strict_pacing ? SIZE_MAX : patience_);
+  output_.set_pace({picture_packets_, options_.picture_period, options_.strict_pacing ? SIZE_MAX : patience_,
+                    options_.free_rate});
+  // Whole rows of precincts that make about a batch of packets; helpers make more at the same time.
+  const size_t batch_lines = output_.batch() * header.plane_height(0) / picture_packets_ / (shared_ ? 2 : 1);
+  stint_ = 4 * std::clamp<int>((batch_lines + 2) / 4, 1, 16);
 
   if (encoder_ && encoder_->lines_taken() > 0) encoder_->reset();
+  if (!lines.coded) codestream_.resize(encoder_->capacity());
   coded_ = packetized_ = units_ = 0;
   line_ = 0;
   height_ = header.plane_height(0);
   in_frame_ = true;
+  held_back_ = false;
   packetizer_.begin(lines.timestamp, lines.field);
   packetizer_.write(boxes, Boundary::kNone, packets_);
 }
 
 // Returns false for lines that do not follow on.
 bool Sender::take(const Lines& lines) {
-  if (!lines.coded && !encoder_)
-    throw std::invalid_argument("a sender of ready-made codestreams was given lines");
   if (lines.first == 0) begin_picture(lines);
   if (lines.first != line_ || lines.count <= 0 || line_ + lines.count > height_) return false;
   line_ += lines.count;
   taken_ = lines;
-  if (!lines.lasting && options_.encoder.threads > 1) taken_.planes = keep(lines);
+  if (!lines.lasting && shared_) taken_.planes = keep(lines);
   return true;
 }
 
@@ -123,7 +159,7 @@ xs::Planes Sender::keep(const Lines& lines) {
   return kept_.planes;
 }
 
-// Takes the picture as far towards the wire as its lines allow, or for one stint of the encoder's threads.
+// Takes the picture as far towards the wire as its lines allow, or for one stint of the encoder.
 void Sender::advance() {
   const Nanos started = now();
   const CodedPicture* coded = taken_.coded;
@@ -137,7 +173,7 @@ void Sender::advance() {
     packetize(Bytes(coded->codestream).first(coded_), header.header_size, ends, whole);
     if (whole) codestream_ = coded->codestream;
   } else {
-    coded_ = encoder_->follow(taken_.planes, line_, codestream_.data(), 32);
+    coded_ = encoder_->follow(taken_.planes, line_, codestream_.data(), stint_);
     whole = encoder_->lines_taken() == 0;
     packetize({codestream_.data(), coded_}, encoder_->header().header_size, encoder_->slice_ends(), whole);
   }
@@ -145,13 +181,18 @@ void Sender::advance() {
 
   std::lock_guard lock(mutex_);
   counters_.coding.add(now() - started);
-  if (!whole) return;
+  if (whole) end_picture();
+}
+
+void Sender::end_picture() {
   line_ = 0;
   latest_.swap(codestream_);
   latest_size_ = coded_;
-  counters_.with_excess_bits += !coded && encoder_->saw_excess_bits();
+  counters_.with_excess_bits += !taken_.coded && encoder_->saw_excess_bits();
   in_frame_ = taken_.field == Field::kFirstField;
   counters_.frames += !in_frame_;
+  ++counters_.pictures;
+  counters_.late += !held_back_ && taken_.ready > 0 && now() - taken_.ready > options_.picture_period / 2;
 }
 
 // `codestream` is all of the picture's bytes so far.

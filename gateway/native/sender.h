@@ -12,39 +12,55 @@
 
 namespace gateway {
 
-struct SenderOptions {
+// How pictures are coded, which may change between two frames.
+struct Coding {
   Buffer header;  // of every codestream; empty if the source's pictures are coded already
   Buffer boxes;
   xs::EncoderOptions encoder;
+};
+
+struct SenderOptions {
+  Coding coding;
   transport::PacketizerOptions packets;
   transport::FecOptions fec;
   std::vector<Destination> destinations;
   Nanos picture_period = 0;
-  bool pacing_thread = false;
+  bool pacing_thread = false;  // for coding that comes in lumps, which would hold up the packets
   bool strict_pacing = false;  // holds the model when a picture behind, and so drops frames
+  double free_rate = 0;        // as in Pace
   uint64_t max_frames = 0;     // no limit if zero
 };
 
 struct SenderCounters {
-  uint64_t frames = 0;
+  uint64_t frames = 0, pictures = 0;
+  uint64_t late = 0;              // pictures that were coded half a period or more after their last line came
   uint64_t with_excess_bits = 0;  // pictures that had samples above their depth
   StageTime coding;
 };
 
 class Sender {
  public:
-  Sender(SenderOptions options, LineSource& source);
+  Sender(SenderOptions options, LineSource& source, std::shared_ptr<ThreadGroup> threads);
   ~Sender();
 
-  std::vector<int> start();  // returns the ids of its threads
-  void stop();               // at the end of the frame
+  void start();
+  void stop();  // at the end of the frame
   void join();
+
+  // Takes effect with the next frame. The pictures' format must stay the same.
+  void recode(Coding coding);
 
   SenderCounters counters() const;
   OutputCounters output_counters() const { return output_.counters(); }
   Buffer latest_codestream() const;
 
  private:
+  struct Coder {
+    Coding coding;
+    std::optional<xs::Encoder> encoder;
+  };
+
+  std::unique_ptr<Coder> make_coder(Coding coding) const;
   void run();
   void send_frames();
   bool take_next(Nanos deadline);
@@ -52,11 +68,14 @@ class Sender {
   xs::Planes keep(const Lines& lines);
   void advance();
   void begin_picture(const Lines& lines);
+  void end_picture();
   void packetize(Bytes codestream, size_t header_size, std::span<const size_t> slice_ends, bool whole);
 
   const SenderOptions options_;
   LineSource& source_;
-  std::optional<xs::Encoder> encoder_;
+  const std::shared_ptr<ThreadGroup> threads_;
+  std::unique_ptr<Coder> coder_;
+  xs::Encoder* encoder_ = nullptr;  // the coder's
   transport::Packetizer packetizer_;
   transport::PacketQueue packets_;
   PacedOutput output_;
@@ -68,16 +87,19 @@ class Sender {
   int height_ = 0;
   Lines taken_;  // the last ones
   Frame kept_;
-  bool in_frame_ = false;
+  bool in_frame_ = false, held_back_ = false;
+  bool shared_ = false;  // the encoder has several threads
+  int stint_ = 0;        // lines that are coded between two looks at the packets
   size_t picture_packets_ = 0, patience_ = 0;
 
-  mutable std::mutex mutex_;
+  mutable Mutex mutex_;
+  std::unique_ptr<Coder> next_coder_;
   SenderCounters counters_;
   Buffer latest_;
   size_t latest_size_ = 0;
 
   std::atomic<Nanos> stop_by_ = transport::kNever;
-  Worker coder_, pacer_;
+  Worker worker_, pacer_;
 };
 
 }  // namespace gateway

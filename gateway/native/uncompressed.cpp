@@ -1,5 +1,6 @@
 #include "gateway/native/uncompressed.h"
 
+#include <bit>
 #include <utility>
 
 namespace gateway {
@@ -9,9 +10,7 @@ using transport::now;
 using transport::PixelFormat;
 
 constexpr Nanos kPictureTimeout = 500 * transport::kMillisecond;  // of silence in the middle of one
-constexpr Nanos kEasyInterval = 200 * transport::kMicrosecond;
-constexpr uint64_t kPicturesOfATry = 4, kPicturesBetweenTries = 256;
-constexpr double kSpeed = 1.1;  // of sending against the stream's rate, as fast as the model's bucket drains
+constexpr int kMostViolationsIn32 = 8, kPicturesBetweenTries = 512;
 
 }  // namespace
 
@@ -20,7 +19,7 @@ St2110Input::St2110Input(const transport::Raster& raster, const std::vector<int>
     : depacketizer_(raster), input_(sockets, options, depacketizer_) {}
 
 std::optional<Lines> St2110Input::next(Nanos deadline) {
-  std::unique_lock lock(mutex_);
+  Lock lock(mutex_);
   auto taken = depacketizer_.take();
   if (!taken) {
     lock.unlock();
@@ -34,6 +33,7 @@ std::optional<Lines> St2110Input::next(Nanos deadline) {
     if (!(taken = depacketizer_.take())) return std::nullopt;
   }
   Lines lines{{}, taken->first, taken->count, taken->timestamp, taken->field};
+  lines.ready = input_.last_arrival();
   for (int plane = 0; plane < 3; ++plane)
     lines.planes[plane] = {taken->rows[plane], taken->strides[plane], taken->first};
   return lines;
@@ -48,11 +48,10 @@ St2110Output::St2110Output(const transport::Raster& raster, const Destination& d
                            uint8_t payload_type, uint32_t ssrc, Nanos picture_period)
     : raster_(raster),
       packetizer_(raster, payload_type, ssrc),
-      socket_(destination.socket, destination.host, destination.port),
-      picture_packets_(static_cast<size_t>(packetizer_.packets_a_line()) * raster.height),
-      step_(static_cast<double>(picture_period) / (kSpeed * static_cast<double>(picture_packets_))) {
-  bucket_.set_stream(picture_packets_, picture_period);
-  counters_.cmax = bucket_.cmax();
+      output_({destination}, {}),
+      pace_{static_cast<size_t>(packetizer_.packets_a_line()) * raster.height, picture_period,
+            static_cast<size_t>(packetizer_.packets_a_line()) * std::max(raster.height / 4, 64)} {
+  output_.set_pace(pace_);
 }
 
 bool St2110Output::fits(const xs::Header& header, Field field) const {
@@ -65,57 +64,56 @@ bool St2110Output::fits(const xs::Header& header, Field field) const {
   return header.depth == (raster_.pixels == PixelFormat::kYCbCr422Depth10 ? 10 : 8);
 }
 
-// A host that cannot keep to the model spends a third of a core on trying, so then it tries only now and
-// then.
 void St2110Output::begin_picture() {
+  const uint64_t violations = output_.counters().violations;
+  recent_violations_ = recent_violations_ << 1 | (violations > std::exchange(violations_seen_, violations));
+  if (pictures_until_a_try_ > 0) {
+    --pictures_until_a_try_;
+    recent_violations_ = 0;
+  } else if (std::popcount(recent_violations_) > kMostViolationsIn32) {
+    pictures_until_a_try_ = kPicturesBetweenTries;
+  }
+  Pace pace = pace_;
+  if (pictures_until_a_try_ > 0)
+    pace.free_rate =
+        4.0 * static_cast<double>(pace.packets) * transport::kSecond / static_cast<double>(pace.period);
+  output_.set_pace(pace);
+  std::lock_guard lock(mutex_);
   ++counters_.pictures;
-  overflows_in_a_row_ = std::exchange(overflowed_, false) ? overflows_in_a_row_ + 1 : 0;
-  const bool trying = overflows_in_a_row_ % kPicturesBetweenTries < kPicturesOfATry;
-  batch_ = std::max<double>(counters_.cmax / 2, trying ? 0 : kEasyInterval / step_);
+  counters_.unpaced += pictures_until_a_try_ > 0;
 }
 
 void St2110Output::take(const xs::Header& header, const Lines& lines) {
-  std::lock_guard lock(mutex_);
   if (!fits(header, lines.field)) {
+    std::lock_guard lock(mutex_);
     counters_.unfit += lines.first == 0;
     return;
   }
   if (lines.first == 0) begin_picture();
-  if (queue_.empty()) credited_ = now(), credit_ = static_cast<double>(bucket_.room(credited_));
   for (int line = lines.first; line < lines.first + lines.count; ++line) {
     const transport::Row row{lines.planes[0].row(line), lines.planes[1].row(line), lines.planes[2].row(line)};
-    packetizer_.add_line(row, line, lines.timestamp, lines.field, queue_);
+    packetizer_.add_line(row, line, lines.timestamp, lines.field, packets_);
+    if (packets_.size() < output_.batch()) continue;
+    output_.add(packets_);
+    output_.flush(output_.batch());
   }
-  send(now());
+  output_.add(packets_);
+  // A receiver that has fallen behind has no time left for pacing, and the queue must not grow without end.
+  while (output_.backlog() > 2 * pace_.packets) output_.flush();
 }
 
-Nanos St2110Output::service(Nanos time) {
-  std::lock_guard lock(mutex_);
-  return send(time);
-}
-
-Nanos St2110Output::send(Nanos time) {
-  if (queue_.empty()) return transport::kNever;
-  credit_ += static_cast<double>(std::max<Nanos>(time - credited_, 0)) / step_;
-  credited_ = time;
-  if (queue_.size() > 2 * picture_packets_) credit_ = static_cast<double>(queue_.size());
-  const auto batch = [&] { return std::min<double>(static_cast<double>(queue_.size()), batch_); };
-  if (credit_ >= batch()) {
-    const size_t count = std::min(queue_.size(), static_cast<size_t>(credit_));
-    credit_ -= static_cast<double>(count);
-    counters_.failed += count - socket_.send(queue_, count);
-    counters_.packets += count;
-    queue_.pop(count);
-    const int level = bucket_.add(count, time);
-    counters_.peak = std::max(counters_.peak, level);
-    if (level > counters_.cmax) counters_.violations += !std::exchange(overflowed_, true);
-  }
-  return queue_.empty() ? transport::kNever : time + 1 + static_cast<Nanos>((batch() - credit_) * step_);
-}
+Nanos St2110Output::service(Nanos) { return output_.flush(); }
 
 St2110Output::Counters St2110Output::counters() const {
+  const OutputCounters sent = output_.counters();
   std::lock_guard lock(mutex_);
-  return counters_;
+  Counters counters = counters_;
+  counters.packets = sent.packets;
+  counters.failed = sent.paths[0].failed;
+  counters.violations = sent.violations;
+  counters.cmax = sent.cmax;
+  counters.peak = sent.peak;
+  return counters;
 }
 
 }  // namespace gateway

@@ -1,8 +1,6 @@
 // ST 2110-20 as a source and a sink of lines: packets to the encoder, and the decoder to packets.
 #pragma once
 
-#include <mutex>
-
 #include "gateway/native/lines.h"
 #include "gateway/native/paced_output.h"
 #include "gateway/native/stream_input.h"
@@ -24,19 +22,21 @@ class St2110Input final : public LineSource {
   Counters counters() const;
 
  private:
-  mutable std::mutex mutex_;
+  mutable Mutex mutex_;
   transport::RawDepacketizer depacketizer_;
   StreamInput input_;
 };
 
-// Sends in batches of half the ST 2110-21 wide sender's bucket. A late wake-up is made good by a larger
-// batch, which is counted: at these packet rates the model's tenth to spare would never make up the time.
+// Keeps to the ST 2110-21 wide sender's bucket, which at HD takes a send every 50 microseconds. Where the
+// host wakes too late for that, trying costs a third of a core, so lines then leave as they come, between
+// tries.
 class St2110Output final : public LineSink {
  public:
   struct Counters {
     uint64_t pictures = 0, packets = 0, failed = 0;
     uint64_t unfit = 0;       // pictures of another format, which were left out
     uint64_t violations = 0;  // pictures in which the bucket overflowed
+    uint64_t unpaced = 0;     // pictures for which the bucket was given up
     int cmax = 0, peak = 0;
   };
 
@@ -50,22 +50,17 @@ class St2110Output final : public LineSink {
  private:
   bool fits(const xs::Header& header, Field field) const;
   void begin_picture();
-  Nanos send(Nanos time);
 
   transport::Raster raster_;
   transport::RawPacketizer packetizer_;
-  transport::DatagramSender socket_;
-  size_t picture_packets_;
-  double step_;        // nanoseconds a packet
-  double credit_ = 0;  // packets that may go, as of credited_
-  Nanos credited_ = 0;
-  double batch_ = 1;
-  transport::PacketQueue queue_;
-  transport::Bucket bucket_;
-  bool overflowed_ = false;  // in this picture
-  uint64_t overflows_in_a_row_ = 0;
+  transport::PacketQueue packets_;
+  PacedOutput output_;
+  const Pace pace_;
+  uint64_t violations_seen_ = 0;
+  uint32_t recent_violations_ = 0;  // a bit for each picture
+  int pictures_until_a_try_ = 0;
 
-  mutable std::mutex mutex_;
+  mutable Mutex mutex_;
   Counters counters_;
 };
 

@@ -1,31 +1,27 @@
 // A thread for time-critical work, which never takes Python's lock.
 #pragma once
 
-#include <pthread.h>
-#include <unistd.h>
-
 #include <functional>
 #include <future>
 #include <string>
 
-#include "transport/native/clock.h"
+#include "gateway/native/thread_group.h"
 
 namespace gateway {
 
 class Worker {
  public:
-  // Returns the kernel's id of the thread, by which it can be pinned or given a priority.
-  int start(const char* name, std::function<void()> work) {
-    std::promise<int> started;
-    auto id = started.get_future();
-    result_ = std::async(std::launch::async,
-                         [name, work = std::move(work), started = std::move(started)]() mutable {
-                           pthread_setname_np(pthread_self(), name);
-                           transport::ask_for_prompt_wakeups();
-                           started.set_value(gettid());
-                           work();
-                         });
-    return id.get();
+  // Returns once the thread has its place in the group.
+  void start(ThreadGroup& group, const char* name, int rank, std::function<void()> work) {
+    std::promise<void> placed;
+    auto ready = placed.get_future();
+    result_ = std::async(std::launch::async, [group = group.shared_from_this(), name, rank,
+                                              work = std::move(work), placed = std::move(placed)]() mutable {
+      const std::shared_ptr<void> membership = group->enrol(name, rank);
+      placed.set_value();
+      work();
+    });
+    ready.get();
   }
 
   void wait() const {
@@ -41,14 +37,19 @@ class Worker {
   std::shared_future<void> result_;
 };
 
+// For the threads that an encoder or a decoder starts.
+inline auto helpers_of(std::shared_ptr<ThreadGroup> group, int rank) {
+  return [group = std::move(group), rank] { return group->enrol("xsgate-help", rank); };
+}
+
 // The time that something took, over all the times that it was done.
 struct StageTime {
   double sum = 0;  // nanoseconds
   uint64_t count = 0;
 
-  void add(transport::Nanos duration) {
-    sum += static_cast<double>(duration);
-    ++count;
+  void add(transport::Nanos duration, uint64_t times = 1) {
+    sum += static_cast<double>(duration) * static_cast<double>(times);
+    count += times;
   }
 };
 

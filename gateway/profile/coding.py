@@ -6,7 +6,17 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from xsgate import codec
-from xsgate.gateway.profile.values import BitRate, Section, choice, parse_positive, parsed, pick, plain, shown
+from xsgate.gateway.profile.values import (
+    BitRate,
+    Section,
+    choice,
+    count_or,
+    parse_positive,
+    parsed,
+    pick,
+    plain,
+    shown,
+)
 
 RATE_KEYS = ("bpp", "bitrate", "ratio")
 
@@ -55,7 +65,8 @@ class Coding(Section):
         description="JPEG XS profile; MLS.12 is lossless. Left out: the High profile that holds the video.",
     )
     preset: Annotated[str, choice("quality", "fast")] = Field(
-        default="quality", description="Whether the encoder spends its time on the picture or saves it."
+        default="quality",
+        description="Time spent on the picture, or saved. Left out, a sender that cannot keep up takes fast.",
     )
     lookahead: Annotated[int | Literal["frame"], parsed(_parse_lookahead, lambda v: v)] | None = Field(
         default=None,
@@ -67,7 +78,10 @@ class Coding(Section):
     sublevel: Annotated[str, choice(*(f"Sublev{bits}bpp" for bits in (2, 3, 4, 6, 9, 12)), "Full")] | None = (
         Field(default=None, description="Left out: the lowest that fits, but never Sublev4bpp (for TR-08).")
     )
-    threads: int = Field(default=1, ge=1, le=64, description="Threads that encode or decode this link.")
+    threads: Annotated[int | Literal["auto"], count_or(64, "auto")] = Field(
+        default="auto",
+        description="Threads that encode or decode, or auto: what the format needs on this host.",
+    )
 
     @model_validator(mode="after")
     def _one_rate(self) -> Self:

@@ -1,11 +1,13 @@
 """How a link runs."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from xsgate.gateway.profile.values import Line, Section, choice, parsed, shown
+from xsgate.gateway.profile.values import Line, Section, choice, count_or, parsed, shown
+
+_NO_PRIORITY = dict.fromkeys(("0", "false", "no", "none"), "off")
 
 
 def _spans(cpus: str) -> list[range]:
@@ -32,8 +34,11 @@ class Daemon(Section):
     cpus: Annotated[str, parsed(_parse_cpus)] | None = Field(
         default=None, description="CPUs for the link's time-critical threads, as in 2 or 2,4-7."
     )
-    priority: int | None = Field(
-        default=None, ge=1, le=99, description="Their real-time (SCHED_FIFO) priority."
+    priority: Annotated[int | Literal["auto", "off"], count_or(99, "auto", "off", aliases=_NO_PRIORITY)] = (
+        Field(
+            default="auto",
+            description="Their real-time (SCHED_FIFO) priority, auto: 10 or the best allowed, or off.",
+        )
     )
 
     @property

@@ -81,8 +81,12 @@ class Rtp(Route):
     )
     ttl: int = Field(default=64, ge=1, le=255, description="Routers that a packet may cross, plus one.")
     dscp: int = Field(default=34, ge=0, le=63, description="Traffic class: 34 is AF41. IPMX asks for 36.")
+    pacing: Annotated[str, choice("wide", "link")] = Field(
+        default="wide",
+        description="As an ST 2110-21 wide sender, or catching up at link.type's rate with no sender type.",
+    )
     strict_pacing: bool = Field(
-        default=False, description="A sender that is a picture behind drops frames, instead of hurrying."
+        default=False, description="A wide sender that is a picture behind drops frames, instead of hurrying."
     )
     fec: Fec | None = Field(default=None, description="Parity packets that repair loss. Set it at both ends.")
     reorder_wait: Duration = Field(

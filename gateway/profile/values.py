@@ -91,6 +91,20 @@ def choice(*names: str, aliases: Mapping[str, str] | None = None) -> GetPydantic
     return _annotation(lambda value: pick(value, names, aliases), str, {"enum": list(names)})
 
 
+def count_or(most: int, *names: str, aliases: Mapping[str, str] | None = None) -> GetPydanticSchema:
+    """Annotates a key that takes a whole number from 1 to `most`, or one of some names."""
+
+    def parse(text: str) -> int | str:
+        word = (aliases or {}).get(text.lower(), text.lower())
+        if word in names:
+            return word
+        if not re.fullmatch(r"\+?\d{1,4}(\.0*)?", text) or not 1 <= float(text) <= most:
+            raise ValueError(f"{shown(text)} is neither a number from 1 to {most} nor {' or '.join(names)}.")
+        return int(float(text))
+
+    return parsed(parse, lambda value: value)
+
+
 def parse_number(text: str) -> Fraction:
     if re.fullmatch(r"\d+,\d+", text):
         raise ValueError(

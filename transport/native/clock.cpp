@@ -1,10 +1,6 @@
 #include "transport/native/clock.h"
 
-#include <sched.h>
-#include <sys/prctl.h>
-#include <sys/syscall.h>
 #include <sys/timex.h>
-#include <unistd.h>
 
 #include <atomic>
 #include <ctime>
@@ -81,23 +77,6 @@ void sleep_until(Nanos time) {
   if (left <= 0) return;
   const timespec interval{left / kSecond, left % kSecond};
   clock_nanosleep(CLOCK_MONOTONIC, 0, &interval, nullptr);
-}
-
-void ask_for_prompt_wakeups() {
-  prctl(PR_SET_TIMERSLACK, 1);
-  // Since Linux 6.12 a thread that asks for a short time slice runs ahead of others when it wakes.
-  struct {
-    uint32_t size, policy;
-    uint64_t flags;
-    int32_t nice;
-    uint32_t priority;
-    uint64_t runtime, deadline, period;
-  } attributes{};
-  if (syscall(SYS_sched_getattr, 0, &attributes, sizeof attributes, 0) != 0 ||
-      attributes.policy != SCHED_OTHER)
-    return;
-  attributes.runtime = 200 * kMicrosecond;
-  syscall(SYS_sched_setattr, 0, &attributes, 0);
 }
 
 Nanos Rate::time_of(int64_t index) const {

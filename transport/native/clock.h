@@ -29,9 +29,6 @@ bool clock_is_disciplined();
 
 void sleep_until(Nanos time);
 
-// Asks the kernel to wake the calling thread on time, as far as that takes no privilege.
-void ask_for_prompt_wakeups();
-
 // Events a second, counted from the epoch.
 struct Rate {
   int64_t numerator = 1, denominator = 1;

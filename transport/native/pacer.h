@@ -19,6 +19,12 @@ class Bucket {
     cmax_ = std::max(16, static_cast<int>(rate / 21600));
   }
 
+  // For a pace that is not the model's.
+  void set_pace(double packets_a_second, int burst) {
+    drain_ = packets_a_second / kSecond;
+    cmax_ = burst;
+  }
+
   int cmax() const { return cmax_; }
 
   double level(Nanos time) const {

@@ -15,6 +15,7 @@ from xsgate.gateway.media.base import Notify, Samples
 from xsgate.gateway.media.paths import Paths, targets
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.essences import Audio
+from xsgate.gateway.scheduling import thread_group
 from xsgate.transport import clock, sdp
 from xsgate.transport.rtp import Numbering
 
@@ -134,7 +135,7 @@ class AudioSender(Essence):
         self._begun = False
         with Paths(notify) as opened:
             self._paths = opened.send_to(settings.routes(profile.rtp), profile.rtp)
-            self._outlet = _native.Outlet(targets(self._paths))
+            self._outlet = _native.Outlet(targets(self._paths), thread_group(profile.daemon))
             opened.callback(self._outlet.close)
             self._sockets = opened.pop_all()
 

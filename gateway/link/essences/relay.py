@@ -12,6 +12,7 @@ from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.essences import EssenceKeys
 from xsgate.gateway.profile.rtp import Route, Rtp
 from xsgate.gateway.profile.values import Address
+from xsgate.gateway.scheduling import thread_group
 from xsgate.transport import sdp
 
 
@@ -38,6 +39,7 @@ class SendingRelay(Essence):
             self._inlet = _native.Inlet(
                 descriptors(opened.listen(place.routes)),
                 endpoints.loss_wait(place.routes, profile.rtp),
+                thread_group(profile.daemon),
                 payload_type=place.stream.payload_type if place.stream else None,
                 forward=targets(self._paths),
                 forward_type=stream.payload_type,
@@ -68,6 +70,7 @@ class ReceivingRelay(Essence):
             self._inlet = _native.Inlet(
                 descriptors(self._paths),
                 wait,
+                thread_group(profile.daemon),
                 keep=keep,
                 forward=targets(opened.send_to(onward, profile.rtp)),
             )

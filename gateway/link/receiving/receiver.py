@@ -3,7 +3,7 @@
 import asyncio
 import itertools
 
-from xsgate.gateway import _native
+from xsgate.gateway import _native, capacity
 from xsgate.gateway.link import clocks, report
 from xsgate.gateway.link.base import WATCH_SECONDS, Link
 from xsgate.gateway.link.essences import choice
@@ -13,7 +13,7 @@ from xsgate.gateway.link.network import open_receive_paths
 from xsgate.gateway.link.receiving.output import Output
 from xsgate.gateway.link.receiving.stream_format import StreamFormat
 from xsgate.gateway.link.receiving.watch import ReceiverWatch
-from xsgate.gateway.link.threads import alongside, favour, in_thread
+from xsgate.gateway.link.threads import LinkThreads, alongside, in_thread
 from xsgate.gateway.media import CodestreamSink, Frame, FrameSink, LineSink, endpoints
 from xsgate.gateway.planning import picture_size
 from xsgate.gateway.profile import Profile
@@ -60,19 +60,25 @@ class Receiver(Link):
                 self.events.info(f"SDP: {note}")
         self._delivers = isinstance(sink, FrameSink | CodestreamSink)
         rate = job.declared and job.declared.rate
-        self._native = _native.Receiver(
-            sink.lines if isinstance(sink, LineSink) else None,
+        parity = [sock.fileno() for inlet in self._inlets for sock in inlet.parity]
+        options = _native.ReceiverOptions(
             media_sockets=[inlet.socket.fileno() for inlet in self._inlets],
-            parity_sockets=[sock.fileno() for inlet in self._inlets for sock in inlet.parity],
-            payload_type=rtp.payload_type,
-            wait_ns=_loss_wait(self.profile),
-            decode=not isinstance(sink, CodestreamSink) or job.role == "loopback",
-            deliver=self._delivers,
-            bottom_first=self.profile.video.scan == "interlaced-bff",
-            period_ns=round(clock.SECOND / rate) if rate else 0,
-            max_frames=job.frames or 0,
-            threads=self.profile.codec.threads,
+            parity_sockets=parity,
+            order=_native.OrderOptions(
+                payload_type=rtp.payload_type or -1, wait_ns=_loss_wait(self.profile), repairs=bool(parity)
+            ),
+            frames=_native.FrameOptions(
+                decode=not isinstance(sink, CodestreamSink) or job.role == "loopback",
+                deliver=self._delivers,
+                bottom_first=self.profile.video.scan == "interlaced-bff",
+                period_ns=round(clock.SECOND / rate) if rate else 0,
+                max_frames=job.frames or 0,
+            ),
+            threads=capacity.most_threads(self.profile),
         )
+        self._threads = LinkThreads(self.profile.daemon, self.events)
+        lines = sink.lines if isinstance(sink, LineSink) else None
+        self._native = _native.Receiver(options, lines, self._threads.group)
         self._watch = ReceiverWatch(self._native, job, self._inlets, self.events)
 
     def bound(self, profile: Profile) -> Profile:
@@ -91,7 +97,8 @@ class Receiver(Link):
         )
         self.events.info(f"Listening on {' and '.join(places)}.")
         self._output.sink.begin()
-        favour(self._native.start(), self.profile.daemon, self.events)
+        self._native.start()
+        self._threads.announce()
         listeners = [
             self._watch.sender_reports.listen(i, self.events)
             for i in self._inlets
@@ -143,6 +150,7 @@ class Receiver(Link):
 
     async def _keep_watch(self) -> None:
         while True:
+            self._threads.check()
             self.state = self._watch.check()
             await asyncio.sleep(WATCH_SECONDS)
 

@@ -98,7 +98,7 @@ class ReceiverWatch:
         warn(packets["restarts"], "The sender has restarted or changed.")
         warn(
             counters["overflows"],
-            "{} datagrams overflowed the socket's buffer. Try daemon.priority or daemon.cpus.",
+            "{} datagrams overflowed the socket's buffer. The link needs more CPU, or priority.",
         )
         warn(counters["frames"]["dropped"], "{} frames dropped: the output is too slow.")
         if self._rises("errors", counters["errors"]):

@@ -5,7 +5,6 @@ import dataclasses
 import secrets
 from pathlib import Path
 
-from xsgate.codec.planning import EncoderOptions, native_options
 from xsgate.gateway import _native
 from xsgate.gateway.files import write_text
 from xsgate.gateway.link import clocks, report, signalling
@@ -14,16 +13,14 @@ from xsgate.gateway.link.essences import choice, sessions
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import Job
 from xsgate.gateway.link.network import open_send_paths
+from xsgate.gateway.link.sending.engine import Engine, open_player
 from xsgate.gateway.link.sending.feeder import Feeder
 from xsgate.gateway.link.sending.input import Input, open_profile_source
 from xsgate.gateway.link.sending.line_input import LineInput
 from xsgate.gateway.link.sending.watch import SenderWatch
-from xsgate.gateway.link.threads import alongside, favour, in_thread
+from xsgate.gateway.link.threads import alongside, in_thread
 from xsgate.gateway.media import Frame, LineSource
-from xsgate.transport import clock, sdp, sockets
-
-# How often the coding thread wakes: more often costs CPU, and less often costs latency.
-_STEP_SECONDS = 120e-6
+from xsgate.transport import sdp, sockets
 
 
 class Sender(Link):
@@ -43,46 +40,19 @@ class Sender(Link):
             raise
 
     def _open(self) -> None:
-        profile, source, plan = self.profile, self._input.source, self._input.plan
-        video, rtp = profile.video, profile.rtp
+        profile, source, rtp = self.profile, self._input.source, self.profile.rtp
         self._outlets = open_send_paths(rtp, self.events, self._resources, self._moved)
         clocks.warn_if_free_running(rtp, self.events)
         self._essences = choice.for_sender(profile, source, self.events.warning, self._resources)
 
-        # Coding that comes in one lump would hold up the packets, so then they get a thread of their own.
-        in_lumps = plan is not None and (profile.codec.threads > 1 or plan.design_lines > 64)
-        self._native = _native.Sender(
-            self._line_source(),
-            header=plan.header if plan else b"",
-            boxes=signalling.boxes_for(video, self._input.info, self._input.picture_bytes),
-            encoder=native_options(plan, profile.codec.threads) if plan else EncoderOptions(),
-            destinations=[out.target for out in self._outlets],
-            payload_type=rtp.payload_type or signalling.DEFAULT_PAYLOAD_TYPE,
-            ssrc=self._ssrc,
-            first_sequence=secrets.randbits(16),
-            payload_size=rtp.payload_size,
-            slice_mode=rtp.packet_mode == "slice",
-            fec=rtp.matrix or (0, 0, False),
-            picture_period_ns=round(clock.SECOND / video.rate / video.fields),
-            pacing_thread=in_lumps,
-            strict_pacing=rtp.strict_pacing,
-            max_frames=self._limit or 0,
-        )
+        targets = [out.target for out in self._outlets]
+        self._engine = Engine(self._input, self._line_source(), targets, self._ssrc, self._limit, self.events)
+        self._native = self._engine.native
         self._watch = SenderWatch(self._native, self._player, self._input, self._outlets, self.events)
         self._describe()
 
     def _line_source(self) -> _native.LineSource:
-        source, plan, video = self._input.source, self._input.plan, self.profile.video
-        step = 4 * max(1, round(_STEP_SECONDS / video.line_period / 4))
-        player = _native.Player(
-            header=plan.header if plan else b"",
-            rate=video.rate.as_integer_ratio(),
-            fields=video.fields,
-            bottom_first=video.scan == "interlaced-bff",
-            segmented=video.scan == "psf",
-            step=step,
-            live=source is None or source.live,
-        )
+        source, player = self._input.source, open_player(self._input)
         if isinstance(source, LineSource):
             self._resources.callback(source.close)
             self._line_input = LineInput(source, player, self.profile, self.events)
@@ -126,7 +96,7 @@ class Sender(Link):
     async def _run(self) -> None:
         targets = " and ".join(sockets.show(out.address, out.port) for out in self._outlets)
         self.events.info(f"Sending {self.profile.video} to {targets}.")
-        favour(self._native.start(), self.profile.daemon, self.events)
+        self._engine.start()
         feeder = self._feeder
         feeding = feeder and in_thread(lambda: feeder.run(self._input.first, self._limit), "source")
         rtp = self.profile.rtp
@@ -170,6 +140,7 @@ class Sender(Link):
     def _check(self) -> None:
         if self._line_input:
             self._line_input.check()
+        self._engine.check()
         self._watch.check()
 
     def measurements(self) -> report.Report:

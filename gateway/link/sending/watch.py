@@ -22,7 +22,8 @@ class SenderWatch:
         events: Events,
     ) -> None:
         self._native, self._player, self._outlets, self._events = native, player, outlets, events
-        self._video, self._paced = opened.profile.video, not opened.info.lossless
+        self._video = opened.profile.video
+        self._paced = not opened.info.lossless and opened.profile.rtp.pacing == "wide"
         self._rises = Rises(events)
         self._format = report.of_format(opened.profile)
         if plan := opened.plan:
@@ -45,13 +46,12 @@ class SenderWatch:
                 )
         rises.warn(
             self._player.counters()["dropped"] if self._player else 0,
-            "{} frames dropped: the source or the encoder is out of step with the clock. "
-            "Try codec.preset=fast or daemon.priority.",
+            "{} frames dropped: the source or the encoder is out of step with the clock.",
         )
         rises.warn(
-            counters["violations"],
+            counters["violations"] if self._paced else 0,
             "The sender fell behind, and broke ST 2110-21 pacing in {} pictures to catch up. "
-            "Try daemon.priority; rtp.strict_pacing drops frames instead.",
+            "rtp.strict_pacing drops frames instead; rtp.pacing=link claims no sender type.",
         )
         rises.warn(
             counters["with_excess_bits"] > 0,

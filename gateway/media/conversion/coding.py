@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from xsgate import codec
-from xsgate.gateway import planning
+from xsgate.gateway import capacity, planning
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media.base import Frame, Planes
 from xsgate.gateway.media.conversion import colour, fields
@@ -18,7 +18,7 @@ class FrameEncoder:
     def __init__(self, profile: Profile) -> None:
         self._video = profile.video
         self._settings: dict[str, Any] = planning.encoder_settings(profile) | {
-            "threads": profile.codec.threads
+            "threads": capacity.most_threads(profile)
         }
         self._converter = Converter()
         planning.plan(profile)

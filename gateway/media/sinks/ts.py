@@ -15,6 +15,7 @@ from xsgate.gateway.media.names import scheme
 from xsgate.gateway.media.paths import Paths, targets
 from xsgate.gateway.media.sinks.recording import RecordingSink
 from xsgate.gateway.profile.rtp import Rtp
+from xsgate.gateway.scheduling import thread_group
 from xsgate.transport import clock, mpegts
 from xsgate.transport.boxes import Boxes
 from xsgate.transport.mpegts import st302
@@ -77,7 +78,8 @@ class TsNetworkSink(_TsSink):
         self._next_ns = self._steps = 0
         with Paths(options.notify) as opened:
             self._outlet = _native.Outlet(
-                targets(opened.send_to(routes, options.profile.rtp if options.profile else Rtp()))
+                targets(opened.send_to(routes, options.profile.rtp if options.profile else Rtp())),
+                thread_group(options.profile and options.profile.daemon),
             )
             opened.callback(self._outlet.close)
             self._sockets = opened.pop_all()

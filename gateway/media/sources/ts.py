@@ -18,6 +18,7 @@ from xsgate.gateway.media.sources.audio_track import AudioPacket
 from xsgate.gateway.media.sources.ffmpeg import FfmpegSource
 from xsgate.gateway.media.sources.recording import RecordedSource, Stored, codestreams_in
 from xsgate.gateway.profile.rtp import Rtp
+from xsgate.gateway.scheduling import thread_group
 from xsgate.transport import clock, mpegts
 from xsgate.transport.mpegts import st302
 
@@ -94,7 +95,11 @@ class TsNetworkSource(TsFileSource):
         with Paths(self._options.notify) as opened:
             wait = endpoints.loss_wait(routes, profile.rtp if profile else Rtp())
             inlet = _native.Inlet(
-                descriptors(opened.listen(routes)), wait, rtp=scheme(self._name) == "rtp", keep=True
+                descriptors(opened.listen(routes)),
+                wait,
+                thread_group(profile and profile.daemon),
+                rtp=scheme(self._name) == "rtp",
+                keep=True,
             )
             opened.callback(inlet.close)
             heard = time.monotonic()

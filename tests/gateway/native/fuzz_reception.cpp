@@ -172,7 +172,7 @@ class Script {
 
   LineChecker lines_;
   gateway::FrameAssembler frames_;
-  gateway::PictureDecoder decoder_{frames_, &lines_, 1 + flag(6), {4096, 1 << 16}};
+  gateway::PictureDecoder decoder_{frames_, &lines_, {.threads = 1 + flag(6)}, {4096, 1 << 16}};
   Depacketizer depacketizer_{decoder_};
   Sequencer sequencer_;
 };

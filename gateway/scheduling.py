@@ -1,0 +1,53 @@
+"""What a link's time-critical threads ask of the host, and what they got."""
+
+import contextlib
+import os
+from pathlib import Path
+
+from xsgate.gateway import _native
+from xsgate.gateway.profile.daemon import Daemon
+
+USUAL_PRIORITY = 10  # above ordinary programs, and below the kernel's interrupt threads at 50
+MOST_THREADS = 16
+
+
+def thread_group(daemon: Daemon | None) -> _native.ThreadGroup:
+    daemon = daemon or Daemon()
+    priority = daemon.priority
+    if isinstance(priority, str):
+        priority = USUAL_PRIORITY if priority == "auto" else 0
+    return _native.ThreadGroup(sorted(daemon.cpu_set), priority)
+
+
+def usable_cores(daemon: Daemon) -> float:
+    """The CPUs that the link may use, or fewer where its container has a quota."""
+    return min(len(daemon.cpu_set or os.sched_getaffinity(0)), _quota())
+
+
+def _quota() -> float:
+    least = float("inf")
+    with contextlib.suppress(OSError, ValueError):
+        own = Path("/proc/self/cgroup").read_text().rpartition("0::")[2].strip()
+        for group in (Path(own), *Path(own).parents):
+            with contextlib.suppress(OSError, ValueError):
+                allowed, period = Path(f"/sys/fs/cgroup{group}/cpu.max").read_text().split()
+                least = min(least, int(allowed) / int(period))
+    return least
+
+
+def describe(standing: _native.Standing, daemon: Daemon) -> str:
+    """The priority that was obtained, and how to get more."""
+    if standing.priority:
+        text = f"Real-time priority {standing.priority}."
+        wanted = daemon.priority
+        if isinstance(wanted, int) and standing.priority < min(wanted, 98):
+            text += f" For {wanted}, allow {wanted + 1} with LimitRTPRIO= or 'ulimit -r'."
+        return text
+    got = f"nice {standing.nice}" + (" with short time slices" if standing.short_slices else "")
+    if daemon.priority == "off":
+        return f"Normal priority ({got}), as daemon.priority is off."
+    needed = min((daemon.priority if isinstance(daemon.priority, int) else USUAL_PRIORITY) + 1, 99)
+    return (
+        f"Real-time priority was refused, so the link runs at {got}. "
+        f"Allow it with LimitRTPRIO={needed} or 'ulimit -r'."
+    )

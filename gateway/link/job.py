@@ -18,5 +18,5 @@ class Job:
     frames: int | None = None
     overwrite: bool = False
     over_budget: bool = False
-    patient: bool = False  # sends a slate if a live source is missing at the start
+    patient: bool = False  # unattended: sends a slate for a missing source, records beside an existing file
     opened: list[Source] = field(default_factory=list, compare=False)  # an input that cannot be opened twice

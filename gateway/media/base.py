@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from xsgate.gateway import _native
 from xsgate.gateway.profile import Profile, Video
+from xsgate.transport.timecode import Timecode
 
 Notify = Callable[[str], None]
 Planes = Sequence[NDArray[Any]]
@@ -37,6 +38,7 @@ class Frame:
     index: int = 0  # counts frames; a gap means that some were lost
     timestamp: int | None = None  # RTP, of a frame that was received
     audio: Samples | None = None  # ends with the frame; after lost frames it covers their time too
+    timecode: Timecode | None = None
 
 
 @dataclass(frozen=True)
@@ -127,12 +129,15 @@ class Sink(_Opened):
 
     takes_audio = False
 
-    def begin(self) -> None:
-        """Called when a link really starts, for what must not wait for a frame."""
+    def begin(self, profile: Profile) -> None:
+        """Called each time that a link really starts with it, for what must not wait for a frame."""
 
 
 class Writer(Sink):
     """A sink of whole frames, whether as planes or as codestreams."""
+
+    still = False  # makes a file of each frame
+    one_format = False  # can neither follow nor convert a change of format
 
     @abstractmethod
     def write(self, frame: Frame) -> None:

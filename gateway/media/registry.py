@@ -127,6 +127,13 @@ def open_coded(name: str, profile: Profile | None = None) -> CodestreamSource:
     return source
 
 
+def names_a_file(output: str) -> bool:
+    """Whether an output is an ordinary file, be it there yet or not."""
+    path = Path(output)
+    by_scheme = is_url(output) or any(scheme(output) in kind.schemes for kind in SINKS)
+    return bool(path.suffix) and not by_scheme and (path.is_file() or not path.exists())
+
+
 def open_sink(
     name: str | Path | None,
     profile: Profile | None = None,

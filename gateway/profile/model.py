@@ -6,6 +6,7 @@ from xsgate.gateway.profile.coding import Coding
 from xsgate.gateway.profile.daemon import Daemon
 from xsgate.gateway.profile.essences import Ancillary, Audio
 from xsgate.gateway.profile.link import Link
+from xsgate.gateway.profile.recording import Recording
 from xsgate.gateway.profile.rtp import Rtp
 from xsgate.gateway.profile.values import Line, Section
 from xsgate.gateway.profile.video import Video
@@ -33,6 +34,7 @@ class Profile(Section):
         default=None, description="Audio beside the video; {} takes the defaults. Left out: none."
     )
     ancillary: Ancillary | None = Field(default=None, description="Captions and time code. Left out: none.")
+    recording: Recording = Recording()
     daemon: Daemon = Daemon()
 
     @field_validator("version")

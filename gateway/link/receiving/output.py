@@ -2,25 +2,33 @@
 
 import contextlib
 import dataclasses
+import math
+import time
 
 from xsgate.gateway.errors import UserError, describe
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import Job
-from xsgate.gateway.media import Frame, Writer, open_sink
+from xsgate.gateway.media import Frame, Sink, Writer
+from xsgate.gateway.media.recorder import Recorder, open_link_sink
+
+RETRY_SECONDS = 2.0
 
 
 class Output:
-    def __init__(self, job: Job, events: Events) -> None:
+    def __init__(self, job: Job, events: Events, sink: Sink | None = None) -> None:
         self.name = job.profile.output
-        self.sink = open_sink(self.name, job.profile, overwrite=job.overwrite, notify=events.info)
+        self.sink = sink or open_link_sink(
+            job.profile, overwrite=job.overwrite, unattended=job.patient, notify=events.info
+        )
         self.failure: Exception | None = None
         self._events = events
         self._next_index = self._shift = 0
+        self._retry_at = math.inf
 
     def write(self, frame: Frame) -> bool:
         """False if the frame could not be written."""
         assert isinstance(self.sink, Writer)
-        if self.failure:
+        if self.failure and time.monotonic() < self._retry_at:
             return False
         # After a reload the frames count from 0 again, and the file's must not.
         self._shift = max(self._shift, self._next_index - frame.index)
@@ -28,9 +36,15 @@ class Output:
             self.sink.write(dataclasses.replace(frame, index=frame.index + self._shift))
         except (UserError, OSError) as error:
             self.failure = error
-            self._events.error(f"The output has failed, so frames are dropped: {describe(error)}")
-            self.close()
+            self._events.error(f"The output has failed, so frames are dropped: {describe(error)}", "output")
+            # A recorder that chooses its files' names can go on in a new one, as when there is room again.
+            if isinstance(self.sink, Recorder) and self.sink.in_parts:
+                self._retry_at = time.monotonic() + RETRY_SECONDS
+            else:
+                self._retry_at = math.inf
+                self.close()
             return False
+        self.failure = None
         self._next_index = frame.index + self._shift + 1
         return True
 

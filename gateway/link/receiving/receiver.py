@@ -96,7 +96,7 @@ class Receiver(Link):
             for i in self._inlets
         )
         self.events.info(f"Listening on {' and '.join(places)}.")
-        self._output.sink.begin()
+        self._output.sink.begin(self.profile)
         self._native.start()
         self._threads.announce()
         listeners = [

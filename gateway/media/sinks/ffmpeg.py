@@ -59,7 +59,7 @@ class FfmpegSink(FrameSink):
         self._codec = codecs[self._suffix]
         if self._codec not in av.codecs_available:
             raise UserError(f"Cannot write {name}: this PyAV has no {self._codec}. Use .y4m or .mkv.")
-        self._still = self._suffix in _STILL_CODECS
+        self.still = self._suffix in _STILL_CODECS
         self.takes_audio = self._suffix in _WITH_PCM
         self._count = 0
         if not self._piped:
@@ -73,7 +73,7 @@ class FfmpegSink(FrameSink):
     def _path(self) -> Path:
         """The file to write next. Numbered stills count from 1, as FFmpeg's do."""
         path = Path(self._name)
-        if self._still and is_sequence(self._name):
+        if self.still and is_sequence(self._name):
             try:
                 return path.with_name(path.name % (self._count + 1))
             except (TypeError, ValueError):
@@ -97,7 +97,7 @@ class FfmpegSink(FrameSink):
             if changed:
                 self._announce(frame.video)
             picture = self._convert(frame)
-            if self._still:
+            if self.still:
                 self._write_still(picture)
             else:
                 # Lost frames leave a gap, so that the rest keep their time.
@@ -120,7 +120,7 @@ class FfmpegSink(FrameSink):
             ]
         elif self._codec == "mjpeg":
             offered = [name for name in offered if name.startswith("yuvj")]
-        elif self._still:  # few programs read YCbCr in these
+        elif self.still:  # few programs read YCbCr in these
             offered = [name for name in offered if name.startswith(("rgb", "gbr", "gray"))]
         if offered and own not in offered:
             best, _ = av.codec.find_best_pix_fmt_of_list(offered, own, len(video.format.shapes) == 4)

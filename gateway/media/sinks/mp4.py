@@ -14,6 +14,8 @@ _AUDIO_BITS = 24
 
 
 class Mp4Sink(RecordingSink):
+    one_format = True
+
     def __init__(self, name: str, options: Options) -> None:
         self._name = name
         self._output = byte_files.Output(name, options.overwrite)

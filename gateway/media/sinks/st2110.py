@@ -11,6 +11,7 @@ from xsgate.gateway.media import endpoints
 from xsgate.gateway.media.base import LineSink, Options
 from xsgate.gateway.media.paths import Paths
 from xsgate.gateway.media.uncompressed import ONLY_IN_A_LINK, raster_of, sdp_timing
+from xsgate.gateway.profile import Profile
 from xsgate.transport import clock, sdp
 
 _PAYLOAD_TYPE = 96
@@ -39,7 +40,7 @@ class UncompressedSink(LineSink):
             )
             self._sockets = opened.pop_all()
 
-    def begin(self) -> None:
+    def begin(self, profile: Profile) -> None:
         self._describe()
 
     def _describe(self) -> None:

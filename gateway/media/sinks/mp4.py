@@ -38,7 +38,7 @@ class Mp4Sink(RecordingSink):
         pcm = b""
         if self._channels and frame.audio is not None:
             pcm = audio.to_pcm(audio.with_channels(frame.audio, self._channels), _AUDIO_BITS)
-        start = max(0, audio.first_sample(frame, index))
+        start = self._place_audio(frame, index)
         self._output.write(header + self._muxer.frame(index, frame.codestreams, start, pcm))
 
     def close(self) -> None:

@@ -43,7 +43,7 @@ class _TsSink(RecordingSink):
             return []
         channels = frame.audio.shape[1] + frame.audio.shape[1] % 2  # ST 302 carries pairs
         samples, payloads = audio.with_channels(frame.audio, channels), []
-        first = audio.first_sample(frame, index)
+        first = self._place_audio(frame, index)
         for at in range(0, len(samples), st302.MAX_SAMPLES):
             start = Fraction(first + at, SAMPLE_RATE) - index / frame.video.rate
             payloads.append((start, st302.pack(samples[at : at + st302.MAX_SAMPLES], first + at)))

@@ -22,6 +22,7 @@ from benchmarks.harness import HOST, SO_RCVBUFFORCE, SO_TIMESTAMPNS, UDP_GRO, cp
 from xsgate.gateway import _native
 from xsgate.gateway.media import open_reader
 from xsgate.gateway.profile import Profile, make_profile
+from xsgate.gateway.scheduling import thread_group
 from xsgate.transport import clock, sockets
 
 WARM_UP_SECONDS = 1
@@ -82,7 +83,7 @@ def play(packets: np.ndarray, profile: Profile, frames: int, port: int, monitor:
     step = float(clock.SECOND / rate / len(packets))
     first = int(clock.now() * rate / clock.SECOND) + 5
     with sockets.open_sender(HOST, port) as sock:
-        outlet = _native.Outlet([(sock.fileno(), HOST, port)])
+        outlet = _native.Outlet([(sock.fileno(), HOST, port)], thread_group(None))
         for index in range(first, first + frames):
             start = int(index * clock.SECOND / rate)
             time.sleep(max(0, (start - clock.now()) / clock.SECOND - 0.05))

@@ -1,5 +1,6 @@
 """Reads bare planes: rows without padding, one byte a sample at 8 bits and two (little endian) above."""
 
+import os
 import re
 from dataclasses import replace
 
@@ -19,10 +20,12 @@ from xsgate.gateway.media.base import (
 )
 from xsgate.gateway.media.conversion import colour
 from xsgate.gateway.media.conversion.converter import pixel_format
+from xsgate.gateway.media.sources.mapped_file import MappedFile
 from xsgate.gateway.profile import Profile, Video
 from xsgate.gateway.profile.values import parse_size, shown
 
 _CONTAINER_MARKS = (b"YUV4", b"nut/", b"\x1aE\xdf\xa3")
+_LEAST_BYTES_MAPPED = 1 << 19  # in a frame
 
 
 def is_described(name: str, options: Options) -> bool:
@@ -77,6 +80,7 @@ class RawSource(FrameSource):
         self._name = name
         self._file = byte_files.open_input(name)
         self._ring: list[Planes] = []
+        self._mapped: MappedFile | None = None
         self._index = 0
         self._frame_bytes = np.dtype(video.format.dtype).itemsize * sum(r * c for r, c in video.format.shapes)
         size = byte_files.size_of(self._file)
@@ -86,6 +90,8 @@ class RawSource(FrameSource):
             if size % self._frame_bytes or not size:
                 self.close()
                 raise self._misfit(f"has {size} bytes, which is no whole number of frames")
+            if options.lines and self._frame_bytes >= _LEAST_BYTES_MAPPED:
+                self._mapped = MappedFile(self._file, size, self._loop)
 
     def _misfit(self, fault: str) -> UserError:
         video = self.video
@@ -95,21 +101,37 @@ class RawSource(FrameSource):
         )
 
     def read(self) -> Frame | None:
-        if len(self._ring) <= FRAMES_KEPT:
-            self._ring.append(self.video.format.empty())
-        planes = self._ring[self._index % (FRAMES_KEPT + 1)]
-        if self._loop and not self._file.peek(1):
+        if self._loop and self._file.tell() >= (byte_files.size_of(self._file) or 0):
             self._file.seek(0)
-        count = sum(self._file.readinto(plane.data.cast("B")) for plane in planes)
-        if count == 0:
+        if not (planes := self._map_planes() or self._read_planes()):
             return None
-        if count < self._frame_bytes:
-            raise self._misfit(f"ends {count} bytes into frame {self._index + 1}")
         # A wrong format nearly always shows in the first frame, and looking at every one would cost time.
         if self._index == 0 and (peak := max(int(plane.max()) for plane in planes)) >> self.video.depth:
             raise self._misfit(f"holds the sample {peak}, which is above {self.video.depth} bits")
         self._index += 1
         return Frame(self.video, planes, index=self._index - 1)
 
+    def _map_planes(self) -> Planes:
+        view = self._mapped and self._mapped.view(self._file.tell(), self._frame_bytes)
+        if not view:
+            return ()
+        self._file.seek(self._frame_bytes, os.SEEK_CUR)
+        format, offset = self.video.format, 0
+        planes = []
+        for shape in format.shapes:
+            planes.append(np.ndarray(shape, format.dtype, view, offset))
+            offset += planes[-1].nbytes
+        return planes
+
+    def _read_planes(self) -> Planes:
+        planes = self._ring.pop(0) if len(self._ring) > FRAMES_KEPT else self.video.format.empty()
+        self._ring.append(planes)
+        count = sum(self._file.readinto(plane.data.cast("B")) for plane in planes)
+        if 0 < count < self._frame_bytes:
+            raise self._misfit(f"ends {count} bytes into frame {self._index + 1}")
+        return planes if count else ()
+
     def close(self) -> None:
+        if self._mapped:
+            self._mapped.close()
         self._file.close()

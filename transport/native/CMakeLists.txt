@@ -8,7 +8,9 @@ add_library(xs_transport STATIC
   sender_lock.cpp
   sequencer.cpp
   socket.cpp
+  srt_pump.cpp
+  srt_socket.cpp
 )
-target_link_libraries(xs_transport PUBLIC xsgate_options)
+target_link_libraries(xs_transport PUBLIC xsgate_options ${CMAKE_DL_LIBS})
 
-xsgate_python_module(transport SOURCES module.cpp LIBRARIES xs_transport)
+xsgate_python_module(transport SOURCES bind_srt.cpp module.cpp LIBRARIES xs_transport)

@@ -1,4 +1,4 @@
-// transport._native: the protocol logic for Python, without sockets.
+// transport._native: the protocol logic, and SRT, for Python.
 #include <nanobind/nanobind.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/vector.h>
@@ -152,13 +152,18 @@ void bind_receiving(nb::module_& module) {
 }
 
 }  // namespace
+
+void bind_srt(nb::module_& module);
+
 }  // namespace transport
 
 NB_MODULE(_native, module) {
+  nb::set_leak_warnings(false);  // a thread that is stuck in a source may still hold a connection at exit
   module.def("now", &transport::tai_now);
   module.def("clock_steps", &transport::clock_steps);
   module.def("tai_minus_utc", &transport::tai_minus_utc);
   module.def("clock_is_disciplined", &transport::clock_is_disciplined);
   transport::bind_sending(module);
   transport::bind_receiving(module);
+  transport::bind_srt(module);
 }

@@ -1,0 +1,196 @@
+"""One end of an SRT connection, which is made again whenever it is lost."""
+
+import contextlib
+import socket
+import struct
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from xsgate.transport import _native, sockets
+from xsgate.transport.srt.ends import CONNECTED, Caller, Listener, Peer
+from xsgate.transport.srt.settings import Settings
+
+_TICK_SECONDS = 0.02
+_GREETING_SECONDS = 0.25
+_SILENT_SECONDS = 1.0  # libsrt itself takes five seconds to give up on a peer that has restarted
+_REPEAT_SECONDS = 30.0  # before the same warning is given again
+_LANE_BYTES, _SO_SNDBUFFORCE = 4 << 20, 32
+_LANE_WAIT = struct.pack("@ll", 0, 200_000)
+_TOTALS = ("sent", "received", "missed", "retransmitted", "send_drops", "receive_drops")
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """The counts are of packets, over all connections so far. The rest is of the present one."""
+
+    peer: str | None = None  # the host
+    connections: int = 0
+    refused: int = 0  # calls, by either end
+    sent: int = 0  # with retransmissions
+    received: int = 0
+    missed: int = 0  # gaps that this end asked to have filled
+    retransmitted: int = 0
+    send_drops: int = 0
+    receive_drops: int = 0  # not repaired in time
+    oversized: int = 0
+    round_trip_ms: float = 0.0
+    send_latency_ms: int = 0
+    receive_latency_ms: int = 0
+    send_buffer_ms: int = 0
+    receive_buffer_ms: int = 0
+    send_mbps: float = 0.0  # over the last second
+    receive_mbps: float = 0.0
+    delivered: int = 0
+    transport_stream: int = 0  # of those delivered
+    held_ms: float = 0.0  # summed over those delivered: their time in the buffer
+
+
+class Connection:
+    """Its messages come and go through lanes: local datagram sockets that stay the same throughout."""
+
+    def __init__(self, settings: Settings, lanes: int, info: sockets.Notify, warn: sockets.Notify) -> None:
+        self.greeting = b""  # goes first on each connection, and then a few times a second
+        self.on_statistics: Callable[[Statistics], None] = lambda statistics: None
+        self.statistics = Statistics()
+        self.connected = threading.Event()
+        self._info, self._warn_now = info, warn
+        self._warned: dict[str, float] = {}
+        self._totals: Counter[str] = Counter()  # of the connections before the present one
+        self._peer: Peer | None = None
+        self._readings: deque[tuple[float, dict[str, Any]]] = deque(maxlen=round(1 / _TICK_SECONDS))
+        self._heard = self._greeted = self._held_ms = 0.0
+        self._pumped: dict[str, Any] = {"delivered": 0, "late_ns": 0.0}
+        self._closing = threading.Event()
+        self._end = (Listener if settings.listens else Caller)(settings, self._refused, self._warn)
+        self.port = self._end.port
+        self._pairs = [_lane() for _ in range(lanes)]
+        self._pump = _native.SrtPump([inner.fileno() for inner, _ in self._pairs])
+        self._thread = threading.Thread(target=self._keep, name="xsgate-srt", daemon=True)
+
+    def lane(self, number: int, kinds: Iterable[int] = ()) -> socket.socket:
+        """A socket that sends on the connection, and gets the messages whose second byte is among `kinds`."""
+        for kind in kinds:
+            self._pump.route(kind, number)
+        return self._pairs[number][1].dup()
+
+    def unroute(self, kinds: Iterable[int]) -> None:
+        for kind in kinds:
+            self._pump.route(kind, -1)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def close(self) -> None:
+        """Gives what has been sent its time to arrive."""
+        if self._closing.is_set():
+            return
+        self._closing.set()
+        if self._thread.is_alive():
+            self._thread.join()
+        self._drop()
+        self._end.close()
+        self._pump.close()
+        for pair in self._pairs:
+            for end in pair:
+                end.close()
+
+    def _keep(self) -> None:
+        while not self._closing.wait(_TICK_SECONDS):
+            self._read()
+            silent = time.monotonic() > self._heard + _SILENT_SECONDS
+            if self._peer and self._peer.socket.state() != CONNECTED:
+                self._warn_now(f"The SRT connection with {self._peer.host} has ended.")
+                self._drop()
+            # A silent connection is kept until there is another, in case its peer has only paused.
+            if peer := self._end.poll(wanted=not self._peer or silent):
+                self._use(peer)
+            if time.monotonic() > self._greeted + _GREETING_SECONDS:
+                self._greet()
+        self._linger()
+
+    def _linger(self) -> None:
+        # The other end drops what is not yet due when the connection closes.
+        now, known = time.monotonic(), self.statistics
+        if not (known.send_mbps > 0.1 or known.send_buffer_ms or known.sent > known.received):
+            return
+        until = now + (known.send_latency_ms + min(known.round_trip_ms, 500) + 100) / 1000
+        while self._peer and time.monotonic() < min(until, self._heard + _SILENT_SECONDS):
+            self._greet()  # a loss shows only by what follows it
+            time.sleep(_TICK_SECONDS)
+            self._read()
+
+    def _greet(self) -> None:
+        if self._peer and self.greeting:
+            self._peer.socket.send(self.greeting)
+        self._greeted = time.monotonic()
+
+    def _use(self, peer: Peer) -> None:
+        self._drop()
+        self._peer, self._heard = peer, time.monotonic()
+        self._totals["connections"] += 1
+        self._warned.clear()
+        self._greet()
+        self._pump.use(peer.socket)
+        self._read()
+        known = self.statistics
+        latency = max(known.send_latency_ms, known.receive_latency_ms)
+        self._info(f"SRT is connected with {peer.host}, at a latency of {latency} ms.")
+        self.connected.set()
+
+    def _drop(self) -> None:
+        self.connected.clear()
+        self._pump.use(None)
+        if self._peer:
+            self._peer.socket.close()
+        if self._readings:
+            self._totals.update({name: self._readings[-1][1][name] for name in _TOTALS})
+        self._peer = None
+        self._readings.clear()
+
+    def _read(self) -> None:
+        now, present = time.monotonic(), dict[str, Any]()
+        if reading := self._peer and self._peer.socket.statistics():
+            before = self._readings[-1][1] if self._readings else reading
+            if any(reading[name] != before[name] for name in ("received", "acknowledgements")):
+                self._heard = now
+            self._readings.append((now, reading))
+        totals = dict(self._totals)
+        if self._peer and self._readings:
+            (since, first), (until, last) = self._readings[0], self._readings[-1]
+            totals |= {name: self._totals[name] + last[name] for name in _TOTALS}
+            present = {name: value for name, value in last.items() if name.endswith("_ms")}
+            for name, key in (("send_mbps", "bytes_sent"), ("receive_mbps", "bytes_received")):
+                present[name] = 8e-6 * (last[key] - first[key]) / max(until - since, _TICK_SECONDS)
+            present["peer"] = self._peer.host
+        before, self._pumped = self._pumped, self._pump.counters()
+        self._held_ms += (self._pumped["delivered"] - before["delivered"]) * present.get("receive_latency_ms", 0)
+        self._held_ms += (self._pumped["late_ns"] - before["late_ns"]) / 1e6
+        present |= {name: self._pumped[name] for name in ("oversized", "delivered", "transport_stream")}
+        self.statistics = Statistics(**totals | present, held_ms=self._held_ms)
+        self.on_statistics(self.statistics)
+
+    def _refused(self, message: str) -> None:
+        self._totals["refused"] += 1
+        self._warn(message)
+
+    def _warn(self, message: str) -> None:
+        now = time.monotonic()
+        self._warned = {text: when for text, when in self._warned.items() if now < when + _REPEAT_SECONDS}
+        if message not in self._warned and len(self._warned) < 16:
+            self._warned[message] = now
+            self._warn_now(message)
+
+
+def _lane() -> tuple[socket.socket, socket.socket]:
+    """Unlike UDP on the loopback interface, a pair cannot be captured or written to by other programs."""
+    pair = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
+    for end in pair:
+        end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, _LANE_WAIT)
+        for option in (socket.SO_SNDBUF, _SO_SNDBUFFORCE):
+            with contextlib.suppress(OSError):
+                end.setsockopt(socket.SOL_SOCKET, option, _LANE_BYTES)
+    return pair

@@ -67,10 +67,14 @@ void bind_srt(nb::module_& module) {
   nb::class_<Handle>(module, "SrtSocket")
       .def("__init__", [](Handle* self) { new (self) Handle{std::make_shared<SrtSocket>()}; })
       .def_prop_ro("id", [](Handle& self) { return self.socket->id(); })
-      .def("set_option",
-           [](Handle& self, int option, const nb::bytes& value) { self.socket->set_option(option, view(value)); })
-      .def("bind", [](Handle& self, int descriptor) { self.socket->bind(descriptor); }, WithoutGil())
-      .def("connect", [](Handle& self, const std::string& host, int port) { self.socket->connect(host, port); }, WithoutGil())
+      .def("set_option", [](Handle& self, int option,
+                            const nb::bytes& value) { self.socket->set_option(option, view(value)); })
+      .def(
+          "bind", [](Handle& self, int descriptor) { self.socket->bind(descriptor); }, WithoutGil())
+      .def(
+          "connect",
+          [](Handle& self, const std::string& host, int port) { self.socket->connect(host, port); },
+          WithoutGil())
       .def("listen", [](Handle& self, const std::string& stream_id) { self.socket->listen(stream_id); })
       .def("set_busy", [](Handle& self, bool busy) { self.socket->set_busy(busy); })
       .def("take_callers", &take_callers)
@@ -87,7 +91,9 @@ void bind_srt(nb::module_& module) {
   nb::class_<SrtPump>(module, "SrtPump")
       .def(nb::init<std::vector<int>>(), "lanes"_a)
       .def("route", &SrtPump::route, "kind"_a, "lane"_a)
-      .def("use", [](SrtPump& self, Handle* handle) { self.use(handle ? handle->socket : nullptr); }, "socket"_a.none())
+      .def(
+          "use", [](SrtPump& self, Handle* handle) { self.use(handle ? handle->socket : nullptr); },
+          "socket"_a.none())
       .def("counters", &counters)
       .def("close", &SrtPump::close, WithoutGil());
 }

@@ -18,21 +18,6 @@ constexpr Nanos kLongestWait = 100 * kMillisecond;
 constexpr size_t kBatch = 16, kMessageSize = 65'536;
 constexpr std::array<uint8_t, 12> kMappedPrefix{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xFF, 0xFF};
 
-Endpoint endpoint_of(const sockaddr_storage& storage) {
-  Endpoint endpoint;
-  if (storage.ss_family == AF_INET6) {
-    const auto& address = reinterpret_cast<const sockaddr_in6&>(storage);
-    std::memcpy(endpoint.address.data(), &address.sin6_addr, 16);
-    endpoint.port = ntohs(address.sin6_port);
-  } else {
-    const auto& address = reinterpret_cast<const sockaddr_in&>(storage);
-    std::ranges::copy(kMappedPrefix, endpoint.address.begin());
-    std::memcpy(endpoint.address.data() + kMappedPrefix.size(), &address.sin_addr, 4);
-    endpoint.port = ntohs(address.sin_port);
-  }
-  return endpoint;
-}
-
 template <typename Value>
 Value control_value(const cmsghdr* control) {
   Value value;
@@ -42,6 +27,21 @@ Value control_value(const cmsghdr* control) {
 
 }  // namespace
 
+Endpoint endpoint_of(const sockaddr_storage& storage) {
+  Endpoint endpoint;
+  if (storage.ss_family == AF_INET6) {
+    const auto& address = reinterpret_cast<const sockaddr_in6&>(storage);
+    std::memcpy(endpoint.address.data(), &address.sin6_addr, 16);
+    endpoint.port = ntohs(address.sin6_port);
+  } else if (storage.ss_family == AF_INET) {
+    const auto& address = reinterpret_cast<const sockaddr_in&>(storage);
+    std::ranges::copy(kMappedPrefix, endpoint.address.begin());
+    std::memcpy(endpoint.address.data() + kMappedPrefix.size(), &address.sin_addr, 4);
+    endpoint.port = ntohs(address.sin_port);
+  }
+  return endpoint;
+}
+
 std::string Endpoint::host() const {
   char text[INET6_ADDRSTRLEN];
   const bool mapped = std::equal(kMappedPrefix.begin(), kMappedPrefix.end(), address.begin());
@@ -49,21 +49,29 @@ std::string Endpoint::host() const {
                    sizeof text);
 }
 
-DatagramSender::DatagramSender(int socket, const std::string& host, int port) : socket_(socket) {
+SocketAddress::SocketAddress(const std::string& host, int port) {
   addrinfo hints{}, *found = nullptr;
   hints.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV;
   if (getaddrinfo(host.c_str(), std::to_string(port).c_str(), &hints, &found) != 0) {
     throw std::invalid_argument(host + " is not an IP address");
   }
-  address_size_ = found->ai_addrlen;
-  std::memcpy(&address_, found->ai_addr, address_size_);
+  size = found->ai_addrlen;
+  std::memcpy(&storage, found->ai_addr, size);
   freeaddrinfo(found);
+}
+
+DatagramSender::DatagramSender(int socket, const std::string& host, int port)
+    : socket_(socket), address_(host, port) {
+  int family = 0;
+  socklen_t size = sizeof family;
+  paired_ = getsockopt(socket, SOL_SOCKET, SO_DOMAIN, &family, &size) == 0 && family == AF_UNIX;
   // A kernel without the option would ignore it in a send, and make one large datagram.
   const int off = 0;
-  segments_ = setsockopt(socket, SOL_UDP, UDP_SEGMENT, &off, sizeof off) == 0;
+  segments_ = paired_ || setsockopt(socket, SOL_UDP, UDP_SEGMENT, &off, sizeof off) == 0;
 }
 
 size_t DatagramSender::send(const PacketQueue& queue, size_t count) {
+  if (paired_) return send_to_pair(queue, count);
   size_t sent = 0;
   for (size_t first = 0; first < count;) {
     // A run is datagrams of one size, and perhaps a shorter one at its end.
@@ -84,12 +92,34 @@ size_t DatagramSender::send(const PacketQueue& queue, size_t count) {
   return sent;
 }
 
+size_t DatagramSender::send_to_pair(const PacketQueue& queue, size_t count) {
+  size_t sent = 0;
+  while (sent < count) {
+    iovec parts[kMaxSegments];
+    mmsghdr messages[kMaxSegments];
+    const size_t batch = std::min(count - sent, kMaxSegments);
+    for (size_t i = 0; i < batch; ++i) {
+      parts[i] = {const_cast<uint8_t*>(queue[sent + i].data()), queue[sent + i].size()};
+      messages[i] = {};
+      messages[i].msg_hdr.msg_iov = &parts[i];
+      messages[i].msg_hdr.msg_iovlen = 1;
+    }
+    const int taken = sendmmsg(socket_, messages, static_cast<unsigned>(batch), MSG_NOSIGNAL);
+    if (taken <= 0) {
+      error_ = errno;
+      break;
+    }
+    sent += taken;
+  }
+  return sent;
+}
+
 bool DatagramSender::send_run(Bytes run, size_t segment_size) {
   iovec data{const_cast<uint8_t*>(run.data()), run.size()};
   alignas(cmsghdr) char control[CMSG_SPACE(sizeof(uint16_t))] = {};
   msghdr message{};
-  message.msg_name = &address_;
-  message.msg_namelen = address_size_;
+  message.msg_name = &address_.storage;
+  message.msg_namelen = address_.size;
   message.msg_iov = &data;
   message.msg_iovlen = 1;
   if (run.size() > segment_size) {
@@ -125,6 +155,7 @@ bool DatagramReceiver::receive(const std::function<void(const Datagram&)>& take)
   for (size_t i = 0; i < kBatch; ++i) {
     slots[i].data = {buffer_.data() + i * kMessageSize, kMessageSize};
     msghdr& message = messages[i].msg_hdr;
+    slots[i].source.ss_family = AF_UNSPEC;
     message.msg_name = &slots[i].source;
     message.msg_namelen = sizeof slots[i].source;
     message.msg_iov = &slots[i].data;

@@ -21,9 +21,19 @@ struct Endpoint {
   std::string host() const;
 };
 
+// All zero for an address that is not IP's.
+Endpoint endpoint_of(const sockaddr_storage& storage);
+
+struct SocketAddress {
+  SocketAddress(const std::string& numeric_host, int port);
+
+  sockaddr_storage storage{};
+  socklen_t size = 0;
+};
+
 class DatagramSender {
  public:
-  // `host` is a numeric address of the socket's family.
+  // `host` is a numeric address of the socket's family. One of a local pair ignores it, and waits for room.
   DatagramSender(int socket, const std::string& host, int port);
 
   // Sends the first `count` datagrams without blocking, and returns how many the kernel took.
@@ -34,10 +44,11 @@ class DatagramSender {
 
  private:
   bool send_run(Bytes run, size_t segment_size);
+  size_t send_to_pair(const PacketQueue& queue, size_t count);
 
   int socket_;
-  sockaddr_storage address_{};
-  socklen_t address_size_ = 0;
+  SocketAddress address_;
+  bool paired_ = false;
   bool segments_ = true;
   int error_ = 0;
 };

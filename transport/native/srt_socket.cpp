@@ -10,7 +10,8 @@
 namespace transport {
 namespace {
 
-static_assert(offsetof(SrtStatistics, round_trip_ms) == 328 && offsetof(SrtStatistics, receive_latency_ms) == 392);
+static_assert(offsetof(SrtStatistics, round_trip_ms) == 328 &&
+              offsetof(SrtStatistics, receive_latency_ms) == 392);
 
 constexpr size_t kMostCallers = 256;
 constexpr int kReadable = 1, kFailed = 8;
@@ -116,7 +117,8 @@ void SrtSocket::bind(int udp_socket) { checked(srt().bind_acquire(id_, udp_socke
 
 void SrtSocket::connect(const std::string& host, int port) {
   const SocketAddress address(host, port);
-  checked(srt().connect(id_, reinterpret_cast<const sockaddr*>(&address.storage), static_cast<int>(address.size)));
+  checked(srt().connect(id_, reinterpret_cast<const sockaddr*>(&address.storage),
+                        static_cast<int>(address.size)));
 }
 
 int SrtSocket::state() const { return srt().getsockstate(id_); }

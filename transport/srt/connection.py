@@ -167,7 +167,9 @@ class Connection:
                 present[name] = 8e-6 * (last[key] - first[key]) / max(until - since, _TICK_SECONDS)
             present["peer"] = self._peer.host
         before, self._pumped = self._pumped, self._pump.counters()
-        self._held_ms += (self._pumped["delivered"] - before["delivered"]) * present.get("receive_latency_ms", 0)
+        self._held_ms += (self._pumped["delivered"] - before["delivered"]) * present.get(
+            "receive_latency_ms", 0
+        )
         self._held_ms += (self._pumped["late_ns"] - before["late_ns"]) / 1e6
         present |= {name: self._pumped[name] for name in ("oversized", "delivered", "transport_stream")}
         self.statistics = Statistics(**totals | present, held_ms=self._held_ms)

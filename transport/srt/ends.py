@@ -81,7 +81,9 @@ class Caller:
         if why in (0, _TIMED_OUT):
             self._warn(f"No answer from the SRT listener at {place}. Calling until there is one.")
         else:
-            self._refused(f"The SRT listener at {place} refused the call: {_WHY_REFUSED.get(why, f'code {why}')}.")
+            self._refused(
+                f"The SRT listener at {place} refused the call: {_WHY_REFUSED.get(why, f'code {why}')}."
+            )
         if why != _TIMED_OUT:
             self._next_call = time.monotonic() + (_BUSY_PAUSE if why in (0, _BUSY) else _REFUSED_PAUSE)
         return None
@@ -96,7 +98,9 @@ class Listener:
     def __init__(self, settings: Settings, refused: Refused, warn: sockets.Notify) -> None:
         self._refused = refused
         self._screened: dict[int, tuple[str, int, float]] = {}
-        with sockets.open_receiver(settings.host, settings.port, interface=settings.interface, notify=warn) as udp:
+        with sockets.open_receiver(
+            settings.host, settings.port, interface=settings.interface, notify=warn
+        ) as udp:
             self.port: int = udp.getsockname()[1]
             self._socket, self._descriptor = _bound(settings, udp)
         self._socket.listen(settings.stream_id)

@@ -157,3 +157,18 @@ def check_budget(profile: Profile, allow_over: bool = False) -> list[str]:
             f"{profile.name} is over its budget. {' '.join(result.advice)} --over-budget sends it anyway."
         )
     return [*(f"Over budget. {advice}" for advice in result.advice), *result.warnings]
+
+
+def check_passed_on(profile: Profile, size: int, allow_over: bool = False) -> list[str]:
+    """The same for ready-made codestreams of `size` bytes, whose rate and latency are not ours to choose."""
+    link, load = profile.link, load_of(profile, size)
+    if link.type == "auto" or load.headroom(link) >= 0:
+        return []
+    advice = (
+        f"The input is JPEG XS of {load.video / 1e6:.1f} Mb/s, which is passed on as it is, and needs "
+        f"{max(0.1, -load.headroom(link) / 1e6):.1f} Mb/s more than {link.type} has: "
+        "code it at a lower rate, or use a faster link."
+    )
+    if not allow_over:
+        raise UserError(f"{profile.name} is over its budget. {advice} --over-budget sends it anyway.")
+    return [f"Over budget. {advice}"]

@@ -1,5 +1,6 @@
 """A video format in the words of boxes and SDP, and back. RTP, containers and the analyser share it."""
 
+import dataclasses
 import re
 from collections.abc import Iterable
 from fractions import Fraction
@@ -52,6 +53,17 @@ def parse_session(text: str, file: str) -> sdp.Session:
         return sdp.parse(text)
     except sdp.SdpError as error:
         raise UserError(f"{file}, {error}.") from None
+
+
+def with_clock_of(stream: sdp.Stream, origin: sdp.Stream | None) -> sdp.Stream:
+    """A stream that keeps another's timestamps must name that one's clocks too."""
+    if not origin:
+        return stream
+    return dataclasses.replace(
+        stream,
+        reference_clock=origin.reference_clock or stream.reference_clock,
+        media_clock=origin.media_clock or stream.media_clock,
+    )
 
 
 def reference_clock(rtp: Rtp) -> str:

@@ -11,7 +11,20 @@ _SHORTEST_SECRET = 4  # that is looked for on its own; shorter ones would match 
 # Servers put keys anywhere in a path or a query, so all is hidden that is not known to be harmless.
 _OPEN_SCHEMES = ("file://", "st2110://")
 _OPEN_PATHS = re.compile(r"/?|/x-nmos/[\w./-]*")
-_OPEN_KEYS = ("interface", "source", "sources", "localaddr", "sdp", "ttl", "mode", "latency", "timeout")
+_OPEN_KEYS = (
+    "interface",
+    "source",
+    "sources",
+    "localaddr",
+    "sdp",
+    "ttl",
+    "mode",
+    "latency",
+    "timeout",
+    "unencrypted",
+    "pbkeylen",
+    "maxbw",
+)
 
 
 def shown_address(name: str) -> str:

@@ -33,9 +33,17 @@ class Report:
     echoes: tuple[Echo, ...] = ()
 
 
-def sender_report(ssrc: int, name: str, time_ns: int, packets: int, octets: int, echoes: list[Echo]) -> bytes:
+def sender_report(
+    ssrc: int, name: str, time_ns: int, packets: int, octets: int, echoes: list[Echo], offset: int = 0
+) -> bytes:
+    """`offset` is that of the media clock, in ticks."""
     body = struct.pack(
-        ">IQIII", ssrc, _ntp(time_ns), clock.timestamp(time_ns), packets % 2**32, octets % 2**32
+        ">IQIII",
+        ssrc,
+        _ntp(time_ns),
+        (clock.timestamp(time_ns) + offset) % 2**32,
+        packets % 2**32,
+        octets % 2**32,
     )
     report = _packet(_SENDER_REPORT, 0, body) + _description(ssrc, name)
     if not echoes:

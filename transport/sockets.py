@@ -9,7 +9,7 @@ import socket
 import struct
 from collections.abc import Callable, Iterator, Sequence
 
-from xsgate.transport import interfaces
+from xsgate.transport import interfaces, source_filter
 
 Notify = Callable[[str], None]
 
@@ -119,6 +119,8 @@ def open_receiver(
         if is_multicast(address):
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             _join(sock, address, index, [resolve(source) for source in sources])
+        elif sources:
+            source_filter.attach(sock, [resolve(source) for source in sources])
         sock.bind(socket_address(address, port))
     return sock
 

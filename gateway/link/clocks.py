@@ -12,7 +12,7 @@ from typing import Any
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.media.paths import NetworkPath, ReceivePath, SendPath
 from xsgate.gateway.profile.rtp import Rtp
-from xsgate.transport import clock, rtcp, sockets
+from xsgate.transport import clock, rtcp, sdp, sockets
 
 _SO_TIMESTAMPNS = 35
 _MAX_ECHOES = 64
@@ -33,23 +33,33 @@ class Agreement:
 
 
 def agreement(
-    source: str, rtp: Rtp, sender_clock: str | None, estimate: tuple[int, int] | None
+    source: str, rtp: Rtp, stream: sdp.Stream | None, estimate: tuple[int, int] | None
 ) -> Agreement | None:
-    shared = None
-    if sockets.is_local(source):
-        shared = Agreement("same host")
+    shared, sender_clock = None, stream.reference_clock if stream else None
+    # Timestamps wrap, so an offset of more than half their range is one backwards.
+    ticks = clock.ticks_between(stream.clock_offset, 0) if stream else 0
+    stated = ticks * clock.SECOND // clock.VIDEO_RATE
+    if stream and not stream.follows_reference:
+        pass
+    elif sockets.is_local(source):
+        shared = Agreement("same host", stated)
     elif rtp.ptp and clock.is_disciplined() and (sender_clock or "ptp=").startswith("ptp="):
-        shared = Agreement("PTP")
+        shared = Agreement("PTP", stated)
     if estimate is None:
         return shared
     offset, uncertainty = estimate
-    if shared and abs(offset) < uncertainty + 1_000_000:
+    if shared and abs(offset - stated) < uncertainty + 1_000_000:
         return shared
     return Agreement(f"RTCP, to within {uncertainty // 1000} us", offset)
 
 
-async def send_reports(path: SendPath, ssrc: int, sent: Callable[[], tuple[int, int]]) -> None:
+async def send_reports(
+    path: SendPath, ssrc: int, sent: Callable[[], tuple[int, int]], stamped_by: sdp.Stream | None = None
+) -> None:
     """Sends a report each second, with the echoes asked for. `sent` gives the packets and octets so far."""
+    if stamped_by and not stamped_by.follows_reference:
+        return  # this host's clock says nothing about those timestamps
+    offset = stamped_by.clock_offset if stamped_by else 0
     asked: dict[int, tuple[int, int]] = {}
 
     def note(report: rtcp.Report, arrival: int, _: Any) -> None:
@@ -69,7 +79,8 @@ async def send_reports(path: SendPath, ssrc: int, sent: Callable[[], tuple[int, 
             asked.clear()
             with contextlib.suppress(OSError):
                 sock.sendto(
-                    rtcp.sender_report(ssrc, f"xsgate@{path.local}", now, packets, octets, echoes), target
+                    rtcp.sender_report(ssrc, f"xsgate@{path.local}", now, packets, octets, echoes, offset),
+                    target,
                 )
 
 

@@ -4,13 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any, Self
+from typing import IO, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from xsgate.gateway import _native
 from xsgate.gateway.profile import Profile, Video
+from xsgate.transport import sdp
 from xsgate.transport.timecode import Timecode
 
 Notify = Callable[[str], None]
@@ -59,6 +60,7 @@ class Options:
     overwrite: bool = False
     notify: Notify = ignore
     lines: bool = False  # the caller is a link, so it can use a LineSource or a LineSink
+    stream: IO[bytes] | None = None  # a transport stream for FFmpeg, from a socket of our own
 
 
 class _Opened(ABC):
@@ -84,6 +86,7 @@ class Source(_Opened):
     paced = False  # not live, as it can be made to wait, yet it may deliver its frames in real time
     channels = 0  # of its audio
     sdp_parameters: Mapping[str, str | None] = MappingProxyType({})  # to add to the link's a=fmtp
+    stamped_by: sdp.Stream | None = None  # the stream whose timestamps the link passes on
 
     def carry_audio(self, channels: int) -> None:
         """Asks for frames with this many channels of audio, if the source has any."""
@@ -131,6 +134,9 @@ class Sink(_Opened):
 
     def begin(self, profile: Profile) -> None:
         """Called each time that a link really starts with it, for what must not wait for a frame."""
+
+    def follow_clock(self, stream: sdp.Stream) -> None:
+        """Tells a sink that passes timestamps on which stream they are from."""
 
 
 class Writer(Sink):

@@ -164,6 +164,9 @@ class ReceivePath(NetworkPath):
         self.sources = route.sources
         self._home: str | None = None
 
+    def __str__(self) -> str:
+        return super().__str__() + (f" for {' or '.join(self.sources)} only" if self.sources else "")
+
     @property
     def parity(self) -> list[Socket]:
         return [sock for step, sock in self._sockets.items() if step and step not in self._extras]

@@ -1,5 +1,6 @@
 """How a link's stream travels."""
 
+import ipaddress
 import re
 from typing import Annotated, Self
 
@@ -26,7 +27,7 @@ class Route(Section):
     )
     source: Line | None = Field(
         default=None,
-        description="The only senders that a receiver joins a multicast group for, with commas between.",
+        description="The only senders that a receiver takes the stream from, with commas between.",
     )
     interface: Line | None = Field(
         default=None, description="Network interface, as in eth1. Left out: as the routes say."
@@ -35,6 +36,17 @@ class Route(Section):
     @property
     def sources(self) -> tuple[str, ...]:
         return tuple((self.source or "").replace(",", " ").split())
+
+    def moved_to(self, destination: Address) -> Self:
+        """The senders that were named for one address say nothing about a unicast stream to another."""
+        try:
+            group = ipaddress.ip_address(destination.host).is_multicast
+        except ValueError:
+            group = False
+        elsewhere = "destination" in self.model_fields_set and destination != self.destination
+        if self.source and elsewhere and not group:
+            return self.replace(destination=destination, source=None)
+        return self.replace(destination=destination)
 
 
 class Fec(Section):
@@ -134,8 +146,8 @@ class Rtp(Route):
         """A copy with as many paths as there are addresses."""
         second = None
         if len(addresses) > 1:
-            second = (self.secondary or Route(destination=addresses[1])).replace(destination=addresses[1])
-        return self.replace(destination=addresses[0], secondary=second)
+            second = (self.secondary or Route(destination=addresses[1])).moved_to(addresses[1])
+        return self.replace(secondary=None).moved_to(addresses[0]).replace(secondary=second)
 
     def traffic(self, codestream_bytes: int, slices: int) -> transport.Traffic:
         """What one picture puts on each path."""

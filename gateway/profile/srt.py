@@ -65,7 +65,9 @@ class SrtAddress(Address):
                     f"latency must be 1 to {LONGEST_LATENCY_MS} milliseconds (FFmpeg counts in microseconds)."
                 )
         elif key == "maxbw" and not re.fullmatch(r"[1-9][0-9]{4,10}", value):
-            raise ValueError("maxbw must be a number of bytes a second, from 10000. Leave it out for no limit.")
+            raise ValueError(
+                "maxbw must be a number of bytes a second, from 10000. Leave it out for no limit."
+            )
         elif key == "streamid" and len(value.encode(errors="replace")) > 512:
             raise ValueError("streamid must be at most 512 bytes.")
         elif key == "passphrase":
@@ -88,7 +90,9 @@ class SrtAddress(Address):
             found, where = os.environ.get(name), f"the environment variable {name}"
         elif name := given.get("passphrase_credential"):
             if "CREDENTIALS_DIRECTORY" not in os.environ:
-                raise UserError(f"systemd has passed no credentials. Add LoadCredential={name}:FILE to the unit.")
+                raise UserError(
+                    f"systemd has passed no credentials. Add LoadCredential={name}:FILE to the unit."
+                )
             found = read_text(Path(os.environ["CREDENTIALS_DIRECTORY"], name)).strip()
             where = f"the credential {name}"
         elif name := given.get("passphrase_file"):

@@ -61,9 +61,18 @@ def _annotation(
     )
 
 
-def parsed(parse: Callable[[str], Any], write: Callable[[Any], Any] = str) -> GetPydanticSchema:
-    """Annotates a key whose value `parse` reads from text, and `write` turns back into text or a number."""
-    return _annotation(lambda value: parse(str(value).strip()), write, {"type": ["string", "number"]})
+def parsed(
+    parse: Callable[[str], Any], write: Callable[[Any], Any] = str, kept: type | tuple[()] = ()
+) -> GetPydanticSchema:
+    """Annotates a key whose value `parse` reads from text, and `write` turns back into text or a number.
+
+    A value of the type `kept` is taken as it is.
+    """
+    return _annotation(
+        lambda value: value if isinstance(value, kept) else parse(str(value).strip()),
+        write,
+        {"type": ["string", "number"]},
+    )
 
 
 def shown(text: object) -> str:

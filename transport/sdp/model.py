@@ -1,5 +1,6 @@
 """What a session description says. A field is None where the description is silent."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -57,6 +58,19 @@ class Stream:
     reference_clock: str | None = None
     media_clock: str | None = "direct=0"
     extra: Mapping[str, str | None] = field(default_factory=dict)  # other parameters; None for a bare word
+
+    @property
+    def clock_offset(self) -> int:
+        """Ticks by which the timestamps are ahead of the reference clock (RFC 7273)."""
+        found = re.search(r"\bdirect ?= ?([0-9]{1,20})", self.media_clock or "", re.IGNORECASE)
+        return int(found[1]) % 2**32 if found else 0
+
+    @property
+    def follows_reference(self) -> bool:
+        """False if the timestamps run on a clock of their own, as with mediaclk:sender."""
+        said = (self.media_clock or "direct").lower()
+        rate = re.search(r"rate=([0-9]+)/([0-9]+)", said)
+        return "direct" in said and (not rate or rate[1] == rate[2])
 
     def parameter(self, name: str) -> str | None:
         """The value of one of the other parameters, in whatever letter case it was named."""

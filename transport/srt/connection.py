@@ -48,11 +48,16 @@ class Statistics:
     transport_stream: int = 0  # of those delivered
     held_ms: float = 0.0  # summed over those delivered: their time in the buffer
 
+    @property
+    def repaired(self) -> int:
+        return max(0, self.missed - self.receive_drops)
+
 
 class Connection:
     """Its messages come and go through lanes: local datagram sockets that stay the same throughout."""
 
     def __init__(self, settings: Settings, lanes: int, info: sockets.Notify, warn: sockets.Notify) -> None:
+        self.encrypted = bool(settings.passphrase)
         self.greeting = b""  # goes first on each connection, and then a few times a second
         self.on_statistics: Callable[[Statistics], None] = lambda statistics: None
         self.statistics = Statistics()
@@ -82,7 +87,8 @@ class Connection:
             self._pump.route(kind, -1)
 
     def start(self) -> None:
-        self._thread.start()
+        if not self._thread.ident:
+            self._thread.start()
 
     def close(self) -> None:
         """Gives what has been sent its time to arrive."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from xsgate.gateway import _native
+from xsgate.gateway.link.essences import sessions
 from xsgate.gateway.link.essences.base import Essence
 from xsgate.gateway.link.essences.relay import ReceivingRelay, describe
 from xsgate.gateway.media import Frame, audio
@@ -20,7 +21,7 @@ from xsgate.transport import clock, sdp
 from xsgate.transport.rtp import Numbering
 
 PAYLOAD_TYPE = 97
-PCM = ("L24", "L16")
+PCM = sessions.PCM
 _SLIP = 24  # samples by which audio may stray from its frames before it is cut or padded: half a millisecond
 _LONGEST_GAP = 10 * SAMPLE_RATE  # that the audio of one frame bridges
 _RELATED = 5 * SAMPLE_RATE  # timestamps further from the video's than this are of another clock
@@ -65,7 +66,11 @@ class Packer:
 class Unpacker:
     """Packets in, each frame's audio out. What did not come is silence."""
 
-    def __init__(self, channels: int, bits: int, notify: Notify) -> None:
+    def __init__(
+        self, channels: int, bits: int, notify: Notify, offset: int = 0, video_offset: int = 0
+    ) -> None:
+        """The offsets are those of the two media clocks, each in its own ticks."""
+        self._offset, self._video_offset = offset, video_offset
         self.timeline = audio.Timeline(channels)
         self.misfits = 0  # packets that are not whole samples
         self._channels, self._bits, self._notify = channels, bits, notify
@@ -77,7 +82,8 @@ class Unpacker:
         size = self._channels * self._bits // 8
         runs: list[tuple[int, list[bytes]]] = []
         end = self.timeline.end
-        for timestamp, payload in packets:
+        for stamped, payload in packets:
+            timestamp = (stamped - self._offset) % 2**32
             if len(payload) % size:
                 self.misfits += 1
                 continue
@@ -109,9 +115,8 @@ class Unpacker:
         if latest is None or frame.timestamp is None:
             return
         # The two clocks wrap at different times, and are in step again after 15 wraps of the video's.
-        steps = (
-            clock.ticks_between(latest, sample_of(frame.timestamp + wraps * 2**32)) for wraps in range(15)
-        )
+        timestamp = (frame.timestamp - self._video_offset) % 2**32
+        steps = (clock.ticks_between(latest, sample_of(timestamp + wraps * 2**32)) for wraps in range(15))
         step = min(steps, key=abs)
         if abs(step) < _RELATED:
             if self._origin is None or abs(latest + step - begin - self._origin) > _SLIP:
@@ -171,9 +176,11 @@ class AudioSender(Essence):
 class AudioReceiver(ReceivingRelay):
     """Gives the sink's frames their audio. It also passes the stream on, if the profile says so."""
 
-    def __init__(self, profile: Profile, settings: Audio, notify: Notify) -> None:
-        super().__init__("audio", profile, notify, keep=True)
-        self._unpacker = Unpacker(settings.channels, settings.bits, notify)
+    def __init__(
+        self, profile: Profile, settings: Audio, notify: Notify, session: sdp.Session | None = None
+    ) -> None:
+        super().__init__("audio", profile, notify, session, keep=True)
+        self._unpacker = Unpacker(settings.channels, settings.bits, notify, *sessions.clock_offsets(session))
         self._notify, self._settings = notify, settings
         self._alive = True
 

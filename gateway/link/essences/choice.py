@@ -4,6 +4,7 @@ import dataclasses
 from contextlib import ExitStack
 
 from xsgate.gateway.errors import UserError
+from xsgate.gateway.link.essences import sessions
 from xsgate.gateway.link.essences.audio import PCM, AudioReceiver, AudioSender, stream_of
 from xsgate.gateway.link.essences.base import Essence
 from xsgate.gateway.link.essences.relay import ReceivingRelay, SendingRelay
@@ -65,13 +66,17 @@ def _checked_audio(audio: Audio, stream: sdp.Stream | None) -> sdp.Stream:
     return dataclasses.replace(stream, packet_time=stream.packet_time or audio.packet_time * 1000)
 
 
-def for_receiver(profile: Profile, sink: Sink, notify: Notify, resources: ExitStack) -> list[Essence]:
+def for_receiver(
+    profile: Profile, sink: Sink, notify: Notify, resources: ExitStack, session: sdp.Session | None = None
+) -> list[Essence]:
+    for text in sessions.left_out(session) if session else ():
+        notify(text)
     found: list[Essence] = []
     for key in ("audio", "ancillary"):
         if key == "audio" and profile.audio and sink.takes_audio:
-            found.append(AudioReceiver(profile, profile.audio, notify))
+            found.append(AudioReceiver(profile, profile.audio, notify, session))
         elif keys := getattr(profile, key):
-            found.append(ReceivingRelay(key, profile, notify))
+            found.append(ReceivingRelay(key, profile, notify, session))
             if not keys.output and not isinstance(sink, NoSink):
                 notify(f"{profile.output} does not store the {key} stream. To pass it on, set {key}.output.")
         else:

@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 from xsgate.gateway import _native, declarations
+from xsgate.gateway.link.essences import sessions
 from xsgate.gateway.link.essences.base import Essence
 from xsgate.gateway.media import endpoints
 from xsgate.gateway.media.base import Notify
@@ -60,9 +61,16 @@ class SendingRelay(Essence):
 class ReceivingRelay(Essence):
     """From the link to the profile's output for the stream. With none, the packets are only counted."""
 
-    def __init__(self, key: str, profile: Profile, notify: Notify, keep: bool = False) -> None:
+    def __init__(
+        self,
+        key: str,
+        profile: Profile,
+        notify: Notify,
+        session: sdp.Session | None = None,
+        keep: bool = False,
+    ) -> None:
         keys: EssenceKeys = getattr(profile, key)
-        self._key, routes = key, keys.routes(profile.rtp)
+        self._key, routes = key, sessions.routes_of(key, profile, session)
         onward: list[Route] = endpoints.locate(keys.output, keys=("interface",)).routes if keys.output else []
         with Paths(notify) as opened:
             wait = endpoints.loss_wait(routes, profile.rtp)

@@ -4,18 +4,63 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
+from xsgate.gateway import declarations
 from xsgate.gateway.files import write_text
-from xsgate.gateway.link.essences.audio import PCM
 from xsgate.gateway.media.audio import MAX_CHANNELS, SAMPLE_RATE
+from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.essences import Ancillary, Audio, EssenceKeys
+from xsgate.gateway.profile.rtp import Route
 from xsgate.gateway.profile.values import Address
 from xsgate.transport import sdp
+
+PCM = ("L24", "L16")
+
+
+def stream_of(session: sdp.Session | None, key: str) -> sdp.Stream | None:
+    """The one that a receiver takes as its "video", "audio" or "ancillary"."""
+    if session and key == "audio":
+        usable = (s for s in session.streams if s.clock_rate == SAMPLE_RATE and s.channels <= MAX_CHANNELS)
+        return next((stream for stream in usable if stream.encoding in PCM), None)
+    return session and session.find("jxsv" if key == "video" else "smpte291")
+
+
+def left_out(session: sdp.Session) -> list[str]:
+    taken = [stream_of(session, key) for key in ("video", "audio", "ancillary")]
+    return [
+        f"The SDP's {declarations.encoding_name(stream.encoding)} to {Address(stream.paths[0].address, stream.paths[0].port)} "
+        f"is left out: a link has one stream each of JPEG XS, ancillary data, and audio ({SAMPLE_RATE} Hz, up to {MAX_CHANNELS} channels)."
+        for stream in session.streams
+        if stream not in taken
+    ]
+
+
+def clock_offsets(session: sdp.Session | None) -> list[int]:
+    """Of the audio and of the video."""
+    streams = stream_of(session, "audio"), stream_of(session, "video")
+    return [stream.clock_offset if stream else 0 for stream in streams]
+
+
+def routes_of(key: str, profile: Profile, session: sdp.Session | None) -> list[Route]:
+    """A stream that is where its SDP says has the paths and the senders that the SDP gives it, not the video's."""
+    routes: list[Route] = getattr(profile, key).routes(profile.rtp)
+    paths = stream.paths[:2] if (stream := stream_of(session, key)) else ()
+    stated = [
+        Route(destination=Address(path.address, path.port), source=",".join(path.sources) or None)
+        for path in paths
+    ]
+    if not stated or any(
+        own.destination != said.destination for own, said in zip(routes, stated, strict=False)
+    ):
+        return routes
+    return [own.replace(source=said.source) for own, said in zip(routes, stated, strict=False)] + stated[
+        len(routes) :
+    ]
 
 
 def keys_of(session: sdp.Session, video: sdp.Stream) -> dict[str, Any]:
     """The sections of a receiver's profile for the other streams of a session."""
     keys: dict[str, Any] = {}
-    if (audio := session.find(*PCM)) and audio.clock_rate == SAMPLE_RATE and audio.channels <= MAX_CHANNELS:
+    if audio := stream_of(session, "audio"):
         keys["audio"] = _addresses(Audio, audio, video) | {
             "channels": audio.channels,
             "encoding": audio.encoding,

@@ -53,9 +53,13 @@ class Receiver(Link):
         job, rtp, sink = self._job, self.profile.rtp, self._output.sink
         self._inlets = open_receive_paths(rtp, self.events, self._resources)
         clocks.warn_if_free_running(rtp, self.events)
-        self._essences = choice.for_receiver(self.profile, sink, self.events.warning, self._resources)
+        self._essences = choice.for_receiver(
+            self.profile, sink, self.events.warning, self._resources, job.session
+        )
         if job.session:
             self.sdp = sdp.write(job.session)
+            if stream := job.session.find("jxsv"):
+                sink.follow_clock(stream)
             for note in job.session.notes:
                 self.events.info(f"SDP: {note}")
         self._delivers = isinstance(sink, FrameSink | CodestreamSink)

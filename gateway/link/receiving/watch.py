@@ -74,10 +74,7 @@ class ReceiverWatch:
     def _follow_clock(self, ssrc: int, sources: list[str]) -> None:
         self.sender_reports.follow(ssrc, sources)
         stream = self._job.session and self._job.session.find("jxsv")
-        sender_clock = stream.reference_clock if stream else None
-        found = clocks.agreement(
-            sources[0], self._job.profile.rtp, sender_clock, self.sender_reports.estimate()
-        )
+        found = clocks.agreement(sources[0], self._job.profile.rtp, stream, self.sender_reports.estimate())
         offset = found.offset_ns if found else 0
         # What was measured against another clock is worthless.
         before = self._agreement.offset_ns if self._agreement else 0

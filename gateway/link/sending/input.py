@@ -2,11 +2,12 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from contextlib import ExitStack
 
 from xsgate import codec
 from xsgate.gateway import planning
-from xsgate.gateway.budget import check_budget
+from xsgate.gateway.budget import check_budget, check_passed_on
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import DEFAULT_INPUT, Job
@@ -27,6 +28,14 @@ class Input:
     plan: codec.Plan | None  # of any other source
     info: codec.Info
     picture_bytes: int
+    check_size: Callable[[int], None] = lambda size: None  # of a source's codestreams, against the budget
+    _largest: int = 0
+
+    def admit(self, frame: Frame) -> None:
+        """Ready-made codestreams may grow after the first."""
+        if (size := sum(map(len, frame.codestreams)) // frame.video.fields) > self._largest:
+            self._largest = size
+            self.check_size(size)
 
 
 def open_input(job: Job, events: Events) -> Input:
@@ -40,7 +49,7 @@ def open_input(job: Job, events: Events) -> Input:
             if not (job.patient and is_live(profile.input or "")):
                 raise
         if isinstance(source, CodestreamSource):
-            opened = _coded_input(profile, source)
+            opened = _coded_input(job, source, events)
         else:
             plan = planning.plan(profile)
             raw_bytes = profile.video.width * profile.video.height * profile.video.format.bits_per_pixel / 8
@@ -62,17 +71,18 @@ def open_profile_source(profile: Profile, events: Events) -> Source:
     return open_source(profile.input or DEFAULT_INPUT, profile, loop=profile.daemon.loop, notify=events.info)
 
 
-def _coded_input(profile: Profile, source: CodestreamSource) -> Input:
-    first = source.read()
+def _coded_input(job: Job, source: CodestreamSource, events: Events) -> Input:
+    profile, first = job.profile, source.read()
     if not first:
         raise UserError(f"{shown_address(profile.input or '')} holds no picture. Is it the right file?")
     size = max(map(len, first.codestreams))
     coding = Coding(bitrate=float(size * 8 * first.video.fields * first.video.rate))
-    return Input(
-        profile.replace(video=first.video, codec=coding),
-        source,
-        first,
-        None,
-        codec.info(first.codestreams[0]),
-        size,
-    )
+    profile = profile.replace(video=first.video, codec=coding)
+
+    def check_size(size: int) -> None:
+        for warning in check_passed_on(profile, size, allow_over=job.over_budget):
+            events.warning(warning, "budget")
+
+    opened = Input(profile, source, first, None, codec.info(first.codestreams[0]), size, check_size)
+    opened.admit(first)
+    return opened

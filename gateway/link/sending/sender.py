@@ -5,7 +5,7 @@ import dataclasses
 import secrets
 from pathlib import Path
 
-from xsgate.gateway import _native
+from xsgate.gateway import _native, declarations
 from xsgate.gateway.files import write_text
 from xsgate.gateway.link import clocks, report, signalling
 from xsgate.gateway.link.base import WATCH_SECONDS, Link
@@ -27,6 +27,7 @@ class Sender(Link):
     def __init__(self, job: Job, events: Events, opened: Input) -> None:
         super().__init__(opened.profile, "send", events)
         self._input, self._limit = opened, job.frames
+        self._stamped_by = opened.source.stamped_by if opened.source else None
         self._ssrc = secrets.randbits(32)
         self._player: _native.Player | None = None
         self._feeder: Feeder | None = None
@@ -79,7 +80,8 @@ class Sender(Link):
                 session, id=before.id, version=max(session.version, before.version + 1)
             )
         others = [stream for essence in self._essences for stream in essence.streams()]
-        session = dataclasses.replace(session, streams=(*session.streams, *others))
+        video = declarations.with_clock_of(session.streams[0], self._stamped_by)
+        session = dataclasses.replace(session, streams=(video, *others))
         self.sdp = sdp.write(session)
         if self.profile.daemon.sdp:
             write_text(self.profile.daemon.sdp, self.sdp)
@@ -90,6 +92,7 @@ class Sender(Link):
             self._describe()
 
     def _queued(self, frame: Frame, due_ns: int) -> None:
+        self._input.admit(frame)
         for other in self._essences:
             other.sending(frame, due_ns)
 
@@ -101,7 +104,7 @@ class Sender(Link):
         feeding = feeder and in_thread(lambda: feeder.run(self._input.first, self._limit), "source")
         rtp = self.profile.rtp
         reports = [
-            clocks.send_reports(out, self._ssrc, self._sent)
+            clocks.send_reports(out, self._ssrc, self._sent, self._stamped_by)
             for out in self._outlets
             if rtp.rtcp and out.port < 65535
         ]

@@ -24,7 +24,8 @@ class UncompressedSink(LineSink):
         if not (options.lines and options.profile):
             raise UserError(f"{name} {ONLY_IN_A_LINK}")
         self._name, self._profile, self._notify = name, options.profile, options.notify
-        self._told = False
+        self._told = self._begun = False
+        self._stamped_by: sdp.Stream | None = None
         video, rtp = self._profile.video, self._profile.rtp
         raster = raster_of(name, video)
         endpoint = endpoints.locate(name, keys=("interface", "sdp"))
@@ -41,7 +42,13 @@ class UncompressedSink(LineSink):
             self._sockets = opened.pop_all()
 
     def begin(self, profile: Profile) -> None:
+        self._begun = True
         self._describe()
+
+    def follow_clock(self, stream: sdp.Stream) -> None:
+        self._stamped_by = stream
+        if self._begun:
+            self._describe()
 
     def _describe(self) -> None:
         if not self._sdp_file:
@@ -55,6 +62,7 @@ class UncompressedSink(LineSink):
             reference_clock=declarations.reference_clock(rtp),
             extra=sdp_timing(video, 64),
         )
+        stream = declarations.with_clock_of(stream, self._stamped_by)
         assert self._path.local
         self._version += 1
         session = sdp.Session(

@@ -1,4 +1,4 @@
-"""Writes JPEG XS in MPEG transport streams: files, UDP, and RTP (ST 2022-2)."""
+"""Writes JPEG XS in MPEG transport streams: files, UDP, RTP (ST 2022-2) and SRT."""
 
 import time
 from abc import abstractmethod
@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 
 from xsgate.gateway import _native
-from xsgate.gateway.media import audio, byte_files, endpoints
+from xsgate.gateway.media import audio, byte_files, endpoints, srt
 from xsgate.gateway.media.audio import SAMPLE_RATE
 from xsgate.gateway.media.base import Frame, Options
 from xsgate.gateway.media.names import scheme
 from xsgate.gateway.media.paths import Paths, targets
 from xsgate.gateway.media.sinks.recording import RecordingSink
+from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.rtp import Rtp
 from xsgate.gateway.scheduling import thread_group
 from xsgate.transport import clock, mpegts
 from xsgate.transport.boxes import Boxes
 from xsgate.transport.mpegts import st302
 from xsgate.transport.rtp import Numbering
+from xsgate.transport.srt import Connection
 
 _PAYLOAD_TYPE = 33
 
@@ -73,18 +75,33 @@ class TsNetworkSink(_TsSink):
 
     def __init__(self, name: str, options: Options) -> None:
         super().__init__()
-        routes = endpoints.locate(name, keys=("interface",)).routes
         self._headers = Numbering(_PAYLOAD_TYPE) if scheme(name) == "rtp" else None
         self._next_ns = self._steps = 0
-        with Paths(options.notify) as opened:
-            self._outlet = _native.Outlet(
-                targets(opened.send_to(routes, options.profile.rtp if options.profile else Rtp())),
-                thread_group(options.profile and options.profile.daemon),
-            )
+        self._connection: Connection | None = None
+        self._awaits_peer = not options.lines  # a link cannot wait, but a file's first frames can
+        rtp, notify = options.profile.rtp if options.profile else Rtp(), options.notify
+        with Paths(notify) as opened:
+            if scheme(name) == "srt":
+                self._connection = srt.open_connection(srt.address_of(name), rtp, notify, notify)
+                opened.callback(self._connection.close)
+                destinations = [(opened.enter_context(self._connection.lane(0)).fileno(), "::", 0)]
+            else:
+                destinations = targets(
+                    opened.send_to(endpoints.locate(name, keys=("interface",)).routes, rtp)
+                )
+            self._outlet = _native.Outlet(destinations, thread_group(options.profile and options.profile.daemon))
             opened.callback(self._outlet.close)
             self._sockets = opened.pop_all()
 
+    def begin(self, profile: Profile) -> None:
+        if self._connection:
+            self._connection.start()
+
     def _put(self, data: bytes, rate: Fraction) -> None:
+        if self._connection and self._awaits_peer:
+            self._awaits_peer = False
+            self._connection.start()
+            self._connection.connected.wait()
         steps = clock.steps()
         self._next_ns, self._steps = self._next_ns + steps - self._steps, steps
         ahead = self._next_ns - clock.now()
@@ -103,7 +120,8 @@ class TsNetworkSink(_TsSink):
         self._next_ns += round(period)
 
     def report(self) -> dict[str, Any]:
-        return {"output": {"packets": self._outlet.counters()}}
+        more = {"srt": srt.report_of(self._connection, sends=True)} if self._connection else {}
+        return {"output": {"packets": self._outlet.counters()} | more}
 
     def close(self) -> None:
         self._sockets.close()

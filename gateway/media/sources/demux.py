@@ -26,7 +26,9 @@ def open_container(name: str, options: Options) -> InputContainer:
     settings = {"max_pixels": str(MAX_PIXELS)}
     if is_live(name):
         settings["fflags"] = "nobuffer"  # frames that were read to probe the stream are stale by now
-    if device := capture_device(name):
+    if options.stream:
+        target, format = options.stream, "mpegts"
+    elif device := capture_device(name):
         format, target = device
         settings["framerate"] = str((video or DEFAULT_VIDEO).rate)
         settings["probesize"] = "32"
@@ -56,7 +58,7 @@ def open_container(name: str, options: Options) -> InputContainer:
             format=format,
             options=settings,
             metadata_errors="replace",
-            timeout=_TIMEOUT if is_url(name) else None,
+            timeout=_TIMEOUT if is_url(name) and not options.stream else None,
         )
     except (av.InvalidDataError, EOFError):
         raise UserError(

@@ -31,6 +31,7 @@ class UncompressedSource(LineSource):
                 raster, descriptors(opened.listen(endpoint.routes)), payload_type, wait
             )
             self._sockets = opened.pop_all()
+        self.stamped_by = endpoint.stream
         sampled = endpoint.stream and endpoint.stream.parameter("TSMODE") == "SAMP"
         self.sdp_parameters = sdp_timing(self.video, 32) | ({"TSMODE": "SAMP"} if sampled else {})
 

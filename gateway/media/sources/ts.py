@@ -1,6 +1,5 @@
-"""Reads JPEG XS from MPEG transport streams: files, UDP, and RTP (ST 2022-2)."""
+"""Reads JPEG XS from MPEG transport streams."""
 
-import time
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from fractions import Fraction
@@ -8,28 +7,16 @@ from pathlib import Path
 
 import av
 
-from xsgate.gateway import _native
 from xsgate.gateway.errors import UserError
-from xsgate.gateway.media import byte_files, endpoints
-from xsgate.gateway.media.base import Options, Source
-from xsgate.gateway.media.names import scheme
-from xsgate.gateway.media.paths import Paths, descriptors
+from xsgate.gateway.media import byte_files
+from xsgate.gateway.media.base import Options
 from xsgate.gateway.media.sources.audio_track import AudioPacket
-from xsgate.gateway.media.sources.ffmpeg import FfmpegSource
 from xsgate.gateway.media.sources.recording import RecordedSource, Stored, codestreams_in
-from xsgate.gateway.profile.rtp import Rtp
-from xsgate.gateway.scheduling import thread_group
 from xsgate.transport import clock, mpegts
 from xsgate.transport.mpegts import st302
 
 _READ_SIZE = 188 * 4096
 _TABLES_WITHIN = 32  # reads
-_SILENCE_SECONDS = 10.0
-_GATHER_SECONDS = 0.002  # between reads from the network: each has a fixed cost
-
-
-class _OtherVideoError(UserError):
-    pass
 
 
 def _file_chunks(name: str) -> Generator[bytes, None, None]:
@@ -65,7 +52,7 @@ class TsFileSource(RecordedSource):
                 self.channels = self.channels or 2 * demuxer.has_audio  # until a packet tells
                 yield from units
                 if demuxer.has_video is False:
-                    raise _OtherVideoError(f"{self._name} no longer carries JPEG XS.")
+                    raise UserError(f"{self._name} no longer carries JPEG XS.")
         yield from demuxer.finish()
 
     def _demux(self) -> Generator[Stored | AudioPacket, None, None]:
@@ -85,39 +72,3 @@ class TsFileSource(RecordedSource):
                 packet = av.Packet(unit.data)
                 packet.pts, packet.time_base = stamp, Fraction(1, clock.VIDEO_RATE)
                 yield AudioPacket(decoder, packet)
-
-
-class TsNetworkSource(TsFileSource):
-    live = True
-
-    def _chunks(self) -> Generator[bytes, None, None]:
-        routes, profile = endpoints.locate(self._name).routes, self._options.profile
-        with Paths(self._options.notify) as opened:
-            wait = endpoints.loss_wait(routes, profile.rtp if profile else Rtp())
-            inlet = _native.Inlet(
-                descriptors(opened.listen(routes)),
-                wait,
-                thread_group(profile and profile.daemon),
-                rtp=scheme(self._name) == "rtp",
-                keep=True,
-            )
-            opened.callback(inlet.close)
-            heard = time.monotonic()
-            while time.monotonic() < heard + _SILENCE_SECONDS:
-                if chunk := inlet.take_bytes(0.25):
-                    yield chunk
-                    heard = time.monotonic()
-                    time.sleep(_GATHER_SECONDS)
-        raise UserError(f"Nothing arrives at {self._name}. Check the address, and that its sender runs.")
-
-
-def open_network(name: str, options: Options) -> Source:
-    """Only the stream's tables tell whether it is JPEG XS, or video for FFmpeg to decode."""
-    try:
-        endpoints.locate(name)
-    except UserError:
-        return FfmpegSource(name, options)  # FFmpeg has settings of its own
-    try:
-        return TsNetworkSource(name, options)
-    except _OtherVideoError:
-        return FfmpegSource(name, options)

@@ -1,0 +1,76 @@
+"""Opens an SRT connection from its address, for a link or for a transport stream, and reports on it."""
+
+from typing import Any
+
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.media.base import Notify
+from xsgate.gateway.profile.rtp import Rtp
+from xsgate.gateway.profile.srt import SrtAddress
+from xsgate.transport import sockets, srt
+
+
+def address_of(name: str) -> SrtAddress:
+    try:
+        return SrtAddress.parse(name)
+    except ValueError as error:
+        raise UserError(str(error)[:1].upper() + str(error)[1:]) from None
+
+
+def open_connection(
+    address: SrtAddress,
+    rtp: Rtp,
+    info: Notify,
+    warn: Notify,
+    *,
+    lanes: int = 1,
+    listens_by_default: bool = False,
+    interface: str | None = None,
+) -> srt.Connection:
+    """It has its port, but takes or makes no call until it is started."""
+    given, listens, passphrase = address.parameters, address.listens(listens_by_default), address.passphrase()
+    if listens and not passphrase and given.get("unencrypted") != "yes":
+        if not sockets.is_loopback(sockets.resolve(address.host)):
+            raise UserError(
+                f"Anyone who can reach port {address.port} could watch or replace the stream. "
+                "Add a passphrase to the SRT address, or unencrypted=yes if this is meant."
+            )
+    if not (listens or address.port):
+        raise UserError("An SRT caller cannot call port 0. Give the listener's port.")
+    settings = srt.Settings(
+        address.host,
+        address.port,
+        listens,
+        address.latency_ms,
+        passphrase,
+        given.get("streamid", ""),
+        key_bytes=int(given.get("pbkeylen", 0)),
+        most_bytes_a_second=int(given["maxbw"]) if "maxbw" in given else None,
+        interface=given.get("interface", interface),
+        ttl=rtp.ttl,
+        dscp=rtp.dscp,
+    )
+    try:
+        return srt.Connection(settings, lanes, info, warn)
+    except RuntimeError as error:
+        raise UserError(f"libsrt cannot open {address}: {error}.") from None
+
+
+def report_of(connection: srt.Connection, sends: bool) -> dict[str, Any]:
+    known = connection.statistics
+    report: dict[str, Any] = {
+        "connected": known.peer is not None,
+        "encrypted": connection.encrypted,
+        "connections": known.connections,
+        "refused": known.refused,
+        "retransmitted": known.retransmitted if sends else known.repaired,
+        "dropped": known.send_drops if sends else known.receive_drops,
+    }
+    if known.peer is None:
+        return report
+    return report | {
+        "peer": known.peer,
+        "round_trip_ms": known.round_trip_ms,
+        "latency_ms": known.send_latency_ms if sends else known.receive_latency_ms,
+        "buffer_ms": known.send_buffer_ms if sends else known.receive_buffer_ms,
+        "mbps": known.send_mbps if sends else known.receive_mbps,
+    }

@@ -28,12 +28,12 @@ def open_connection(
 ) -> srt.Connection:
     """It has its port, but takes or makes no call until it is started."""
     given, listens, passphrase = address.parameters, address.listens(listens_by_default), address.passphrase()
-    if listens and not passphrase and given.get("unencrypted") != "yes":
-        if not sockets.is_loopback(sockets.resolve(address.host)):
-            raise UserError(
-                f"Anyone who can reach port {address.port} could watch or replace the stream. "
-                "Add a passphrase to the SRT address, or unencrypted=yes if this is meant."
-            )
+    guarded = passphrase or given.get("unencrypted") == "yes"
+    if listens and not guarded and not sockets.is_loopback(sockets.resolve(address.host)):
+        raise UserError(
+            f"Anyone who can reach port {address.port} could watch or replace the stream. "
+            "Add a passphrase to the SRT address, or unencrypted=yes if this is meant."
+        )
     if not (listens or address.port):
         raise UserError("An SRT caller cannot call port 0. Give the listener's port.")
     settings = srt.Settings(

@@ -132,7 +132,7 @@ class Listener:
         self._refused(f"Refused an SRT call from {host}: {why}.")
 
     def close(self) -> None:
-        # libsrt closes its descriptor a second or more later, and a link that starts again needs the port now.
+        # libsrt closes its descriptor a second later, and a link that starts again needs the port now.
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as idle:
             os.dup2(idle.fileno(), self._descriptor, inheritable=False)
         self._socket.close()

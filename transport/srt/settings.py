@@ -50,7 +50,7 @@ class Settings:
     def new_socket(self) -> _native.SrtSocket:
         if not _native.srt_is_installed():
             raise sockets.NetworkError(
-                "SRT needs libsrt 1.5. Install the package libsrt1.5-gnutls (Debian, Ubuntu) or srt-libs (Fedora)."
+                "SRT needs libsrt 1.5. Install libsrt1.5-gnutls (Debian, Ubuntu) or srt-libs (Fedora)."
             )
         # The other end may ask for a longer latency than this one.
         packets = min(_MOST_PACKETS_A_SECOND * max(self.latency_ms + 200, 600) // 1000, 1 << 20)

@@ -27,8 +27,9 @@ def stream_of(session: sdp.Session | None, key: str) -> sdp.Stream | None:
 def left_out(session: sdp.Session) -> list[str]:
     taken = [stream_of(session, key) for key in ("video", "audio", "ancillary")]
     return [
-        f"The SDP's {declarations.encoding_name(stream.encoding)} to {Address(stream.paths[0].address, stream.paths[0].port)} "
-        f"is left out: a link has one stream each of JPEG XS, ancillary data, and audio ({SAMPLE_RATE} Hz, up to {MAX_CHANNELS} channels)."
+        f"The SDP's {declarations.encoding_name(stream.encoding)} to "
+        f"{Address(stream.paths[0].address, stream.paths[0].port)} is left out: a link has one stream each "
+        f"of JPEG XS, ancillary data, and audio ({SAMPLE_RATE} Hz, up to {MAX_CHANNELS} channels)."
         for stream in session.streams
         if stream not in taken
     ]
@@ -41,7 +42,7 @@ def clock_offsets(session: sdp.Session | None) -> list[int]:
 
 
 def routes_of(key: str, profile: Profile, session: sdp.Session | None) -> list[Route]:
-    """A stream that is where its SDP says has the paths and the senders that the SDP gives it, not the video's."""
+    """A stream that is where its SDP says has its own paths and senders, not the video's."""
     routes: list[Route] = getattr(profile, key).routes(profile.rtp)
     paths = stream.paths[:2] if (stream := stream_of(session, key)) else ()
     stated = [

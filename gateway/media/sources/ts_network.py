@@ -1,7 +1,7 @@
 """Transport streams from the network: over UDP, RTP (ST 2022-2) or SRT.
 
-Only the stream's tables tell whether it is JPEG XS, or video for FFmpeg to decode. Either way it comes through
-the one socket that was opened to look, so the address's settings hold, and no sender is hung up on.
+Only the stream's tables tell whether it is JPEG XS, or video for FFmpeg to decode. Either way it comes
+through the one socket that was opened to look, so the address's settings hold, and no sender is hung up on.
 """
 
 import dataclasses

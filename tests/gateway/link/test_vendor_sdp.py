@@ -1,5 +1,6 @@
 """A vendor's SDP means what it says, for each of its streams."""
 
+import asyncio
 import re
 import socket
 import threading
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 
 from tests.gateway.clips import frames
-from tests.gateway.link.rig import Daemon, drain
+from tests.gateway.link.rig import Daemon, drain, until
 from tests.gateway.run import refusal, xsgate
 from tests.transport.namespaces import two_hosts
 from xsgate.gateway.link import clocks, signalling
@@ -98,6 +99,7 @@ def test_a_bridge_names_the_clock_of_the_timestamps_that_it_passes_on(tmp_path):
         "receive", "link.sdp", "--listen", "127.0.0.1:0", "--output", output, cwd=tmp_path
     ) as receiver:
         receiver.expect("Listening")
+        asyncio.run(until((tmp_path / "monitor.sdp").exists))
     for name in ("link.sdp", "monitor.sdp"):
         assert tuple(re.findall(r"a=((?:ts-refclk|mediaclk):\S+)", (tmp_path / name).read_text())) == CLOCK
 

@@ -7,8 +7,6 @@ from pathlib import Path
 from xsgate.transport.capture.files import CaptureError, Dropped, records
 from xsgate.transport.capture.frames import Datagram, Unwrapper, Vantage
 
-__all__ = ["CaptureError", "Datagram", "Vantage", "read"]
-
 
 def read(
     path: str | Path, skipped: Counter[str] | None = None, dropped: Counter[str] | None = None

@@ -2,5 +2,3 @@
 
 from xsgate.transport.srt.connection import Connection, Statistics
 from xsgate.transport.srt.settings import LARGEST_MESSAGE, OVERHEAD, Settings
-
-__all__ = ["LARGEST_MESSAGE", "OVERHEAD", "Connection", "Settings", "Statistics"]

@@ -89,7 +89,9 @@ class TsNetworkSink(_TsSink):
                 destinations = targets(
                     opened.send_to(endpoints.locate(name, keys=("interface",)).routes, rtp)
                 )
-            self._outlet = _native.Outlet(destinations, thread_group(options.profile and options.profile.daemon))
+            self._outlet = _native.Outlet(
+                destinations, thread_group(options.profile and options.profile.daemon)
+            )
             opened.callback(self._outlet.close)
             self._sockets = opened.pop_all()
 

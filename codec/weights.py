@@ -14,12 +14,18 @@ Weights = list[tuple[int, int]]  # the gain and the priority of each band
 # The energy in the picture of a unit error in each coded component.
 _RGB_ENERGY = (3, 11 / 16, 11 / 16, 1)
 _BAYER_ENERGY = (4, 3 / 4, 3 / 4, 1 / 2)
+# What the eye adds, in quarters of an octave, from the finest diagonal detail to the coarsest bands. Chosen
+# for the least S-CIELAB difference in the worst crop that keeps VMAF and MS-SSIM.
+_VISUAL_LUMA = (0, 1, 4, 5, 7, 8)
+_VISUAL_CHROMA = (0, 1, 3, 4, 5, 9)
+_VISUAL_RGB_CHROMA = (1, 1, 3, 3, 5, 5)
+_SCALES = (5, 1, 3, 4, 5)  # the place in those lists, by wavelet level
 
 
 def band_weights(format: Format, levels: tuple[int, int], goal: str) -> Weights:
     horizontal, vertical = levels
     kind = "rgb" if format.rgb else "4:2:0" if format.sampling == "4:2:0" else "plain"
-    table = TABLES.get((goal, kind, vertical, horizontal))
+    table = TABLES.get((kind, vertical, horizontal)) if goal == "psnr" else None
     if table is None or len(format.shapes) != 3:
         return derived_weights(format, levels, goal)
     return list(zip(map(int, table[0]), map(int, table[1].split()), strict=True))
@@ -32,9 +38,9 @@ def derived_weights(format: Format, levels: tuple[int, int], goal: str) -> Weigh
     for component, level_x, level_y, high_x, high_y in _bands(format, *levels):
         octaves = math.log2(energy[component] * _energy(level_x, high_x) * _energy(level_y, high_y)) / 2
         if goal == "visual":
-            # The trend of the visual tables: coarse detail matters more, and so does the luma of RGB.
-            octaves += min(level_x - (high_x and high_y), 3) if high_x or high_y or not level_x else 3
-            octaves += component == 0 and (format.rgb or format.bayer is not None)
+            scale = 5 if not (high_x or high_y) else _SCALES[min(level_x, 4)] - (high_x and high_y)
+            chroma = _VISUAL_RGB_CHROMA if format.rgb or format.bayer else _VISUAL_CHROMA
+            octaves += (chroma[scale] + (component == 2) if component in (1, 2) else _VISUAL_LUMA[scale]) / 4
         importance.append(round(octaves * 4096))  # whole numbers, so that every machine ranks ties alike
     gains, fractions = zip(*(divmod(value - min(importance), 4096) for value in importance), strict=True)
     ranking = sorted(range(len(gains)), key=lambda band: -fractions[band])

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -76,7 +77,7 @@ def picture_size(profile: Profile) -> int:
     raise UserError(f"Nothing fits {profile.link.type}: headers and audio fill it. Use a faster link.")
 
 
-def encoder_settings(profile: Profile) -> dict[str, Any]:
+def encoder_settings(profile: Profile, bayer: str | None = None) -> dict[str, Any]:
     """The codec's keywords for a frame or a field, with as much lookahead as the latency budget allows."""
     coding, video = profile.codec, profile.video
     settings: dict[str, Any] = {
@@ -93,18 +94,18 @@ def encoder_settings(profile: Profile) -> dict[str, Any]:
         limit = profile.link.latency_lines(video)
         for lookahead in (None, *range(_SLICE_LINES, -1, -1)):
             settings["lookahead"] = lookahead
-            if _plan(profile, settings).design_lines <= limit:
+            if _plan(profile, settings, bayer).design_lines <= limit:
                 break
     return settings
 
 
-def plan(profile: Profile) -> codec.Plan:
+def plan(profile: Profile, bayer: str | None = None) -> codec.Plan:
     """Raises UserError for a profile that cannot be coded."""
-    return _plan(profile, encoder_settings(profile))
+    return _plan(profile, encoder_settings(profile, bayer), bayer)
 
 
-def _plan(profile: Profile, settings: dict[str, Any]) -> codec.Plan:
+def _plan(profile: Profile, settings: dict[str, Any], bayer: str | None) -> codec.Plan:
     try:
-        return codec.plan(profile.video.picture_format, **settings)
+        return codec.plan(replace(profile.video.picture_format, bayer=bayer), **settings)
     except ValueError as error:
         raise UserError(f"Cannot code {profile.video}: {error}.") from None

@@ -9,7 +9,7 @@ namespace {
 
 // Fresh coefficients miss the quantiser's values by 1/12 of a step squared or more, on average. Those of
 // a decoded picture miss only by the rounding and clipping of its samples.
-constexpr int kDividingError = kStepSquared * 7 / 100, kSureError = kStepSquared * 6 / 100;
+constexpr int kDividingError = kStepSquared * 75 / 1000, kSureError = kStepSquared * 66 / 1000;
 constexpr int kSampleUnits = kMostFitUnits, kEnoughCoefficients = 48, kGiveUp = 3;
 constexpr int kMostBands = 64;
 

@@ -7,11 +7,15 @@ namespace xs {
 namespace {
 
 // The share that undoes most of an error is the correlation of what two coefficients become in the picture.
-constexpr int kNeighbourShare = 6, kCbToCr = -16, kCbToLuma = 4, kCrToLuma = 3;
-
-int neighbour_share(int level, bool high) {
-  return level == 0 ? 0 : high ? -kNeighbourShare : kNeighbourShare;
-}
+struct Correlations {
+  int luma_low, chroma_low, high;  // of neighbours, by the filter in their direction
+  int cb_to_cr, cb_to_luma, cr_to_luma;
+};
+constexpr Correlations kInSamples{6, 6, -6, -16, 4, 3};
+// The eye blurs colour, and sees brightness where the transform's luma has none.
+constexpr Correlations kToTheEye{7, 14, -6, -20, -4, -1};
+// Errors that clipping made are not spread like a quantiser's, and passing them on lets them grow.
+constexpr Correlations kOnceMore{0, 0, 0, -16, 4, 3};
 
 bool mixes_colours(const Header& header, const Band& band) {
   return header.colour_transform == ColourTransform::kReversible && band.component < 3;
@@ -62,8 +66,11 @@ void Shaper::shape_band(const PrecinctData& precinct, int b, Quantisation quanti
   const std::vector<BandPart>& parts = precinct.layout->parts;
   const int units = parts[b].units;
   const int dropped = truncation(header_.weights[b], quantisation.q, quantisation.r);
-  const int price = faithful ? kStepSquared / 64 : bit_price(b, quantisation.r);
-  const Shares shares{neighbour_share(band.level_x, band.high_x), neighbour_share(band.level_y, band.high_y)};
+  const int price = faithful ? kStepSquared / 32 : bit_price(b, quantisation.r);
+  const Correlations& shares = faithful ? kOnceMore : visual_ ? kToTheEye : kInSamples;
+  const int low = band.component == 1 || band.component == 2 ? shares.chroma_low : shares.luma_low;
+  const int beside = band.level_x == 0 ? 0 : band.high_x ? shares.high : low;
+  const int below = band.level_y == 0 ? 0 : band.high_y ? shares.high : low;
   for (int line = 0; line < parts[b].lines; ++line) {
     const auto at = [&](int of_band, int of_line) { return parts[of_band].unit(of_line) * kUnitSize; };
     const int16_t* wanted = precinct.coefficients + at(b, line);
@@ -74,14 +81,15 @@ void Shaper::shape_band(const PrecinctData& precinct, int b, Quantisation quanti
       wanted = restored;
     };
     if (line) {
-      make_up_for(errors_[at(b, line - 1)], shares.below);
+      make_up_for(errors_[at(b, line - 1)], below);
     } else if (owing_[precinct.column]) {
-      make_up_for(errors_above_[precinct.column][at(b, band.lines - 1)], shares.below);
+      make_up_for(errors_above_[precinct.column][at(b, band.lines - 1)], below);
     }
-    if (mixes_colours(header_, band) && band.component == 2) make_up_for(errors_[at(b - 1, line)], kCbToCr);
+    if (mixes_colours(header_, band) && band.component == 2)
+      make_up_for(errors_[at(b - 1, line)], shares.cb_to_cr);
     if (mixes_colours(header_, band) && band.component == 0) {
-      make_up_for(errors_[at(b + 1, line)], kCbToLuma);
-      make_up_for(errors_[at(b + 2, line)], kCrToLuma);
+      make_up_for(errors_[at(b + 1, line)], shares.cb_to_luma);
+      make_up_for(errors_[at(b + 2, line)], shares.cr_to_luma);
     }
 
     uint8_t* const counts = line_counts_.data();  // kernels write past the end
@@ -92,7 +100,7 @@ void Shaper::shape_band(const PrecinctData& precinct, int b, Quantisation quanti
           {wanted, units, dropped, price, header_.uniform, header_.separate_signs, counts, scratch_.data()});
     }
     const int dead_zone = header_.separate_signs ? (price << dropped) / (2 * kStepSquared) : 0;
-    kernels_.settle({wanted, counts, units, dropped, header_.uniform, shares.beside, dead_zone, restored,
+    kernels_.settle({wanted, counts, units, dropped, header_.uniform, beside, dead_zone, restored,
                      &errors_[at(b, line)]});
     std::copy_n(counts, units * kUnitGroups, &counts_[parts[b].unit(line) * kUnitGroups]);
     // The padding must stay zero.

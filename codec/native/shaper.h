@@ -24,10 +24,6 @@ class Shaper {
   void forget() { owing_.assign(owing_.size(), false); }
 
  private:
-  struct Shares {
-    int beside, below;
-  };
-
   PrecinctData shape(const PrecinctData& precinct, int level, bool faithful);
   void shape_band(const PrecinctData& precinct, int band, Quantisation quantisation, bool faithful);
   int bit_price(int band, int refinement) const;

@@ -33,6 +33,12 @@ def command(
             help='How far rate control sees ahead; "frame" gives the best picture.',
         ),
     ] = None,
+    bayer: Annotated[
+        str | None,
+        typer.Option(
+            "--bayer", metavar="PATTERN", help="The grey input is a Bayer mosaic: RGGB, GRBG, GBRG or BGGR."
+        ),
+    ] = None,
     raw: RawFlags,
     flags: JobFlags,
 ) -> None:
@@ -45,8 +51,10 @@ def command(
         xsgate encode photo.png photo.jxs --bpp 4
         xsgate encode clip.mp4 clip.jxs --set video.sampling=4:2:2 --set video.depth=10
         xsgate encode clip.yuv clip.jxs --size 1920x1080 --pix-fmt yuv422p10le
+        xsgate encode sensor.raw sensor.jxs --size 4096x2160 --pix-fmt bayer_rggb12
     """
     from xsgate.gateway.media import file_jobs
 
     coding = as_sets({"codec.profile": profile, "codec.preset": preset, "codec.lookahead": lookahead})
-    summarise(output, file_jobs.encode(flags.job(input, output, compression.sets() + coding), raw.layout()))
+    job = flags.job(input, output, compression.sets() + coding)
+    summarise(output, file_jobs.encode(job, raw.layout(), bayer))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from xsgate.gateway import capacity
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.files import check_output, replacing
+from xsgate.gateway.media import mosaics
 from xsgate.gateway.media.audio import MAX_CHANNELS
 from xsgate.gateway.media.base import (
     DEFAULT_VIDEO,
@@ -26,7 +27,7 @@ from xsgate.gateway.media.conversion.coding import FrameEncoder, decode_frame
 from xsgate.gateway.media.names import is_sequence, is_url
 from xsgate.gateway.media.registry import open_coded, open_reader, open_writer
 from xsgate.gateway.media.sinks.jxs import JxsSink
-from xsgate.gateway.media.sources.jxs import coded_video
+from xsgate.gateway.media.sources.jxs import JxsSource, coded_video
 from xsgate.gateway.profile import Profile, Video, load_profile
 
 
@@ -46,7 +47,12 @@ class Outcome(NamedTuple):
     coded_bytes: int
 
 
-def encode(job: Job, raw: RawLayout | None) -> Outcome:
+def encode(job: Job, raw: RawLayout | None, bayer: str | None = None) -> Outcome:
+    # Those who ask for another sampling want FFmpeg to demosaic.
+    if bayer or not any(each.startswith("video.sampling=") for each in job.sets):
+        raw, bayer = mosaics.stated_pattern(raw, bayer)
+    if bayer and raw:
+        job = job._replace(sets=["video.range=full", *job.sets])
     stated = load_profile(None, job.sets, DEFAULT_VIDEO)
     pattern = job.input.partition(":")[0] == "pattern"
     if pattern and job.frames is None:
@@ -59,10 +65,16 @@ def encode(job: Job, raw: RawLayout | None) -> Outcome:
         ExitStack() as stack,
     ):
         profile = load_profile(None, job.sets, _as_stated(source.video))
-        encoder = FrameEncoder(profile)
+        if isinstance(source, JxsSource):
+            bayer = bayer or source.bayer
+        if bayer:
+            mosaics.check(source.video, profile.video)
+        encoder = FrameEncoder(profile, bayer)
         sink = stack.enter_context(open_output(output, profile, job.overwrite, job.notify))
         if isinstance(sink, FrameSink):
             raise UserError(f"{job.output} cannot hold JPEG XS. Write a .jxs, .ts, .mp4 or .mov file.")
+        if bayer and not isinstance(sink, JxsSink):
+            raise UserError(f"{job.output} cannot describe a Bayer mosaic. Write a .jxs file.")
         if colour.differs(source.video, profile.video):
             job.notify(f"Converting {colour.name(source.video)} to {colour.name(profile.video)}.")
         if profile.codec.lossless and (profile.codec.bpp or profile.codec.bitrate or profile.codec.ratio):
@@ -85,6 +97,8 @@ def decode(job: Job, scale: int) -> Outcome:
     ):
         if isinstance(sink, CodestreamSink):
             raise UserError(f"{job.output} would hold JPEG XS again. Write .raw, .y4m, .mkv or .png.")
+        if isinstance(source, JxsSource) and source.bayer:
+            job.notify(f"This is a Bayer mosaic ({source.bayer}), written as one grey plane.")
         return _copy(
             job, source, lambda frame: decode_frame(frame, capacity.most_threads(stated), scale), sink
         )

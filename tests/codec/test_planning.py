@@ -94,9 +94,9 @@ def test_unknown_setting():
         codec.plan(HD, bbp=3)
 
 
-@pytest.mark.parametrize("key", [key for key in TABLES if key[:2] in (("psnr", "plain"), ("psnr", "rgb"))])
+@pytest.mark.parametrize("key", [key for key in TABLES if key[0] in ("plain", "rgb")])
 def test_derived_weights_are_those_of_the_tables(key):
-    _, kind, vertical, horizontal = key
+    kind, vertical, horizontal = key
     derived = derived_weights(Format(64, 64, "4:4:4", rgb=kind == "rgb"), (horizontal, vertical), "psnr")
     differences = {int(table) - gain for table, (gain, _) in zip(TABLES[key][0], derived, strict=True)}
     assert max(differences) - min(differences) <= 1  # where the whole numbers are cut is a free choice

@@ -15,13 +15,14 @@ from xsgate.gateway.profile import Profile
 class FrameEncoder:
     """Gives frames the codestreams that a profile asks for, converting them first if need be."""
 
-    def __init__(self, profile: Profile) -> None:
+    def __init__(self, profile: Profile, bayer: str | None = None) -> None:
+        self.bayer = bayer
         self._video = profile.video
-        self._settings: dict[str, Any] = planning.encoder_settings(profile) | {
+        self._settings: dict[str, Any] = planning.encoder_settings(profile, bayer) | {
             "threads": capacity.most_threads(profile)
         }
         self._converter = Converter()
-        planning.plan(profile)
+        planning.plan(profile, bayer)
 
     def encode(self, frame: Frame) -> Frame:
         video, planes = self._video, frame.planes
@@ -29,7 +30,9 @@ class FrameEncoder:
             planes = self._convert(frame)
         try:
             codestreams = [
-                codec.encode(list(picture), depth=video.depth, rgb=video.rgb, **self._settings)
+                codec.encode(
+                    list(picture), depth=video.depth, rgb=video.rgb, bayer=self.bayer, **self._settings
+                )
                 for picture in fields.split(planes, video)
             ]
         except ValueError as error:

@@ -45,7 +45,7 @@ class JxsSource(CodestreamSource):
                 raise UserError(f"{name} is empty.")
             self._codestreams = chain([first], codestreams)
             info = codec.info(first)
-            self._format = info.format
+            self._format, self.bayer = info.format, info.format.bayer
             self.video = coded_video(info.format, self._known)
         except BaseException:
             self.close()

@@ -13,12 +13,12 @@ def main() -> None:
     parser = argparse.ArgumentParser("scripts/benchmark codec", description=__doc__)
     parser.add_argument("--corpus", type=Path, default=os.environ.get("XSGATE_CORPUS"), help="raw pictures")
     parser.add_argument("--peer-psnr", type=Path, default=shared / "corpus/peer-psnr.csv", metavar="CSV")
-    parser.add_argument("--only", choices=("peer", "scaling", "quality"), help="run one part")
+    parser.add_argument("--only", choices=("peer", "scaling", "quality", "visual"), help="run one part")
     parser.add_argument("--rounds", type=int, default=3, help="of each timing; the median counts")
     parser.add_argument("--rows", action="store_true", help="also print the PSNR of every picture and rate")
     parser.add_argument("--plots", type=Path, metavar="FOLDER", help="write the figures (needs matplotlib)")
     options = parser.parse_args()
-    parts = {options.only} if options.only else {"peer", "scaling", "quality"}
+    parts = {options.only} if options.only else {"peer", "scaling", "quality", "visual"}
     if options.corpus is None:
         parser.error("name the folder of the pictures with --corpus or XSGATE_CORPUS")
     if "peer" in parts and not Path(os.environ.get("JXS_PEERS", ""), "SvtJpegxsEncApp").exists():
@@ -39,11 +39,18 @@ def main() -> None:
         print_table(results)
     if "quality" in parts:
         rows = quality.measure(options.corpus, options.peer_psnr)
-        print_table(quality.summarise(rows))
+        sets = {"Corpus": rows}
+        if Path(os.environ.get("JXS_PEERS", ""), "jxs_encoder").exists():
+            sets["Tuning pictures"] = quality.measure_tuning_pictures()
+        quality.print_summaries(sets)
         if options.rows:
-            quality.print_rows(rows)
+            quality.print_rows([row for each in sets.values() for row in each])
         if options.plots:
             plots.plot_quality(rows, options.plots / "quality.png")
+    if "visual" in parts:
+        from benchmarks.codec import visual
+
+        visual.print_table(options.corpus)
 
 
 if __name__ == "__main__":

@@ -4,26 +4,47 @@
 #include <cstring>
 
 namespace xs {
+namespace {
+
+constexpr int kCoefficientBits = 12;  // nominally, in lossy coding
+
+bool fits_short_values(const Header& header) {
+  return header.depth <= kShortDepth && header.precision - header.fraction_bits == kCoefficientBits &&
+         !needs_curve(header) && !header.untransformed;
+}
+
+}  // namespace
 
 Analysis::Analysis(const Header& header, const Geometry& geometry, const Kernels& kernels, int kept_rows)
     : header_(header),
       geometry_(geometry),
       kernels_(kernels),
+      short_(fits_short_values(header)),
+      scaling_{(short_ ? kShortPrecision : header.precision) - header.depth, sample_scaling(header).highest},
       kept_rows_(kept_rows),
       row_stride_(geometry.whole_row.units * kUnitSize + kSlack),
-      rows_(row_stride_ * kept_rows) {
+      rows_(row_stride_ * kept_rows),
+      lifted_(header.width, short_) {
   for (int c = 0; c < header.component_count; ++c) {
     const ComponentBands& bands = geometry.components[c];
     Channel& channel = channels_[c];
     channel.direct = bands.levels_y && c >= header.mixed_components() && !needs_curve(header);
-    channel.input = ValueLines(bands.width, bands.levels_y ? 3 : 1);
+    const int inputs = channel.direct ? 0 : bands.levels_y ? 3 : 1;
+    channel.input = ValueLines(bands.width, short_ ? 0 : inputs);
+    channel.short_input = ShortLines(bands.width, short_ ? inputs : 0);
     for (auto& held : channel.held) held.resize(bands.width * header.sample_size());
     for (int d = 0; d < bands.levels_y; ++d) {
       Level& level = channel.levels[d];
       level.width = Header::reduced(bands.width, d);
       level.height = Header::reduced(bands.height, d);
-      level.state.resize(level.width + 2 * kSlack);
-      level.low = ValueLines(Header::reduced(level.width, 1), d + 1 < bands.levels_y ? 3 : 1);
+      const int lows = d + 1 < bands.levels_y ? 3 : 1;
+      if (short_) {
+        level.short_high = ShortLines(level.width, 1);
+        level.short_low = ShortLines(Header::reduced(level.width, 1), lows);
+      } else {
+        level.state.resize(level.width + 2 * kSlack);
+        level.low = ValueLines(Header::reduced(level.width, 1), lows);
+      }
     }
   }
   if (needs_curve(header)) {
@@ -49,11 +70,24 @@ void Analysis::start(int line) {
 
 void Analysis::push(const Planes& planes, int line) {
   if (needs_curve(header_)) return push_through_curve(planes, line);
+  short_ ? push_lines(planes, line, &Channel::short_input) : push_lines(planes, line, &Channel::input);
+}
+
+template <typename Value>
+void Analysis::push_lines(const Planes& planes, int line, Lines<Value> Channel::* input) {
+  const auto [load, load_rgb] = [this] {
+    if constexpr (sizeof(Value) == 2) {
+      return std::pair{kernels_.load_short, kernels_.load_rgb_short};
+    } else {
+      return std::pair{kernels_.load, kernels_.load_rgb};
+    }
+  }();
+  const auto values_of = [&](int c, int y) { return (channels_[c].*input)[y]; };
   const LineType type = sample_type(header_);
   if (header_.mixed_components()) {
     const void* samples[] = {planes[0].row(line), planes[1].row(line), planes[2].row(line)};
-    int32_t* values[] = {channels_[0].input[line], channels_[1].input[line], channels_[2].input[line]};
-    bits_seen_ |= kernels_.load_rgb(type, samples, header_.width, sample_scaling(header_), values);
+    Value* values[] = {values_of(0, line), values_of(1, line), values_of(2, line)};
+    bits_seen_ |= load_rgb(type, samples, header_.width, scaling_, values);
     for (int c = 0; c < 3; ++c) feed(c, 1, line, values[c]);
   }
   for (int c = header_.mixed_components(); c < header_.component_count; ++c) {
@@ -62,10 +96,8 @@ void Analysis::push(const Planes& planes, int line) {
     if (channels_[c].direct) {
       feed(c, 1, y, planes[c].row(y));
     } else {
-      const int width = geometry_.components[c].width;
-      bits_seen_ |=
-          kernels_.load(type, planes[c].row(y), width, sample_scaling(header_), channels_[c].input[y]);
-      feed(c, 1, y, channels_[c].input[y]);
+      bits_seen_ |= load(type, planes[c].row(y), geometry_.components[c].width, scaling_, values_of(c, y));
+      feed(c, 1, y, values_of(c, y));
     }
   }
 }
@@ -125,31 +157,52 @@ int16_t* Analysis::band_row(int band, int y) {
 // Takes row y of the input of a level, and splits whatever that completes.
 void Analysis::feed(int component, int level, int y, const void* line) {
   const ComponentBands& bands = geometry_.components[component];
-  // Past the vertical levels a line is always one of ours, so it may be split in place.
-  if (level > bands.levels_y) return finish_row(component, y, static_cast<int32_t*>(const_cast<void*>(line)));
+  if (level > bands.levels_y) {
+    // Past the vertical levels a line is always one of ours, so it may be split in place.
+    void* const ours = const_cast<void*>(line);
+    for (; short_ && level <= bands.levels_x; ++level)
+      split_short_row(component, level, y, static_cast<uint16_t*>(ours), static_cast<uint16_t*>(ours));
+    if (!short_) split_wide_row(component, y, static_cast<int32_t*>(ours));
+    const Band& low = geometry_.bands[bands.low];
+    channels_[component].rows_done = y + 1 == low.height ? geometry_.rows : (y + 1) / low.lines;
+    return;
+  }
   Level& at = channels_[component].levels[level - 1];
-  const auto split = [&](int k, const void* even, const void* odd, const void* next, bool alone) {
-    const LineType type =
-        level == 1 && channels_[component].direct ? sample_type(header_) : LineType::kValues;
-    bits_seen_ |=
-        kernels_.split_2d({type, even, odd, next, at.width, 2 * k == at.first_row, alone, at.state.data(),
-                           at.low[k], band_row(bands.hl[level], k), band_row(bands.lh[level], k),
-                           band_row(bands.hh[level], k), sample_scaling(header_), header_.fraction_bits});
-    feed(component, level + 1, k, at.low[k]);
-  };
   const bool last = y == at.height - 1;
   if (y % 2) {
     at.odd = line;
-    if (last) split(y / 2, at.even, line, at.even, false);
+    if (last) split(component, level, y / 2, at.even, false);
   } else {
-    if (y > at.first_row) split(y / 2 - 1, at.even, at.odd, line, false);
+    if (y > at.first_row) split(component, level, y / 2 - 1, line, false);
     at.even = line;
     at.odd = nullptr;
-    if (last) split(y / 2, line, line, line, true);
+    if (last) split(component, level, y / 2, line, true);
   }
 }
 
-void Analysis::finish_row(int component, int y, int32_t* line) {
+// Makes row k of a two-dimensional level's bands from its waiting rows and `next`.
+void Analysis::split(int component, int level, int k, const void* next, bool alone) {
+  const ComponentBands& bands = geometry_.components[component];
+  Level& at = channels_[component].levels[level - 1];
+  const LineType type = level == 1 && channels_[component].direct ? sample_type(header_) : LineType::kValues;
+  const void* const odd = alone ? next : at.odd;
+  const bool first = 2 * k == at.first_row;
+  int16_t *const lh = band_row(bands.lh[level], k), *const hh = band_row(bands.hh[level], k);
+  if (!short_) {
+    bits_seen_ |=
+        kernels_.split_2d({type, at.even, odd, next, at.width, first, alone, at.state.data(), at.low[k],
+                           band_row(bands.hl[level], k), lh, hh, scaling_, header_.fraction_bits});
+    return feed(component, level + 1, k, at.low[k]);
+  }
+  uint16_t *const high = at.short_high[0], *const low = at.short_low[k];
+  bits_seen_ |=
+      kernels_.lift_short({type, at.even, odd, next, at.width, first, alone, lifted_[0], high, scaling_});
+  split_short_row(component, level, k, lifted_[0], low);
+  if (!alone) kernels_.split_short({high, at.width, short_fraction_bits(component) - 1, nullptr, lh, hh});
+  feed(component, level + 1, k, low);
+}
+
+void Analysis::split_wide_row(int component, int y, int32_t* line) {
   const ComponentBands& bands = geometry_.components[component];
   for (int level = bands.levels_y + 1; level <= bands.levels_x; ++level) {
     kernels_.split_1d(line, Header::reduced(bands.width, level - 1), header_.fraction_bits,
@@ -158,8 +211,19 @@ void Analysis::finish_row(int component, int y, int32_t* line) {
   const int offset = has_level_offset(header_, component) << (header_.precision - 1);
   kernels_.narrow(line, Header::reduced(bands.width, bands.levels_x), offset, header_.fraction_bits,
                   band_row(bands.low, y));
-  const Band& low = geometry_.bands[bands.low];
-  channels_[component].rows_done = y + 1 == low.height ? geometry_.rows : (y + 1) / low.lines;
+}
+
+// The low half goes to `low`, or at the last level to its band.
+void Analysis::split_short_row(int component, int level, int y, uint16_t* line, uint16_t* low) {
+  const ComponentBands& bands = geometry_.components[component];
+  const bool last = level == bands.levels_x;
+  kernels_.split_short({line, Header::reduced(bands.width, level - 1), short_fraction_bits(component),
+                        last ? nullptr : low, last ? band_row(bands.low, y) : nullptr,
+                        band_row(bands.hl[level], y)});
+}
+
+int Analysis::short_fraction_bits(int component) const {
+  return kShortPrecision - kCoefficientBits - !has_level_offset(header_, component);
 }
 
 }  // namespace xs

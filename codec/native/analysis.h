@@ -28,10 +28,12 @@ class Analysis {
     const void *even, *odd;  // waiting for the next even row
     Buffer<int32_t> state;
     ValueLines low;
+    ShortLines short_high, short_low;  // instead of `state` and `low`
   };
   struct Channel {
     std::array<Level, 2> levels;
     ValueLines input;
+    ShortLines short_input;
     std::array<std::vector<uint8_t>, 2> held;
     bool direct;  // the first level reads the caller's samples
     int rows_done;
@@ -39,16 +41,24 @@ class Analysis {
 
   void push_through_curve(const Planes& planes, int line);
   void load_through_curve(const uint8_t* samples, int width, int32_t* out);
+  template <typename Value>
+  void push_lines(const Planes& planes, int line, Lines<Value> Channel::* input);
   void feed(int component, int level, int y, const void* line);
-  void finish_row(int component, int y, int32_t* line);
+  void split(int component, int level, int k, const void* next, bool alone);
+  void split_wide_row(int component, int y, int32_t* line);
+  void split_short_row(int component, int level, int y, uint16_t* line, uint16_t* low);
+  int short_fraction_bits(int component) const;
   int16_t* band_row(int band, int y);
 
   const Header& header_;
   const Geometry& geometry_;
   const Kernels& kernels_;
+  const bool short_;  // values have 16 bits
+  const Scaling scaling_;
   int kept_rows_;
   size_t row_stride_;
   Buffer<int16_t> rows_;
+  ShortLines lifted_;  // a low row between its vertical and its horizontal step
   std::array<Channel, kMaxComponents> channels_{};
   std::vector<int32_t> curve_;
   std::optional<Tetrix> tetrix_;

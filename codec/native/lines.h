@@ -7,18 +7,23 @@
 
 namespace xs {
 
+constexpr int padded_width(int width) { return round_up(width, kSlack) + 3 * kSlack; }
+
 // The last few lines of a component at the wavelet's precision, with the slack that kernels need.
-class ValueLines {
+template <typename Value>
+class Lines {
  public:
-  ValueLines() = default;
-  ValueLines(int width, int count)
-      : stride_(round_up(width, kSlack) + 2 * kSlack), count_(count), values_(size_t(stride_) * count) {}
-  int32_t* operator[](int line) { return &values_[size_t(line % count_) * stride_]; }
+  Lines() = default;
+  Lines(int width, int count)
+      : stride_(padded_width(width)), count_(count), values_(size_t(stride_) * count) {}
+  Value* operator[](int line) { return &values_[size_t(line % count_) * stride_]; }
 
  private:
   int stride_ = 0, count_ = 0;
-  Buffer<int32_t> values_;
+  Buffer<Value> values_;
 };
+using ValueLines = Lines<int32_t>;
+using ShortLines = Lines<uint16_t>;
 
 inline LineType sample_type(const Header& header) {
   return header.depth > 8 ? LineType::kWords : LineType::kBytes;

@@ -40,7 +40,32 @@ struct Split {
   int fraction_bits;
 };
 
-// The same backwards: row k of four bands gives rows 2k-1 and 2k.
+// The encoder's arithmetic is free, so lossy coding of up to kShortDepth bits goes forwards in 16-bit values.
+// They are unsigned and lie around kShortZero, which suits the instructions that average. Samples fill
+// kShortPrecision bits, so no low half overflows. High halves and colour differences could, and are halved.
+inline constexpr int kShortDepth = 10, kShortPrecision = 14;
+inline constexpr uint16_t kShortZero = 0x8000, kShortBlack = kShortZero - (1 << (kShortPrecision - 1));
+
+// The vertical half of a Split: rows 2k, 2k+1 and 2k+2 give a low and a high row.
+struct ShortLift {
+  LineType type;  // kValues are uint16_t
+  const void *even, *odd, *next;
+  int width;
+  bool first, alone;
+  uint16_t *low, *high;  // `high` holds the last step's
+  Scaling scaling;
+};
+
+// The horizontal half. Coefficients past a band's width stay zero.
+struct ShortSplit {
+  uint16_t* line;
+  int width;
+  int fraction_bits;  // that `line` has beyond a coefficient's: 0 to 2
+  uint16_t* low;      // may be `line`; if null, the low half goes to `low_band`
+  int16_t *low_band, *high_band;
+};
+
+// A Split backwards: row k of four bands gives rows 2k-1 and 2k.
 struct Merge {
   LineType type;
   void *odd, *even;
@@ -139,6 +164,13 @@ struct Kernels {
   uint32_t (*split_2d)(const Split& job);
   void (*split_1d)(int32_t* line, int width, int fraction_bits, int16_t* high);  // low replaces `line`
   void (*narrow)(const int32_t* line, int width, int offset, int fraction_bits, int16_t* out);
+
+  // The same in 16 bits.
+  uint32_t (*load_short)(LineType type, const void* samples, int width, Scaling scaling, uint16_t* out);
+  uint32_t (*load_rgb_short)(LineType type, const void* const* samples, int width, Scaling scaling,
+                             uint16_t* const* out);
+  uint32_t (*lift_short)(const ShortLift& job);
+  void (*split_short)(const ShortSplit& job);
 
   // Backwards.
   void (*widen)(const int16_t* line, int width, int offset, int fraction_bits, int32_t* out);

@@ -45,6 +45,10 @@ struct Pair {
   I32 even, odd;
 };
 
+struct ShortPair {
+  U16 even, odd;
+};
+
 // The 32 coefficients of a unit, or eight bytes for each of its groups.
 struct Unit {
   U16 part[kVectorsPerUnit];
@@ -105,6 +109,12 @@ XS_INLINE uint64_t or_lanes(U64 lanes) {
   uint64_t bits = 0;
   for (int i = 0; i < kBytes / 8; ++i) bits |= lanes[i];
   return bits;
+}
+
+XS_INLINE uint32_t or_words(U16 words) {
+  uint64_t bits = or_lanes(U64(words));
+  bits |= bits >> 32;
+  return (bits | bits >> 16) & 0xFFFF;
 }
 
 XS_INLINE int byte_at(uint64_t bytes, int index) { return bytes >> 8 * index & 0xFF; }

@@ -43,6 +43,26 @@ XS_INLINE void write_narrowed(uint8_t* to, I32 a) {
   write(to, _mm_cvtsi128_si64(_mm_packus_epi16(narrowed(a), __m128i{})));
 }
 
+XS_INLINE U16 shift_down(U16 a, U16 next) {
+  return U16(_mm256_alignr_epi8(straddle(I32(a), I32(next)), Native(a), 2));
+}
+XS_INLINE U16 shift_up(U16 before, U16 a) {
+  return U16(_mm256_alignr_epi8(Native(a), straddle(I32(before), I32(a)), 14));
+}
+
+// Loading the halves apart is cheaper than a shuffle across them.
+XS_INLINE Native read_halves(const void* low, const void* high) {
+  return _mm256_inserti128_si256(_mm256_castsi128_si256(read<__m128i>(low)), read<__m128i>(high), 1);
+}
+XS_INLINE ShortPair read_deinterleaved(const uint16_t* from) {
+  const Native order = pattern<Native, uint8_t>([](int i) { return i % 8 / 2 * 4 + i % 16 / 8 * 2 + i % 2; });
+  const Native a = _mm256_shuffle_epi8(read_halves(from, from + 16), order);
+  const Native b = _mm256_shuffle_epi8(read_halves(from + 8, from + 24), order);
+  return {U16(_mm256_unpacklo_epi64(a, b)), U16(_mm256_unpackhi_epi64(a, b))};
+}
+
+XS_INLINE U16 average(U16 a, U16 b) { return U16(_mm256_avg_epu16(Native(a), Native(b))); }
+XS_INLINE I16 multiply_fraction(I16 a, I16 b) { return I16(_mm256_mulhrs_epi16(Native(a), Native(b))); }
 XS_INLINE U16 magnitude(I16 a) { return U16(_mm256_abs_epi16(Native(a))); }
 XS_INLINE U16 multiply_high(U16 a, U16 b) { return U16(_mm256_mulhi_epu16(Native(a), Native(b))); }
 XS_INLINE U8 subtract_to_zero(U8 a, U8 b) { return U8(_mm256_subs_epu8(Native(a), Native(b))); }

@@ -47,6 +47,25 @@ XS_INLINE U16 to_words(Pair pair) {
 
 // --- Bytes and words ---
 
+XS_INLINE U16 shift_down(U16 a, U16 next) {
+  return U16(_mm512_alignr_epi8(_mm512_alignr_epi32(Native(next), Native(a), 4), Native(a), 2));
+}
+XS_INLINE U16 shift_up(U16 before, U16 a) {
+  return U16(_mm512_alignr_epi8(Native(a), _mm512_alignr_epi32(Native(a), Native(before), 12), 14));
+}
+
+XS_INLINE ShortPair read_deinterleaved(const uint16_t* from) {
+  const Native order = pattern<Native, uint8_t>([](int i) { return i % 8 / 2 * 4 + i % 16 / 8 * 2 + i % 2; });
+  const Native a = _mm512_shuffle_epi8(read<Native>(from), order);
+  const Native b = _mm512_shuffle_epi8(read<Native>(from + kBlock), order);
+  return {U16(_mm512_permutex2var_epi64(a, pattern<Native, int64_t>([](int i) { return 2 * i; }), b)),
+          U16(_mm512_permutex2var_epi64(a, pattern<Native, int64_t>([](int i) { return 2 * i + 1; }), b))};
+}
+
+// (a + b + 1) >> 1 and (a * b + 2^14) >> 15, with no overflow on the way.
+XS_INLINE U16 average(U16 a, U16 b) { return U16(_mm512_avg_epu16(Native(a), Native(b))); }
+XS_INLINE I16 multiply_fraction(I16 a, I16 b) { return I16(_mm512_mulhrs_epi16(Native(a), Native(b))); }
+
 XS_INLINE U16 magnitude(I16 a) { return U16(_mm512_abs_epi16(Native(a))); }
 XS_INLINE U16 multiply_high(U16 a, U16 b) { return U16(_mm512_mulhi_epu16(Native(a), Native(b))); }
 XS_INLINE U8 subtract_to_zero(U8 a, U8 b) { return U8(_mm512_subs_epu8(Native(a), Native(b))); }

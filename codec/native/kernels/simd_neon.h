@@ -32,6 +32,15 @@ XS_INLINE U16 to_words(Pair pair) {
   return U16(vzip1q_u16(vcombine_u16(even, even), vcombine_u16(odd, odd)));
 }
 
+XS_INLINE U16 shift_down(U16 a, U16 next) { return U16(vextq_u16(uint16x8_t(a), uint16x8_t(next), 1)); }
+XS_INLINE U16 shift_up(U16 before, U16 a) { return U16(vextq_u16(uint16x8_t(before), uint16x8_t(a), 7)); }
+XS_INLINE ShortPair read_deinterleaved(const uint16_t* from) {
+  const uint16x8x2_t halves = vld2q_u16(from);
+  return {U16(halves.val[0]), U16(halves.val[1])};
+}
+
+XS_INLINE U16 average(U16 a, U16 b) { return U16(vrhaddq_u16(uint16x8_t(a), uint16x8_t(b))); }
+XS_INLINE I16 multiply_fraction(I16 a, I16 b) { return I16(vqrdmulhq_s16(int16x8_t(a), int16x8_t(b))); }
 XS_INLINE U16 magnitude(I16 a) { return U16(vabsq_s16(int16x8_t(a))); }
 XS_INLINE U16 multiply_high(U16 a, U16 b) {
   const uint32x4_t low = vmull_u16(vget_low_u16(uint16x8_t(a)), vget_low_u16(uint16x8_t(b)));

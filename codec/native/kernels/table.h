@@ -1,11 +1,14 @@
 // Fills a kernel table from the functions of the same names in scope.
 #pragma once
 
-#define XS_KERNEL_TABLE(label)                                                  \
-  {                                                                             \
-      label,      load,        load_rgb,        split_2d,     split_1d,         \
-      narrow,     widen,       merge_1d,        merge_2d,     store,            \
-      store_rgb,  count,       price,           trade_off,    fit,              \
-      add_share,  settle,      predict,         write_counts, write_raw_counts, \
-      write_data, read_counts, read_raw_counts, read_data,                      \
-  }
+// clang-format off
+#define XS_KERNEL_TABLE(label) {                                         \
+    label,                                                               \
+    load, load_rgb, split_2d, split_1d, narrow,                          \
+    load_short, load_rgb_short, lift_short, split_short,                 \
+    widen, merge_1d, merge_2d, store, store_rgb,                         \
+    count, price, trade_off, fit, add_share, settle, predict,            \
+    write_counts, write_raw_counts, write_data,                          \
+    read_counts, read_raw_counts, read_data,                             \
+}
+// clang-format on

@@ -5,6 +5,7 @@
 #include "codec/native/kernels/vector_data.h"
 #include "codec/native/kernels/vector_feedback.h"
 #include "codec/native/kernels/vector_merge.h"
+#include "codec/native/kernels/vector_short.h"
 #include "codec/native/kernels/vector_split.h"
 #include "codec/native/kernels/vector_tradeoff.h"
 

@@ -18,11 +18,7 @@ class BlockReader {
   XS_INLINE Pair operator()(const uint16_t* from) { return scale(read<U16>(from)); }
   XS_INLINE Pair operator()(const uint8_t* from) { return scale(read_widened(from)); }
 
-  uint32_t seen() const {
-    uint64_t bits = or_lanes(U64(seen_));
-    bits |= bits >> 32;
-    return (bits | bits >> 16) & 0xFFFF;
-  }
+  uint32_t seen() const { return or_words(seen_); }
 
  private:
   XS_INLINE Pair scale(U16 samples) {

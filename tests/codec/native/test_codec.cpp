@@ -60,7 +60,8 @@ void check_following(Bytes header, Picture& picture, int threads, std::mt19937& 
   std::atomic<int> helpers = 0;
   const Enrol enrol = [&] { return ++helpers, nullptr; };
   Encoder alone(header, {true, 1, 8, 1});
-  auto owned = std::make_unique<Encoder>(header, EncoderOptions{true, 1, 8, threads, enrol});
+  auto owned = std::make_unique<Encoder>(
+      header, EncoderOptions{.lookahead_rows = 1, .buffer_lines = 8, .threads = threads, .enrol = enrol});
   Encoder& encoder = *owned;
   const int height = alone.header().height;
   Data expected(alone.capacity()), out(encoder.capacity());

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from xsgate import codec
+from xsgate.gateway import host_clock
 from xsgate.gateway.errors import UserError, printable
 from xsgate.gateway.files import read_text
 from xsgate.gateway.profile import Video
@@ -67,9 +68,9 @@ def with_clock_of(stream: sdp.Stream, origin: sdp.Stream | None) -> sdp.Stream:
 
 
 def reference_clock(rtp: Rtp) -> str:
-    """The value of ts-refclk: PTP only if the profile names it and something really steers the clock."""
-    if rtp.ptp and clock.is_disciplined():
-        return f"ptp=IEEE1588-2008:{rtp.ptp}"
+    """The value of ts-refclk: PTP only while the host is locked."""
+    if locked_to := host_clock.read(rtp).reference:
+        return f"ptp=IEEE1588-2008:{locked_to}"
     return f"localmac={sockets.hardware_address(rtp.interface)}"
 
 

@@ -15,6 +15,7 @@ GATEWAY_LAYERS = [
     {"media", "budget"},
     {"capacity"},
     {"planning", "scheduling", "declarations"},
+    {"host_clock"},
     {"profile"},
     {"files"},
     {"errors", "_native", "__init__"},

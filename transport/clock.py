@@ -8,6 +8,7 @@ VIDEO_RATE = 90_000
 now = _native.now
 steps = _native.clock_steps  # the sum of the system clock's steps so far: now() less this never steps
 tai_minus_utc = _native.tai_minus_utc
+set_system_runs_on_tai = _native.set_system_runs_on_tai
 is_disciplined = _native.clock_is_disciplined
 
 

@@ -1,4 +1,5 @@
 #include <nanobind/ndarray.h>
+#include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/tuple.h>
@@ -191,6 +192,12 @@ void bind_sending(nb::module_& module) {
           },
           "options"_a, "source"_a, "threads"_a, nb::keep_alive<1, 3>())
       .def("recode", &Sender::recode, "coding"_a, WithoutGil())
+      .def(
+          "report_pictures",
+          [](Sender& self, const nb::bytes& packet, std::optional<uint32_t> clock_offset) {
+            self.report_pictures({to_buffer(packet), clock_offset});
+          },
+          "packet"_a, "clock_offset"_a.none())
       .def("start", &Sender::start, WithoutGil())
       .def("stop", &Sender::stop)
       .def("join", &Sender::join, WithoutGil())

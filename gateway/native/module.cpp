@@ -1,5 +1,6 @@
 // gateway._native: the threads that join the codec to the transport.
 #include "gateway/native/bindings.h"
+#include "transport/native/clock.h"
 
 NB_MODULE(_native, module) {
   namespace nb = nanobind;
@@ -15,6 +16,7 @@ NB_MODULE(_native, module) {
   nb::class_<gateway::LineSource>(module, "LineSource");
   nb::class_<gateway::LineSink>(module, "LineSink");
   gateway::bind_threads(module);
+  module.def("set_system_runs_on_tai", &transport::set_system_runs_on_tai);  // each module has its own copy
   gateway::bind_sending(module);
   gateway::bind_receiving(module);
   gateway::bind_bridging(module);

@@ -11,7 +11,10 @@ using transport::now;
 PacedOutput::PacedOutput(const std::vector<Destination>& destinations, const transport::FecOptions& fec) {
   const int step = fec.columns > 0 ? 2 : 0;  // ST 2022-5: columns two ports up, rows four
   for (const auto& [socket, host, port] : destinations) {
-    paths_.push_back({{socket, host, port}, {socket, host, port + step}, {socket, host, port + 2 * step}});
+    paths_.push_back({{socket, host, port},
+                      {socket, host, port + step},
+                      {socket, host, port + 2 * step},
+                      {socket, host, std::min(port + 1, 65535)}});
   }
   counters_.paths.resize(paths_.size());
   if (fec.columns > 0) fec_.emplace(fec);
@@ -56,6 +59,7 @@ Nanos PacedOutput::flush(size_t least) {
   hurrying_ = queue_.size() + (hurrying_ ? std::min(pace_.packets, pace_.patience) : 0) > pace_.patience;
   const transport::Bucket& pace = hurrying_ ? hurried_ : steady_;
   if (const size_t count = std::min(queue_.size(), pace.room(now())); count >= least) {
+    if (reporter_.wanted()) send_reports(count);
     for (size_t i = 0; i < paths_.size(); ++i) {
       transport::DatagramSender& media = paths_[i].media;
       const size_t sent = media.send(queue_, count);
@@ -91,6 +95,17 @@ void PacedOutput::account(size_t count) {
     count -= packets;
     if ((oldest.packets -= packets) == 0) additions_.pop_front();
   }
+}
+
+void PacedOutput::report_pictures(transport::ReportForm form) {
+  std::lock_guard lock(mutex_);
+  reporter_.set_form(std::move(form));
+}
+
+void PacedOutput::send_reports(size_t count) {
+  for (size_t i = 0; i < count; ++i) reporter_.add(queue_[i], reports_);
+  for (Path& path : paths_) path.reports.send(reports_, reports_.size());
+  reports_.clear();
 }
 
 void PacedOutput::send_parity() {

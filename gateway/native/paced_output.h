@@ -7,6 +7,7 @@
 #include "gateway/native/worker.h"
 #include "transport/native/fec.h"
 #include "transport/native/pacer.h"
+#include "transport/native/picture_reports.h"
 #include "transport/native/socket.h"
 
 namespace gateway {
@@ -43,6 +44,7 @@ class PacedOutput {
   PacedOutput(const std::vector<Destination>& destinations, const transport::FecOptions& fec);
 
   void set_pace(const Pace& pace);
+  void report_pictures(transport::ReportForm form);
   size_t batch() const { return batch_; }  // packets that are worth a send of their own
 
   // Takes all the packets out of `packets`.
@@ -63,7 +65,7 @@ class PacedOutput {
 
  private:
   struct Path {
-    transport::DatagramSender media, columns, rows;
+    transport::DatagramSender media, columns, rows, reports;
   };
 
   struct Addition {
@@ -73,12 +75,13 @@ class PacedOutput {
 
   void account(size_t count);
   void send_parity();
+  void send_reports(size_t count);
 
   mutable Mutex mutex_;
   std::condition_variable changed_;
   bool closed_ = false;
   std::vector<Path> paths_;
-  transport::PacketQueue queue_, columns_, rows_;
+  transport::PacketQueue queue_, columns_, rows_, reports_;
   std::deque<Addition> additions_;
   transport::Bucket steady_, hurried_;
   transport::Bucket model_;  // only measures
@@ -86,6 +89,7 @@ class PacedOutput {
   size_t batch_ = 1;
   bool hurrying_ = false, violated_ = false;
   std::optional<transport::FecEncoder> fec_;
+  transport::PictureReports reporter_;
   OutputCounters counters_;
 };
 

@@ -50,6 +50,8 @@ class Sender {
   // Takes effect with the next frame. The pictures' format must stay the same.
   void recode(Coding coding);
 
+  void report_pictures(transport::ReportForm form) { output_.report_pictures(std::move(form)); }
+
   SenderCounters counters() const;
   OutputCounters output_counters() const { return output_.counters(); }
   Buffer latest_codestream() const;

@@ -5,10 +5,16 @@ from typing import Annotated, ClassVar
 from pydantic import Field, field_validator
 
 from xsgate.gateway.profile.rtp import Route, Rtp
-from xsgate.gateway.profile.values import Address, Duration, Endpoint, Line, Section, choice
+from xsgate.gateway.profile.values import Address, Duration, Endpoint, Line, Section, choice, parsed
 
 _SAMPLES_A_PACKET = {0.001: 48, 0.000125: 6}
 _RTP_HEADER = 12
+
+
+def _parse_paths(text: str) -> str:
+    if not 1 <= len(paths := text.split()) <= 2:
+        raise ValueError("a stream has one path or two.")
+    return " ".join(Route.parse(path).text for path in paths)
 
 
 class EssenceKeys(Section):
@@ -23,6 +29,11 @@ class EssenceKeys(Section):
     secondary: Endpoint | None = Field(
         default=None, description="The same on the second path, where the video has one."
     )
+    paths: Annotated[str, parsed(_parse_paths)] | None = Field(
+        default=None,
+        description="In place of those two, one or two paths that owe nothing to the video's: "
+        "HOST:PORT?source=ADDRESS&interface=NAME, with a space between.",
+    )
     input: Line | None = Field(
         default=None,
         description="A stream for the sender to pass on: its SDP file, or HOST:PORT to listen on.",
@@ -31,6 +42,8 @@ class EssenceKeys(Section):
 
     def routes(self, rtp: Rtp) -> list[Route]:
         """The video's paths, with this stream's addresses."""
+        if self.paths:
+            return list(map(Route.parse, self.paths.split()))
         routes = []
         for route, own in zip(rtp.routes, (self.destination, self.secondary), strict=False):
             host, port = route.destination

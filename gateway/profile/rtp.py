@@ -3,11 +3,24 @@
 import ipaddress
 import re
 from typing import Annotated, Self
+from urllib.parse import parse_qsl, urlencode
 
 from pydantic import Field, field_validator, model_validator
 
 from xsgate import transport
-from xsgate.gateway.profile.values import Address, Duration, Endpoint, Line, Section, choice, parsed, shown
+from xsgate.gateway.profile.values import (
+    Address,
+    Duration,
+    Endpoint,
+    Line,
+    Section,
+    choice,
+    parse_address,
+    parsed,
+    shown,
+)
+
+_STANDARD_PAYLOAD = 1436
 
 
 def _parse_grandmaster(text: str) -> str:
@@ -32,6 +45,21 @@ class Route(Section):
     interface: Line | None = Field(
         default=None, description="Network interface, as in eth1. Left out: as the routes say."
     )
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Reads HOST:PORT?source=ADDRESS&interface=NAME."""
+        address, _, query = text.partition("?")
+        keys = dict(parse_qsl(query))
+        if unknown := keys.keys() - {"source", "interface"}:
+            raise ValueError(f"{shown(unknown.pop())} is neither source nor interface.")
+        return cls(destination=parse_address(address), **keys)
+
+    @property
+    def text(self) -> str:
+        """As parse() reads it."""
+        keys = {key: value for key in ("source", "interface") if (value := getattr(self, key))}
+        return f"{self.destination}?{urlencode(keys, safe=',:')}".removesuffix("?")
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -92,7 +120,9 @@ class Rtp(Route):
         description="Bytes of picture in a packet. More than 1436 needs jumbo frames.",
     )
     ttl: int = Field(default=64, ge=1, le=255, description="Routers that a packet may cross, plus one.")
-    dscp: int = Field(default=34, ge=0, le=63, description="Traffic class: 34 is AF41. IPMX asks for 36.")
+    dscp: int = Field(
+        default=34, ge=0, le=63, description="Traffic class: 34 is AF41. Left out, IPMX video has 36."
+    )
     pacing: Annotated[str, choice("wide", "link")] = Field(
         default="wide",
         description="As an ST 2110-21 wide sender, or catching up at link.type's rate with no sender type.",
@@ -112,9 +142,18 @@ class Rtp(Route):
     rtcp: bool = Field(
         default=True, description="Sender reports, one port up, which let a receiver measure latency."
     )
+    ipmx: bool = Field(
+        default=False, description="Send IPMX's SDP parameters, sender reports and traffic class."
+    )
     ptp: Annotated[str, parsed(_parse_grandmaster)] | None = Field(
         default=None,
-        description='The grandmaster and domain that this host\'s clock follows, or "traceable".',
+        description='Without ptp4l: the grandmaster and domain that this host follows, or "traceable".',
+    )
+    ptp4l: Line | None = Field(
+        default=None, description="The socket of ptp4l. Left out: /var/run/ptp4lro and its like."
+    )
+    system_clock: Annotated[str, choice("utc", "tai")] = Field(
+        default="utc", description="tai where the system clock is 37 s ahead, as with phc2sys -O 0."
     )
 
     @field_validator("reorder_wait", "path_skew")
@@ -131,6 +170,15 @@ class Rtp(Route):
             raise ValueError("both paths are the same. Give secondary another destination or interface.")
         if self.fec and max(route.destination.port for route in self.routes) > 65531:
             raise ValueError("FEC uses the ports two and four above the stream's. Choose a port below 65532.")
+        return self
+
+    @model_validator(mode="after")
+    def _suits_ipmx(self) -> Self:
+        ports = [route.destination.port for route in self.routes]
+        if self.ipmx and any(port % 2 or 0 < port <= 1024 for port in ports):
+            raise ValueError("IPMX needs an even port above 1024. Choose one such as 5004.")
+        if self.ipmx and self.payload_size > _STANDARD_PAYLOAD:
+            raise ValueError(f"IPMX has no jumbo frames. Set payload_size to {_STANDARD_PAYLOAD} or less.")
         return self
 
     @property

@@ -13,6 +13,8 @@ __extension__ using Wide = __int128;
 
 constexpr Nanos kUsualTaiOffset = 37 * kSecond;  // since 2017
 
+std::atomic<bool> system_runs_on_tai = false;
+
 Nanos read_clock(clockid_t clock) {
   timespec time;
   clock_gettime(clock, &time);
@@ -21,12 +23,16 @@ Nanos read_clock(clockid_t clock) {
 
 }  // namespace
 
+void set_system_runs_on_tai(bool on) { system_runs_on_tai = on; }
+
 Nanos tai_minus_utc() {
+  if (system_runs_on_tai) return 0;
   const Nanos seconds = (read_clock(CLOCK_TAI) - read_clock(CLOCK_REALTIME) + kSecond / 2) / kSecond;
   return seconds > 9 ? seconds * kSecond : kUsualTaiOffset;
 }
 
 Nanos tai_now() {
+  if (system_runs_on_tai) return read_clock(CLOCK_REALTIME);
   const Nanos tai = read_clock(CLOCK_TAI);
   const Nanos utc = read_clock(CLOCK_REALTIME);
   return tai - utc > 9 * kSecond ? tai : utc + kUsualTaiOffset;
@@ -69,7 +75,7 @@ Nanos clock_steps() {
 
 bool clock_is_disciplined() {
   timex state{};
-  return adjtimex(&state) >= 0 && !(state.status & STA_UNSYNC) && state.tai > 0;
+  return adjtimex(&state) >= 0 && !(state.status & STA_UNSYNC);
 }
 
 void sleep_until(Nanos time) {

@@ -22,9 +22,12 @@ Nanos clock_steps();
 
 // TAI, for timestamps; also on a host where no time daemon has told the kernel how far that is from UTC.
 Nanos tai_now();
-Nanos tai_minus_utc();
+Nanos tai_minus_utc();  // what to add to the system clock's times
 
-// True if a time daemon steers the clock and has set the TAI offset, as phc2sys does.
+// For a host whose system clock is itself set to TAI, as by phc2sys -O 0. The kernel cannot tell.
+void set_system_runs_on_tai(bool on);
+
+// True if a time daemon steers the clock. Its TAI offset is no sign: only a traceable grandmaster's is set.
 bool clock_is_disciplined();
 
 void sleep_until(Nanos time);

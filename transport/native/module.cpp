@@ -162,6 +162,7 @@ NB_MODULE(_native, module) {
   module.def("now", &transport::tai_now);
   module.def("clock_steps", &transport::clock_steps);
   module.def("tai_minus_utc", &transport::tai_minus_utc);
+  module.def("set_system_runs_on_tai", &transport::set_system_runs_on_tai);
   module.def("clock_is_disciplined", &transport::clock_is_disciplined);
   transport::bind_sending(module);
   transport::bind_receiving(module);

@@ -20,6 +20,7 @@ class Path:
     port: int
     ttl: int | None = None
     sources: tuple[str, ...] = ()  # the only senders to accept (RFC 4570); empty for any
+    reference_clock: str | None = None  # to write in place of the stream's, as each interface has its own MAC
 
 
 @dataclass(frozen=True)

@@ -76,8 +76,8 @@ def _section(stream: Stream, path: Path) -> Iterator[str]:
         yield f"a=fmtp:{stream.payload_type} " + "; ".join(entries)
     if stream.packet_time is not None:
         yield f"a=ptime:{stream.packet_time:g}"
-    if stream.reference_clock:
-        yield f"a=ts-refclk:{stream.reference_clock}"
+    if reference_clock := path.reference_clock or stream.reference_clock:
+        yield f"a=ts-refclk:{reference_clock}"
     if stream.media_clock:
         yield f"a=mediaclk:{stream.media_clock}"
 

@@ -100,5 +100,5 @@ def for_loopback(profile: Profile) -> Profile:
     """A loopback's streams stay on this host, whatever addresses the profile has."""
     sections = {key: keys for key in ("audio", "ancillary") if (keys := getattr(profile, key))}
     return profile.replace(
-        **{key: keys.replace(destination=None, secondary=None) for key, keys in sections.items()}
+        **{key: keys.replace(destination=None, secondary=None, paths=None) for key, keys in sections.items()}
     )

@@ -1,6 +1,6 @@
 """Finding codestreams and slices by their lengths, since coded data can contain any marker."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO
 
 from xsgate.codec import _native
@@ -50,7 +50,7 @@ def slice_ends(data: Data) -> list[int]:
     return ends
 
 
-def _chunks(source: Data | IO[bytes]) -> Iterator[Data]:
+def _chunks(source: Data | IO[bytes], wanted: Callable[[], int]) -> Iterator[Data]:
     if not hasattr(source, "read"):
         view = unboxed(source)
         yield from (view[at : at + _READ_SIZE] for at in range(0, len(view), _READ_SIZE))
@@ -61,17 +61,26 @@ def _chunks(source: Data | IO[bytes]) -> Iterator[Data]:
         return
     yield start
     read = getattr(source, "read1", source.read)  # a pipe gives what it has, without waiting for more
-    while chunk := read(_READ_SIZE):
+    while chunk := read(wanted()):
         yield chunk
 
 
 def split(source: Data | IO[bytes], limits: Limits = DEFAULT_LIMITS) -> Iterator[bytes]:
     """Yield each of the codestreams that lie back to back in data or in a binary file."""
-    pending = bytearray()
-    header = None
+    pending: bytes | bytearray = b""
+    header, last_size = None, 0
     ends: list[int] = []
-    for chunk in _chunks(source):
-        pending += chunk
+
+    def wanted() -> int:
+        """Codestreams tend to be of one size, and one that is read by itself needs no copying."""
+        return last_size - len(pending) if last_size > max(len(pending), _READ_SIZE // 16) else _READ_SIZE
+
+    for chunk in _chunks(source, wanted):
+        if pending:
+            pending = pending if isinstance(pending, bytearray) else bytearray(pending)
+            pending += chunk
+        else:
+            pending = bytes(chunk)
         while True:
             if header is None:
                 if pending.startswith(b"\0"):  # padding after a codestream
@@ -83,8 +92,13 @@ def split(source: Data | IO[bytes], limits: Limits = DEFAULT_LIMITS) -> Iterator
                 break
             if pending[ends[-1] : size] != END_MARKER:
                 raise CodestreamError(ends[-1], "the end marker is missing after the last slice")
-            yield bytes(memoryview(pending)[:size])
-            del pending[:size]
-            header, ends = None, []
+            yield bytes(pending if size == len(pending) else memoryview(pending)[:size])
+            if isinstance(pending, bytes) and size < len(pending):
+                pending = bytearray(pending)  # which gives up its start without copying the rest
+            if isinstance(pending, bytearray):
+                del pending[:size]
+            else:
+                pending = b""
+            header, ends, last_size = None, [], size
     if pending:
         raise truncated(len(pending), header, len(ends))

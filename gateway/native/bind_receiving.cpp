@@ -126,6 +126,7 @@ void bind_receiving(nb::module_& module) {
       .def_rw("deliver", &AssemblerOptions::deliver)
       .def_rw("bottom_first", &AssemblerOptions::bottom_first)
       .def_rw("period_ns", &AssemblerOptions::period)
+      .def_rw("frame_bytes", &AssemblerOptions::frame_bytes)
       .def_rw("max_frames", &AssemblerOptions::max_frames);
   bind_options<ReceiverOptions>(module, "ReceiverOptions")
       .def_rw("media_sockets", &ReceiverOptions::media_sockets)
@@ -148,6 +149,7 @@ void bind_receiving(nb::module_& module) {
           "next_frame",
           [](Receiver& self, std::optional<Nanos> timeout) { return hold(self.next_frame(timeout)); },
           "timeout_ns"_a = nb::none(), WithoutGil())
+      .def("trim", &Receiver::trim, WithoutGil())
       .def("set_clock_offset", &Receiver::set_clock_offset, "offset_ns"_a, "afresh"_a, WithoutGil())
       .def("counters", &receiver_counters);
 }

@@ -18,8 +18,8 @@ using namespace nb::literals;
 using Array = nb::ndarray<nb::ro, nb::ndim<2>, nb::device::cpu>;
 
 CodedPicture coded_picture(const nb::bytes& boxes, const nb::bytes& codestream) {
-  CodedPicture picture{to_buffer(boxes), to_buffer(codestream), {}, {}};
-  const Bytes data = picture.codestream;
+  const Bytes data(static_cast<const uint8_t*>(codestream.data()), codestream.size());
+  CodedPicture picture{to_buffer(boxes), data, {}, {}};
   picture.header = xs::parse_header_segment(data);
   size_t end = picture.header.header_size;
   for (int slice = 0; slice < picture.header.slice_count(); ++slice) {
@@ -64,6 +64,7 @@ class Player {
     frame.height = frame.coded.front().header.plane_height(0);
     if (frame.coded.back().header.plane_height(0) != frame.height)
       throw nb::value_error("the fields differ in height");
+    frame.owner = std::make_shared<std::vector<nb::bytes>>(codestreams);
     return queue(std::move(frame), hold);
   }
 
@@ -163,6 +164,7 @@ void bind_sender_options(nb::module_& module) {
       .def_rw("fec", &SenderOptions::fec)
       .def_rw("destinations", &SenderOptions::destinations)
       .def_rw("picture_period_ns", &SenderOptions::picture_period)
+      .def_rw("picture_bytes", &SenderOptions::picture_bytes)
       .def_rw("pacing_thread", &SenderOptions::pacing_thread)
       .def_rw("strict_pacing", &SenderOptions::strict_pacing)
       .def_rw("free_rate", &SenderOptions::free_rate)
@@ -181,6 +183,7 @@ void bind_sending(nb::module_& module) {
           nb::rv_policy::reference_internal)
       .def("push", &Player::push, "planes"_a, "hold"_a = false)
       .def("push_coded", &Player::push_coded, "boxes"_a, "codestreams"_a, "hold"_a = false)
+      .def("clear", [](Player& self) { self.frames.clear(); })
       .def("close", [](Player& self) { self.frames.close(); })
       .def("counters", &player_counters);
 

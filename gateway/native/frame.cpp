@@ -9,7 +9,9 @@
 namespace gateway {
 namespace {
 
-constexpr size_t kMaxSpare = 4;
+constexpr size_t kLeastSpare = 2;
+constexpr Nanos kTrimInterval = 2 * transport::kSecond;
+constexpr size_t kUsuallyInUse = 3;  // one being decoded, the one before it, and one with the sink
 
 size_t row_bytes(const xs::Header& header, int plane) {
   return static_cast<size_t>(header.plane_width(plane)) * header.sample_size();
@@ -33,6 +35,12 @@ bool same_samples(const xs::Header& one, const xs::Header& other) {
   return one.width == other.width && one.height == other.height && one.depth == other.depth &&
          one.component_count == other.component_count && one.components == other.components &&
          one.colour_transform == other.colour_transform;
+}
+
+void Frame::prepare(size_t size) {
+  samples_ = map_samples(size_ = size);
+  std::memset(samples_.get(), 0, size);
+  pictures[0].segment.resize(size / 8);
 }
 
 void Frame::allocate() {
@@ -83,17 +91,34 @@ void Frame::conceal(int field, int begin, int end, const Frame* earlier) {
   }
 }
 
+void FramePool::prepare(size_t sample_bytes) {
+  std::lock_guard lock(mutex_);
+  while (spare_.size() < kUsuallyInUse) spare_.emplace_back(std::make_unique<Frame>())->prepare(sample_bytes);
+}
+
+void FramePool::trim() {
+  std::vector<std::unique_ptr<Frame>> unused;  // destroyed after the lock is released
+  std::lock_guard lock(mutex_);
+  if (transport::now() < trimmed_ + kTrimInterval) return;
+  const auto end = spare_.begin() + (fewest_spare_ - std::min(fewest_spare_, kLeastSpare));
+  std::move(spare_.begin(), end, std::back_inserter(unused));
+  spare_.erase(spare_.begin(), end);
+  fewest_spare_ = spare_.size();
+  trimmed_ = transport::now();
+}
+
 std::shared_ptr<Frame> FramePool::take() {
   std::unique_ptr<Frame> frame;
   if (std::lock_guard lock(mutex_); !spare_.empty()) {
     frame = std::move(spare_.back());
     spare_.pop_back();
+    fewest_spare_ = std::min(fewest_spare_, spare_.size());
   }
   if (!frame) frame = std::make_unique<Frame>();
   return {frame.release(), [pool = shared_from_this()](Frame* used) {
             std::unique_ptr<Frame> owned(used);
             std::lock_guard lock(pool->mutex_);
-            if (pool->spare_.size() < kMaxSpare) pool->spare_.push_back(std::move(owned));
+            pool->spare_.push_back(std::move(owned));
           }};
 }
 

@@ -31,6 +31,9 @@ struct Frame {
   std::array<Picture, 2> pictures;
   xs::Planes planes;  // fields woven; empty if the frame is not decoded
 
+  // Makes room for so many bytes of samples, and touches it, since memory is slow the first time.
+  void prepare(size_t size);
+
   // Makes room for the samples of `header` and `fields`.
   void allocate();
   size_t size() const { return size_; }
@@ -50,11 +53,19 @@ struct Frame {
 // Frames return to the pool from whichever thread lets go of them last.
 class FramePool : public std::enable_shared_from_this<FramePool> {
  public:
+  // Gets frames ready for a format that is expected.
+  void prepare(size_t sample_bytes);
   std::shared_ptr<Frame> take();
+
+  // Gives back the memory that a slow sink once took. Call it every so often, but not on the receiver's
+  // thread.
+  void trim();
 
  private:
   Mutex mutex_;
   std::vector<std::unique_ptr<Frame>> spare_;
+  size_t fewest_spare_ = 0;  // since trimmed_
+  Nanos trimmed_ = 0;
 };
 
 }  // namespace gateway

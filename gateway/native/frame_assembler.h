@@ -14,6 +14,7 @@ struct AssemblerOptions {
   bool deliver = true;        // queue the frames for next_frame()
   bool bottom_first = false;  // unless the boxes state the order
   Nanos period = 0;           // of a frame, until the timestamps show it
+  size_t frame_bytes = 0;     // of the samples of the frames that are expected, if known
   uint64_t max_frames = 0;    // no limit if zero
 };
 
@@ -35,7 +36,9 @@ struct PictureHeader {
 
 class FrameAssembler {
  public:
-  explicit FrameAssembler(const AssemblerOptions& options) : options_(options), period_(options.period) {}
+  explicit FrameAssembler(const AssemblerOptions& options) : options_(options), period_(options.period) {
+    if (options.decode && options.frame_bytes > 0) pool_->prepare(options.frame_bytes);
+  }
 
   // The frame that a picture belongs in, or null if it has none.
   Frame* begin_picture(const transport::SegmentInfo& info, const PictureHeader& picture);
@@ -53,9 +56,10 @@ class FrameAssembler {
   const std::shared_ptr<Frame>& latest() const { return latest_; }
   const std::shared_ptr<Frame>& latest_intact() const { return latest_intact_; }
 
-  // These two are for any thread. next_frame() returns null at the timeout, and at the end after close().
+  // These are for any thread. next_frame() returns null at the timeout, and at the end after close().
   std::shared_ptr<Frame> next_frame(std::optional<Nanos> timeout);
   void close();
+  void trim() { pool_->trim(); }
 
  private:
   void begin_frame(const transport::SegmentInfo& info, const PictureHeader& picture);

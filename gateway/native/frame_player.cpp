@@ -12,7 +12,7 @@ using transport::now;
 
 // Pacing lets a late sender gain only a tenth of the time, so one that is later than this skips ahead.
 constexpr Nanos kMaxLag = 100 * kMillisecond;
-constexpr Nanos kHeadStart = 30 * kMillisecond;  // for a file to fill the queue
+constexpr Nanos kHeadStart = 30 * kMillisecond;  // for a file's first frames to be queued
 
 }  // namespace
 
@@ -48,6 +48,17 @@ void FramePlayer::close() {
   std::lock_guard lock(mutex_);
   closed_ = true;
   changed_.notify_all();
+}
+
+void FramePlayer::clear() {
+  close();
+  std::vector<SourceFrame> finished;  // destroyed after the lock is released
+  std::lock_guard lock(mutex_);
+  finished.swap(played_);
+  finished.push_back(std::exchange(frame_, {}));
+  std::ranges::move(queue_, std::back_inserter(finished));
+  queue_.clear();
+  playing_ = false;
 }
 
 bool FramePlayer::ended() const {

@@ -26,7 +26,7 @@ struct SourceFrame {
   xs::Planes planes;                // of the whole frame
   int height = 0;                   // of one picture
   std::vector<CodedPicture> coded;  // instead of planes, one for each field
-  std::shared_ptr<void> owner;      // of the planes; never released on the sender's thread
+  std::shared_ptr<void> owner;      // of either; never released on the sender's thread
   bool hold = false;                // repeat this frame until another comes
   Nanos arrival = 0;                // set by the player
 };
@@ -50,6 +50,9 @@ class FramePlayer final : public LineSource {
 
   // No more frames come. Those that are queued still play.
   void close();
+
+  // Closes, and lets go of every frame. No sender may be running.
+  void clear();
 
   PlayerCounters counters() const;
 

@@ -17,7 +17,8 @@ using transport::Nanos;
 
 // A picture that is coded already, and is sent as it is.
 struct CodedPicture {
-  Buffer boxes, codestream;
+  Buffer boxes;
+  Bytes codestream;  // its source keeps the memory
   xs::Header header;
   std::vector<size_t> slice_ends;
 };

@@ -42,7 +42,6 @@ void PacedOutput::add(transport::PacketQueue& packets) {
   if (packets.empty()) return;
   std::lock_guard lock(mutex_);
   additions_.push_back({now(), packets.size()});
-  if (queue_.empty()) std::swap(queue_, packets);
   for (size_t i = 0; i < packets.size(); ++i) queue_.add(packets[i]);
   packets.clear();
   changed_.notify_all();

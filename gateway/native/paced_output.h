@@ -43,6 +43,7 @@ class PacedOutput {
  public:
   PacedOutput(const std::vector<Destination>& destinations, const transport::FecOptions& fec);
 
+  void reserve(size_t bytes) { queue_.reserve(bytes); }  // before any thread uses it
   void set_pace(const Pace& pace);
   void report_pictures(transport::ReportForm form);
   size_t batch() const { return batch_; }  // packets that are worth a send of their own

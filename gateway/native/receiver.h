@@ -45,6 +45,7 @@ class Receiver {
   void join();
 
   std::shared_ptr<Frame> next_frame(std::optional<Nanos> timeout) { return frames_.next_frame(timeout); }
+  void trim() { frames_.trim(); }
   void set_clock_offset(Nanos offset, bool afresh);
   ReceiverCounters counters() const;
 

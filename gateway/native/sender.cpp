@@ -12,6 +12,7 @@ using transport::kNever;
 using transport::now;
 
 constexpr Nanos kLongestSleep = 100 * kMillisecond;  // how soon an idle sender sees stop()
+constexpr size_t kMostBytesReserved = 32 << 20;
 constexpr Nanos kLookAtHelpers = 60 * transport::kMicrosecond;
 
 }  // namespace
@@ -22,7 +23,11 @@ Sender::Sender(SenderOptions options, LineSource& source, std::shared_ptr<Thread
       threads_(std::move(threads)),
       packetizer_(options_.packets),
       output_(options_.destinations, options_.fec),
-      next_coder_(make_coder(options_.coding)) {}
+      next_coder_(make_coder(options_.coding)) {
+  // Memory is slow when first touched, so that happens here.
+  codestream_ = latest_ = Buffer(options_.picture_bytes);
+  output_.reserve(std::min(4 * options_.picture_bytes, kMostBytesReserved));
+}
 
 Sender::~Sender() {
   stop();
@@ -170,8 +175,11 @@ void Sender::advance() {
         std::span(coded->slice_ends)
             .first(whole ? header.slice_count() : (line_ >> header.bayer()) / header.slice_lines());
     coded_ = whole ? coded->codestream.size() : ends.empty() ? 0 : ends.back();
-    packetize(Bytes(coded->codestream).first(coded_), header.header_size, ends, whole);
-    if (whole) codestream_ = coded->codestream;
+    // Copied as it goes, for latest_codestream(): all at once would hold up the packets.
+    codestream_.resize(std::max(codestream_.size(), coded_));
+    std::ranges::copy(coded->codestream.first(coded_).subspan(packetized_),
+                      codestream_.begin() + packetized_);
+    packetize({codestream_.data(), coded_}, header.header_size, ends, whole);
   } else {
     coded_ = encoder_->follow(taken_.planes, line_, codestream_.data(), stint_);
     whole = encoder_->lines_taken() == 0;

@@ -25,6 +25,7 @@ struct SenderOptions {
   transport::FecOptions fec;
   std::vector<Destination> destinations;
   Nanos picture_period = 0;
+  size_t picture_bytes = 0;    // as expected
   bool pacing_thread = false;  // for coding that comes in lumps, which would hold up the packets
   bool strict_pacing = false;  // holds the model when a picture behind, and so drops frames
   double free_rate = 0;        // as in Pace

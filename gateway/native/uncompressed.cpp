@@ -52,6 +52,7 @@ St2110Output::St2110Output(const transport::Raster& raster, const Destination& d
       pace_{static_cast<size_t>(packetizer_.packets_a_line()) * raster.height, picture_period,
             static_cast<size_t>(packetizer_.packets_a_line()) * std::max(raster.height / 4, 64)} {
   output_.set_pace(pace_);
+  output_.reserve(std::min<size_t>(pace_.packets, 16384) * 1500);
 }
 
 bool St2110Output::fits(const xs::Header& header, Field field) const {

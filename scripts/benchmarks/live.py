@@ -72,6 +72,9 @@ class Bench:
     def run(self, lines: str, source: Path, *more: object, receiver: bool = True) -> Json:
         """Both ends' reports, and the cores that they took once they had started."""
         port, frames = free_port(), self.options.frames
+        with source.open("rb") as file:  # into the kernel's cache, so that the disk is not what is measured
+            while file.read(1 << 22):
+                pass
         with contextlib.ExitStack() as stack:
             ends = []
             if receiver:

@@ -1,6 +1,7 @@
 // Datagrams waiting to be sent, back to back in memory so that the kernel can take a run of them at once.
 #pragma once
 
+#include <algorithm>
 #include <cstring>
 
 #include "transport/native/bytes.h"
@@ -19,6 +20,7 @@ class PacketQueue {
   }
 
   void add(Bytes datagram) { std::memcpy(add(datagram.size()), datagram.data(), datagram.size()); }
+  void reserve(size_t bytes) { bytes_.resize(std::max(bytes_.size(), bytes)); }
   void pop(size_t count) { head_ += count; }
   void clear() { pop(size()); }
 

@@ -21,6 +21,7 @@ from xsgate.transport import clock
 # How often the coding thread wakes: more often costs CPU, and less often costs latency.
 _STEP_SECONDS = {"quality": 120e-6, "fast": 180e-6}
 _USABLE = 0.9  # of the host's cores: the source, the kernel and the dashboard need the rest
+_BEYOND_DOUBT = 1.3  # a trial is rough, so a nearer case is left for the run to show
 _WINDOW_SECONDS = 0.7
 
 
@@ -90,6 +91,7 @@ class Engine:
             fec=_native.FecOptions(*rtp.matrix or (0, 0, False)),
             destinations=[_native.Destination(*target) for target in targets],
             picture_period_ns=round(clock.SECOND / video.rate / video.fields),
+            picture_bytes=opened.picture_bytes,
             pacing_thread=opened.plan is not None and opened.plan.design_lines > 64,
             strict_pacing=rtp.strict_pacing,
             free_rate=_free_rate(self.profile, opened),
@@ -132,7 +134,7 @@ class Engine:
         room = min(_USABLE * self._cores, capacity.most_threads(self.profile))
         if (needed := capacity.sending_cores(self.profile)) > room and self._step_down(needed):
             needed = capacity.sending_cores(self.profile)
-        if needed > min(self._cores, capacity.most_threads(self.profile)):
+        if needed > _BEYOND_DOUBT * min(self._cores, capacity.most_threads(self.profile)):
             self._cannot_keep_up(needed)
 
     def _overload(self) -> float | None:

@@ -59,6 +59,7 @@ class Sender(Link):
             self._line_input = LineInput(source, player, self.profile, self.events)
             return self._line_input.line_source
         self._player = player
+        self._resources.callback(player.clear)
         self._feeder = Feeder(
             source,
             lambda: open_profile_source(self.profile, self.events),

@@ -9,6 +9,7 @@ import os
 import signal
 
 _POPULATE_READ = 22  # madvise, since Linux 5.14
+_FRAMES_AHEAD = 2  # that the disk is asked for
 _MOST_BYTES_KEPT = 1 << 30
 
 
@@ -42,6 +43,8 @@ class MappedFile:
             )
             # The disk is read here, and reports its errors here, and not on the encoder's thread.
             mapped.madvise(_POPULATE_READ)
+            if self._kept is None or offset not in self._kept:
+                os.posix_fadvise(self._leased, offset + size, _FRAMES_AHEAD * size, os.POSIX_FADV_WILLNEED)
         except (OSError, ValueError):
             self.close()
             return None

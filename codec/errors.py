@@ -11,3 +11,7 @@ class CodestreamError(ValueError):
 
     def __str__(self) -> str:
         return f"byte {self.offset}: {self.cause}"
+
+
+class TruncatedError(CodestreamError):
+    """The data ends inside a codestream."""

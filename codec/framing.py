@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import IO
 
 from xsgate.codec import _native
-from xsgate.codec.errors import CodestreamError
+from xsgate.codec.errors import CodestreamError, TruncatedError
 from xsgate.codec.header import (
     DEFAULT_LIMITS,
     END_MARKER,
@@ -22,10 +22,10 @@ _READ_SIZE = 1 << 20
 
 def truncated(offset: int, header: _native.Header | None, slices_done: int) -> CodestreamError:
     if header is None:
-        return CodestreamError(offset, "the data ends inside the header")
+        return TruncatedError(offset, "the data ends inside the header")
     if slices_done == header.slice_count:
-        return CodestreamError(offset, "the data ends before the end marker")
-    return CodestreamError(offset, f"the data ends inside slice {slices_done} of {header.slice_count}")
+        return TruncatedError(offset, "the data ends before the end marker")
+    return TruncatedError(offset, f"the data ends inside slice {slices_done} of {header.slice_count}")
 
 
 def _extend_slice_ends(header: _native.Header, data: Data, ends: list[int]) -> None:

@@ -117,8 +117,8 @@ class Track:
     header: bytes  # the codestream header, if the samples leave it out
 
 
-def find_track(file: BinaryIO) -> Track | None:
-    """What the first JPEG XS track says of itself, or None if the file has no such track."""
+def find_track(file: BinaryIO, index: int = 0) -> Track | None:
+    """What a JPEG XS track says of itself, or None if the file has no such track."""
     spans = [(0, file.seek(0, 2))]
     for kind in (b"moov", b"trak", b"mdia", b"minf", b"stbl", b"stsd", b"jxsm"):
         skipped = 8 if kind == b"jxsm" else 0  # the version and count of stsd
@@ -127,7 +127,7 @@ def find_track(file: BinaryIO) -> Track | None:
         # The fragments after moov may be very many.
         if not (spans := list(islice(matches, 1 if kind == b"moov" else _MAX_TRACKS))):
             return None
-    start, end = spans[0]
+    start, end = spans[min(index, len(spans) - 1)]
     children = {}
     for kind, begin, stop in list(_walk(file, start + _VISUAL_ENTRY.size, min(end, start + _MAX_ENTRY))):
         file.seek(begin)

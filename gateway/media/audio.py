@@ -10,7 +10,7 @@ import numpy as np
 from xsgate.gateway.media.base import Frame, Samples
 
 SAMPLE_RATE = 48000
-MAX_CHANNELS = 8
+MAX_CHANNELS = 16
 _LAYOUTS = ("mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1", "7.1")
 
 
@@ -49,7 +49,7 @@ def from_pcm(data: bytes, bits: int, channels: int) -> Samples:
 
 
 def layout(channels: int) -> str:
-    return _LAYOUTS[channels - 1]
+    return _LAYOUTS[channels - 1] if channels <= len(_LAYOUTS) else f"{channels} channels"
 
 
 def to_av(samples: Samples, position: int) -> av.AudioFrame:

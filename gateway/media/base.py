@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import IO, Any, Self
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from xsgate.gateway import _native
 from xsgate.gateway.profile import Profile, Video
+from xsgate.gateway.profile.tracks import Tracks
 from xsgate.transport import sdp
 from xsgate.transport.timecode import Timecode
 
@@ -61,6 +62,7 @@ class Options:
     notify: Notify = ignore
     lines: bool = False  # the caller is a link, so it can use a LineSource or a LineSink
     stream: IO[bytes] | None = None  # a transport stream for FFmpeg, from a socket of our own
+    tracks: Tracks = field(default_factory=Tracks)
 
 
 class _Opened(ABC):
@@ -90,6 +92,10 @@ class Source(_Opened):
 
     def carry_audio(self, channels: int) -> None:
         """Asks for frames with this many channels of audio, if the source has any."""
+
+    def convert_to(self, video: Video) -> bool:
+        """Asks for another format, before the first frame is read. False if the source cannot convert."""
+        return False
 
 
 class Reader(Source):

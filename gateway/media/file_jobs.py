@@ -61,7 +61,9 @@ def encode(job: Job, raw: RawLayout | None, bayer: str | None = None) -> Outcome
     described = raw or pattern
     output = "jxs:-" if job.output == "-" else job.output
     with (
-        open_reader(job.input, stated if described else None, raw=raw, notify=job.notify) as source,
+        open_reader(
+            job.input, stated if described else None, raw=raw, tracks=stated.tracks, notify=job.notify
+        ) as source,
         ExitStack() as stack,
     ):
         profile = load_profile(None, job.sets, _as_stated(source.video))
@@ -75,7 +77,8 @@ def encode(job: Job, raw: RawLayout | None, bayer: str | None = None) -> Outcome
             raise UserError(f"{job.output} cannot hold JPEG XS. Write a .jxs, .ts, .mp4 or .mov file.")
         if bayer and not isinstance(sink, JxsSink):
             raise UserError(f"{job.output} cannot describe a Bayer mosaic. Write a .jxs file.")
-        if colour.differs(source.video, profile.video):
+        converts = profile.video != source.video and source.convert_to(profile.video)
+        if not converts and colour.differs(source.video, profile.video):
             job.notify(f"Converting {colour.name(source.video)} to {colour.name(profile.video)}.")
         if profile.codec.lossless and (profile.codec.bpp or profile.codec.bitrate or profile.codec.ratio):
             job.notify(f"{profile.codec.profile} is lossless, so the rate that was given has no effect.")
@@ -92,7 +95,7 @@ def encode(job: Job, raw: RawLayout | None, bayer: str | None = None) -> Outcome
 def decode(job: Job, scale: int) -> Outcome:
     stated = load_profile(None, job.sets, DEFAULT_VIDEO)
     with (
-        open_coded(job.input, stated) as source,
+        open_coded(job.input, stated, job.notify) as source,
         open_output(job.output, None, job.overwrite, job.notify, decoded=True) as sink,
     ):
         if isinstance(sink, CodestreamSink):
@@ -124,6 +127,8 @@ def _copy(job: Job, source: Reader, change: Callable[[Frame], Frame], sink: Writ
     total = min((count for count in (job.frames, source.frames) if count), default=None)
     if sink.takes_audio:
         source.carry_audio(min(source.channels, MAX_CHANNELS))
+    elif source.channels:
+        job.notify(f"{job.output} cannot hold audio, so the input's is left out.")
     outcome = None
     for frame in job.progress(islice(source, job.frames), total):
         frame = change(frame)

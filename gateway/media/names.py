@@ -8,6 +8,7 @@ from pathlib import Path
 from xsgate.gateway.errors import UserError
 
 _STORED_SCHEMES = ("file", "http", "https", "ftp", "sftp")
+_FRAME_NUMBER = re.compile(r"%0[1-9]d|%d(?![^\W_])")
 
 
 def scheme(name: str) -> str:
@@ -19,9 +20,31 @@ def is_url(name: str) -> bool:
     return re.match(r"[a-zA-Z][\w+.-]*://", name) is not None
 
 
+def is_file(name: str) -> bool:
+    with contextlib.suppress(OSError):  # an address may be too long for a name
+        return Path(name).is_file()
+    return False
+
+
 def is_sequence(name: str) -> bool:
-    """Whether a name such as frame%04d.png stands for numbered files."""
-    return re.search(r"%\d*d", Path(name).name) is not None
+    """Whether a name such as frame%04d.png plainly stands for numbered files, unlike my%20day or 100%done."""
+    return len(_FRAME_NUMBER.findall(Path(name).name)) == 1
+
+
+def numbered(name: str, number: int) -> Path:
+    """One file of a sequence."""
+    path = Path(name)
+    return path.with_name(_FRAME_NUMBER.sub(lambda match: match[0] % number, path.name))
+
+
+def sequence_pattern(name: str) -> str | None:
+    """For an input that is no file: the name as FFmpeg needs it, if it may stand for numbered files."""
+    start = len(name) - len(Path(name).name)
+    found = list(_FRAME_NUMBER.finditer(name, start)) or list(re.compile(r"%[1-9]d").finditer(name, start))
+    if len(found) != 1:
+        return None
+    before, after = name[: found[0].start()], name[found[0].end() :]
+    return before.replace("%", "%%") + found[0][0] + after.replace("%", "%%")
 
 
 def is_live(name: str) -> bool:
@@ -38,6 +61,8 @@ def is_standard_output(name: str) -> bool:
 def capture_device(name: str) -> tuple[str, str] | None:
     """FFmpeg's format and address for a capture device."""
     kind, _, address = name.partition(":")
+    if address and is_file(name):
+        return None
     if name.startswith("/dev/video"):
         return "v4l2", name
     if kind == "v4l2":

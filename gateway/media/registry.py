@@ -17,8 +17,9 @@ from xsgate.gateway.media.base import (
     Writer,
     ignore,
 )
-from xsgate.gateway.media.names import is_url, scheme
+from xsgate.gateway.media.names import is_file, is_url, scheme
 from xsgate.gateway.profile import Profile
+from xsgate.gateway.profile.tracks import Tracks
 from xsgate.gateway.redaction import shown_address
 
 
@@ -35,7 +36,8 @@ class Kind:
     def matches(self, name: str, options: Options) -> bool:
         if self.suffixes or self.schemes:
             by_suffix = not is_url(name) and Path(name).suffix.lower() in self.suffixes
-            if not by_suffix and scheme(name) not in self.schemes:
+            # A file that is there is meant, even if its name begins like a scheme.
+            if not by_suffix and (scheme(name) not in self.schemes or (":" in name and is_file(name))):
                 return False
         return self.accepts is None or bool(_load(self.accepts)(name, options))
 
@@ -87,8 +89,12 @@ def _open(kinds: list[Kind], name: str, options: Options) -> Any:
         raise UserError(error.args[0].replace(name, shown)) from None
 
 
-def _source(name: str | Path, options: Options) -> Source:
-    source: Source = _open(SOURCES, str(name), options)
+def _with_tracks(options: Options, tracks: Tracks | None = None) -> Options:
+    return replace(options, tracks=tracks or (options.profile.tracks if options.profile else Tracks()))
+
+
+def _source(name: str | Path, options: Options, tracks: Tracks | None) -> Source:
+    source: Source = _open(SOURCES, str(name), _with_tracks(options, tracks))
     if options.profile and (audio := options.profile.audio) and not audio.input:
         source.carry_audio(audio.channels)
     return source
@@ -100,10 +106,11 @@ def open_source(
     *,
     loop: bool = False,
     raw: RawLayout | None = None,
+    tracks: Tracks | None = None,
     notify: Notify = ignore,
 ) -> Source:
     """Opens a link's source. Pictures come in the profile's format, or with no profile in their own."""
-    return _source(name, Options(profile, raw, loop=loop, notify=notify, lines=True))
+    return _source(name, Options(profile, raw, loop=loop, notify=notify, lines=True), tracks)
 
 
 def open_reader(
@@ -112,18 +119,21 @@ def open_reader(
     *,
     loop: bool = False,
     raw: RawLayout | None = None,
+    tracks: Tracks | None = None,
     notify: Notify = ignore,
 ) -> Reader:
     """As open_source(), for a caller that needs whole frames."""
-    source = _source(name, Options(profile, raw, loop=loop, notify=notify))
+    source = _source(name, Options(profile, raw, loop=loop, notify=notify), tracks)
     assert isinstance(source, Reader)
     return source
 
 
-def open_coded(name: str, profile: Profile | None = None) -> CodestreamSource:
+def open_coded(name: str, profile: Profile | None = None, notify: Notify = ignore) -> CodestreamSource:
     """Opens an input that must hold JPEG XS. What no other row takes is tried as bare codestreams."""
     kinds = [kind for kind in SOURCES if kind.coded]
-    source: CodestreamSource = _open([*kinds, Kind("sources.jxs:JxsSource")], name, Options(profile))
+    source: CodestreamSource = _open(
+        [*kinds, Kind("sources.jxs:JxsSource")], name, _with_tracks(Options(profile, notify=notify))
+    )
     return source
 
 

@@ -6,6 +6,7 @@ add_library(xs_gateway STATIC
   paced_output.cpp
   picture_decoder.cpp
   receiver.cpp
+  regrader.cpp
   sender.cpp
   stream_input.cpp
   thread_group.cpp
@@ -17,6 +18,7 @@ xsgate_python_module(gateway
   SOURCES
     bind_bridging.cpp
     bind_receiving.cpp
+    bind_regrading.cpp
     bind_sending.cpp
     bind_threads.cpp
     module.cpp

@@ -20,4 +20,5 @@ NB_MODULE(_native, module) {
   gateway::bind_sending(module);
   gateway::bind_receiving(module);
   gateway::bind_bridging(module);
+  gateway::bind_regrading(module);
 }

@@ -1,14 +1,16 @@
 """The streams that travel beside a link's video, to the same hosts on other ports."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from xsgate.gateway.profile.rtp import Route, Rtp
 from xsgate.gateway.profile.values import Address, Duration, Endpoint, Line, Section, choice, parsed
 
 _SAMPLES_A_PACKET = {0.001: 48, 0.000125: 6}
 _RTP_HEADER = 12
+MAX_RELAYED_CHANNELS = 64
+_MOST_IN_A_LONG_PACKET = 8  # channels; ST 2110-30 has more only in packets of 125 us
 
 
 def _parse_paths(text: str) -> str:
@@ -58,9 +60,16 @@ class Audio(EssenceKeys):
 
     PORT_STEP = 10
 
-    channels: int = Field(default=2, ge=1, le=8, description="Channels in the stream.")
+    channels: int = Field(
+        default=2,
+        ge=1,
+        le=MAX_RELAYED_CHANNELS,
+        description="Up to 16 channels, or 64 that are only passed on.",
+    )
     encoding: Annotated[str, choice("L24", "L16")] = Field(default="L24", description="24 or 16-bit samples.")
-    packet_time: Duration = Field(default=0.001, description="Audio in each packet: 1 ms or 125 us.")
+    packet_time: Duration = Field(
+        default=0.001, description="Audio in each packet: 1 ms or 125 us. Above 8 channels, 125 us."
+    )
 
     @field_validator("packet_time")
     @classmethod
@@ -68,6 +77,14 @@ class Audio(EssenceKeys):
         if seconds not in _SAMPLES_A_PACKET:
             raise ValueError("must be 1 ms or 125 us.")
         return seconds
+
+    @model_validator(mode="after")
+    def _fit_packets(self) -> Self:
+        if self.channels > _MOST_IN_A_LONG_PACKET:
+            if "packet_time" in self.model_fields_set and self.packet_samples > 6:
+                raise ValueError(f"{self.channels} channels need short packets. Set audio.packet_time=125us.")
+            self.__dict__["packet_time"] = 0.000125  # not in model_fields_set, so that it follows a change
+        return self
 
     @property
     def bits(self) -> int:

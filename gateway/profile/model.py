@@ -8,6 +8,7 @@ from xsgate.gateway.profile.essences import Ancillary, Audio
 from xsgate.gateway.profile.link import Link
 from xsgate.gateway.profile.recording import Recording
 from xsgate.gateway.profile.rtp import Rtp
+from xsgate.gateway.profile.tracks import Tracks
 from xsgate.gateway.profile.values import Line, Section
 from xsgate.gateway.profile.video import Video
 
@@ -26,6 +27,7 @@ class Profile(Section):
     )
     input: Line | None = Field(default=None, description="The sender's source, as --input.")
     output: Line | None = Field(default=None, description="The receiver's sink, as --output.")
+    tracks: Tracks = Tracks()
     video: Video
     codec: Coding = Coding()
     link: Link = Link()

@@ -26,8 +26,8 @@ class Muxer:
     With codestreams of one size every frame has the same number of packets: the rate is constant.
     """
 
-    def __init__(self, audio: bool = False) -> None:
-        self._audio = audio
+    def __init__(self, audio_tracks: int = 0) -> None:
+        self._audio_tracks = audio_tracks
         self._rate = Fraction(1)
         self._end, self._next_index = Fraction(0), 0  # of the last frame
         self._counters: Counter[int] = Counter()
@@ -42,14 +42,16 @@ class Muxer:
         size: tuple[int, int],
         boxes: Boxes,
         codestreams: Sequence[bytes],
-        audio: Sequence[tuple[Fraction, bytes]] = (),
+        audio: Sequence[tuple[int, Fraction, bytes]] = (),
     ) -> bytes:
-        """`size` is a codestream's. `audio` is ST 302 payloads, with their seconds from the frame's start."""
+        """`size` is a codestream's. `audio` is tracks, seconds into the frame, and ST 302 payloads."""
         time = self._end + (index - self._next_index) / rate
         self._rate, self._end, self._next_index = rate, time + 1 / rate, index + 1
         video = b"".join([layout.write_jxes(boxes), *codestreams])
         packets = self._tables(layout.write_descriptor(*size, boxes))
-        packets += b"".join(self._pes(AUDIO_PID, time + start, payload) for start, payload in audio)
+        packets += b"".join(
+            self._pes(AUDIO_PID + track, time + start, payload) for track, start, payload in audio
+        )
         packets += self._pes(VIDEO_PID, time, video)
 
         references = math.ceil(_PCRS_A_SECOND / self._rate)
@@ -68,8 +70,8 @@ class Muxer:
             self._descriptor, self._version = descriptor, (self._version + 1) % 32
         program = struct.pack(">HH", 0xE000 | PCR_PID, 0xF000)
         program += _entry(layout.JPEG_XS_STREAM, VIDEO_PID, descriptor)
-        if self._audio:
-            program += _entry(layout.PRIVATE_STREAM, AUDIO_PID, layout.ST302_DESCRIPTOR)
+        for track in range(self._audio_tracks):
+            program += _entry(layout.PRIVATE_STREAM, AUDIO_PID + track, layout.ST302_DESCRIPTOR)
         association = _section(0, 0, struct.pack(">HH", 1, 0xE000 | PMT_PID))
         return self._packets(0, association) + self._packets(PMT_PID, _section(2, self._version, program))
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from xsgate.transport.mpegts.layout import REVERSED_BITS
 
+MAX_CHANNELS = 8
 MAX_SAMPLES = 2048  # of eight channels, which the 16-bit lengths can still count
 _BLOCK = 192  # samples in an AES3 block
 _24_BITS = 2

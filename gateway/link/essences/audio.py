@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from xsgate.gateway.link.essences.relay import ReceivingRelay, describe
 from xsgate.gateway.media import Frame, audio
 from xsgate.gateway.media.audio import SAMPLE_RATE
 from xsgate.gateway.media.base import Notify, Samples
+from xsgate.gateway.media.drift import Follower
 from xsgate.gateway.media.paths import Paths, targets
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.essences import Audio
@@ -25,6 +27,7 @@ PCM = sessions.PCM
 _SLIP = 24  # samples by which audio may stray from its frames before it is cut or padded: half a millisecond
 _LONGEST_GAP = 10 * SAMPLE_RATE  # that the audio of one frame bridges
 _RELATED = 5 * SAMPLE_RATE  # timestamps further from the video's than this are of another clock
+_MOST_RESAMPLED = SAMPLE_RATE // 10  # live audio that strays further than this and a frame has had a break
 _WAIT_SECONDS = 0.25
 
 
@@ -61,6 +64,21 @@ class Packer:
         """One more packet, filled up with silence."""
         missing = self._settings.packet_samples - len(self._rest)
         return self.pack(np.zeros((missing, self._settings.channels), np.int32), self._next + len(self._rest))
+
+
+class LiveAudio:
+    """Keeps a live source's audio with its frames, which follow its clock, or are dropped and repeated."""
+
+    def __init__(self) -> None:
+        self._follower: Follower | None = None
+
+    def place(self, samples: Samples, due: int, rate: Fraction) -> tuple[int, Samples]:
+        """Where a frame's audio begins, and the audio, which ends with the frame."""
+        own = float(SAMPLE_RATE / rate)
+        start = due - (round(len(samples) - own) if len(samples) > own + 1 else 0)
+        if not self._follower or abs(start - self._follower.end) > _MOST_RESAMPLED + own:
+            self._follower = Follower(start, samples.shape[1])
+        return self._follower.follow(samples, start)
 
 
 class Unpacker:
@@ -134,8 +152,9 @@ def stream_of(settings: Audio) -> sdp.Stream:
 
 
 class AudioSender(Essence):
-    def __init__(self, profile: Profile, settings: Audio, notify: Notify) -> None:
+    def __init__(self, profile: Profile, settings: Audio, live: bool, notify: Notify) -> None:
         self._settings, self._packer = settings, Packer(settings)
+        self._live = LiveAudio() if live else None
         self._rtp = profile.rtp
         self._begun = False
         with Paths(notify) as opened:
@@ -155,7 +174,10 @@ class AudioSender(Essence):
             )
             samples = np.zeros((count, self._settings.channels), np.int32)
         self._begun = True
-        self._send(*self._packer.pack(samples, sample_of(due_ns * clock.VIDEO_RATE // clock.SECOND)))
+        start = sample_of(due_ns * clock.VIDEO_RATE // clock.SECOND)
+        if self._live:
+            start, samples = self._live.place(samples, start, frame.video.rate)
+        self._send(*self._packer.pack(samples, start))
 
     def _send(self, first: int, packets: bytes) -> None:
         count, size = self._settings.traffic()
@@ -183,6 +205,10 @@ class AudioReceiver(ReceivingRelay):
         self._unpacker = Unpacker(settings.channels, settings.bits, notify, *sessions.clock_offsets(session))
         self._notify, self._settings = notify, settings
         self._alive = True
+        if settings.channels > audio.MAX_CHANNELS:
+            notify(
+                f"Only the first {audio.MAX_CHANNELS} of the {settings.channels} audio channels are stored."
+            )
 
     def receiving(self, frame: Frame) -> Frame:
         unpacker, deadline = self._unpacker, time.monotonic() + _WAIT_SECONDS
@@ -202,7 +228,7 @@ class AudioReceiver(ReceivingRelay):
             )
         elif unpacker.timeline.silence and not silence:
             self._notify("Some audio is missing, and becomes silence.")
-        return dataclasses.replace(frame, audio=samples)
+        return dataclasses.replace(frame, audio=samples[:, : audio.MAX_CHANNELS])
 
     def report(self) -> dict[str, Any]:
         report = super().report()

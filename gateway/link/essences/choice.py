@@ -13,7 +13,7 @@ from xsgate.gateway.media.audio import MAX_CHANNELS, SAMPLE_RATE
 from xsgate.gateway.media.base import Notify
 from xsgate.gateway.media.sinks.discard import NoSink
 from xsgate.gateway.profile import Profile
-from xsgate.gateway.profile.essences import Audio
+from xsgate.gateway.profile.essences import MAX_RELAYED_CHANNELS, Audio
 from xsgate.transport import sdp
 
 _ANCILLARY_TYPE = 100
@@ -33,12 +33,17 @@ def for_sender(
         add(SendingRelay("audio", profile, place, _checked_audio(audio, place.stream), notify))
     elif audio and isinstance(source, LineSource):
         raise UserError(f"{profile.input} has no audio. Name the audio stream's SDP file in audio.input.")
+    elif audio and audio.channels > MAX_CHANNELS:
+        raise UserError(
+            f"More than {MAX_CHANNELS} audio channels can only be passed on, from audio.input. "
+            f"Set audio.channels={MAX_CHANNELS}."
+        )
     elif audio:
-        add(AudioSender(profile, audio, notify))
+        add(AudioSender(profile, audio, source is None or source.live, notify))
         if source and not source.channels:
             notify("The input has no audio, so the audio stream is silent.")
-    elif source and source.channels:
-        notify(f"The input's audio is left out. To send it, set audio.channels={source.channels}.")
+    elif source and (channels := min(source.channels, MAX_CHANNELS)):
+        notify(f"The input's audio is left out. To send it, set audio.channels={channels}.")
 
     if profile.ancillary:
         if not profile.ancillary.input:
@@ -59,6 +64,10 @@ def _checked_audio(audio: Audio, stream: sdp.Stream | None) -> sdp.Stream:
     if stream.clock_rate != SAMPLE_RATE:
         raise UserError(
             f"{audio.input} is audio at {stream.clock_rate} Hz. Only {SAMPLE_RATE} Hz is carried."
+        )
+    if stream.channels > MAX_RELAYED_CHANNELS:
+        raise UserError(
+            f"{audio.input} has {stream.channels} channels. At most {MAX_RELAYED_CHANNELS} are passed on."
         )
     for key in ("channels", "encoding"):
         if (said := getattr(stream, key)) != getattr(audio, key):

@@ -6,9 +6,9 @@ from typing import Any
 
 from xsgate.gateway import declarations
 from xsgate.gateway.files import write_text
-from xsgate.gateway.media.audio import MAX_CHANNELS, SAMPLE_RATE
+from xsgate.gateway.media.audio import SAMPLE_RATE
 from xsgate.gateway.profile import Profile
-from xsgate.gateway.profile.essences import Ancillary, Audio, EssenceKeys
+from xsgate.gateway.profile.essences import MAX_RELAYED_CHANNELS, Ancillary, Audio, EssenceKeys
 from xsgate.gateway.profile.rtp import Route
 from xsgate.gateway.profile.values import Address
 from xsgate.transport import sdp
@@ -19,7 +19,9 @@ PCM = ("L24", "L16")
 def stream_of(session: sdp.Session | None, key: str) -> sdp.Stream | None:
     """The one that a receiver takes as its "video", "audio" or "ancillary"."""
     if session and key == "audio":
-        usable = (s for s in session.streams if s.clock_rate == SAMPLE_RATE and s.channels <= MAX_CHANNELS)
+        usable = (
+            s for s in session.streams if s.clock_rate == SAMPLE_RATE and s.channels <= MAX_RELAYED_CHANNELS
+        )
         return next((stream for stream in usable if stream.encoding in PCM), None)
     return session and session.find("jxsv" if key == "video" else "smpte291")
 
@@ -29,7 +31,7 @@ def left_out(session: sdp.Session) -> list[str]:
     return [
         f"The SDP's {declarations.encoding_name(stream.encoding)} to "
         f"{Address(stream.paths[0].address, stream.paths[0].port)} is left out: a link has one stream each "
-        f"of JPEG XS, ancillary data, and audio ({SAMPLE_RATE} Hz, up to {MAX_CHANNELS} channels)."
+        f"of JPEG XS, ancillary data, and audio ({SAMPLE_RATE} Hz, up to {MAX_RELAYED_CHANNELS} channels)."
         for stream in session.streams
         if stream not in taken
     ]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from xsgate import codec
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media.base import Planes
-from xsgate.gateway.media.conversion import colour, matrix
+from xsgate.gateway.media.conversion import colour, matrix, regrade
 from xsgate.gateway.profile import Video
 from xsgate.gateway.profile.values import Size
 
@@ -46,23 +46,33 @@ class Converter:
     def __init__(self) -> None:
         self._scalers = VideoReformatter(), VideoReformatter()
 
-    def reformat(self, frame: av.VideoFrame, source: Video, target: Video, format: str) -> av.VideoFrame:
-        """Converts a frame that holds `source` to the size and colour of `target`, in a pixel format."""
-        if not _needs_own_matrix(source, target):
-            return self._scale(0, frame, source, target, format)
+    def reformat(
+        self,
+        frame: av.VideoFrame,
+        source: Video,
+        target: Video,
+        format: str,
+        space: colour.Space | None = None,
+    ) -> av.VideoFrame:
+        """Converts a frame that holds `source` to the size and colour of `target`, in a pixel format.
+
+        `space` is what its samples mean, where `source` cannot say that.
+        """
+        space = space or colour.space(source)
+        regrades = _regrades(space, target)
+        if not regrades and not _needs_own_matrix(source, target):
+            return self._scale(0, frame, source, target, format, space.matrix)
         before, after = _unsampled(source, target.size), _unsampled(target, target.size)
-        planes = codec.from_video_frame(self._scale(0, frame, source, before, pixel_format(before))).planes
-        return self._scale(1, to_av(matrix.convert(planes, before, after), after), after, target, format)
+        whole = self._scale(0, frame, source, before, pixel_format(before), colour.matrix(source))
+        convert = regrade.convert if regrades else matrix.convert
+        converted = to_av(convert(codec.from_video_frame(whole).planes, before, space, after), after)
+        return self._scale(1, converted, after, target, format, colour.matrix(after))
 
     def _scale(
-        self, step: int, frame: av.VideoFrame, source: Video, target: Video, format: str
+        self, step: int, frame: av.VideoFrame, source: Video, target: Video, format: str, own_matrix: int
     ) -> av.VideoFrame:
-        frame.color_range = colour.sample_range(source)
-        if frame.colorspace not in (4, 7):  # two old matrices that a Video has no name for
-            frame.colorspace = colour.matrix(source)
-        regrade = _regrades(source, target)
-        if regrade:
-            frame.color_primaries, frame.color_trc = colour.primaries(source), colour.transfer(source)
+        tags = frame.color_range, frame.colorspace
+        frame.color_range, frame.colorspace = colour.sample_range(source), own_matrix
         flags = Interpolation.BILINEAR if source.size == target.size else Interpolation.BICUBIC
         try:
             return self._scalers[step].reformat(
@@ -73,23 +83,28 @@ class Converter:
                 dst_colorspace=_MATRICES[colour.matrix(target)] if colour.has_chroma(target) else None,
                 interpolation=flags | _EXACT if source.rgb or target.rgb else flags,
                 dst_color_range=colour.sample_range(target),
-                dst_color_trc=colour.transfer(target) if regrade else None,
-                dst_color_primaries=colour.primaries(target) if regrade else None,
                 threads=1,
             )
         except av.FFmpegError as error:
             raise UserError(
                 f"Cannot convert {colour.name(source)} to {colour.name(target)}: {error.strerror}."
             ) from None
+        finally:
+            frame.color_range, frame.colorspace = tags  # it may be converted again, for another format
 
     def conform(
-        self, frame: av.VideoFrame, source: Video, target: Video, pixel_aspect: Fraction = Fraction(1)
+        self,
+        frame: av.VideoFrame,
+        source: Video,
+        target: Video,
+        pixel_aspect: Fraction = Fraction(1),
+        space: colour.Space | None = None,
     ) -> Planes:
         """The planes of a frame as `target`, between black bars if its shape differs."""
-        size = fitted_size(source, target, pixel_aspect)
+        size = fitted_size(source.size, target.size, pixel_aspect)
         inner = target if size == target.size else target.replace(size=size, scan="progressive")
         planes: Planes = codec.from_video_frame(
-            self.reformat(frame, source, inner, pixel_format(target))
+            self.reformat(frame, source, inner, pixel_format(target), space)
         ).planes
         # FFmpeg rounds half an odd size up, and JPEG XS down.
         planes = [
@@ -100,13 +115,14 @@ class Converter:
         return planes if inner is target else _letterbox(planes, inner, target)
 
 
-def _regrades(source: Video, target: Video) -> bool:
-    return (colour.is_wide(source), source.transfer) != (colour.is_wide(target), target.transfer)
+def _regrades(space: colour.Space, target: Video) -> bool:
+    """Whether more than a matrix that FFmpeg knows stands between the two."""
+    return space.matrix in (colour.YCGCO, colour.ICTCP) or space[1:] != colour.space(target)[1:]
 
 
 def _needs_own_matrix(source: Video, target: Video) -> bool:
     """FFmpeg puts the white of RGB above 8 bits 0.4% too low, and always makes grey by BT.601."""
-    if _regrades(source, target) or source.sampling == "4:0:0":
+    if source.sampling == "4:0:0":
         return False
     if source.rgb and target.rgb and source.depth == target.depth:
         return False
@@ -121,12 +137,12 @@ def _unsampled(video: Video, size: Size) -> Video:
     return video.replace(size=size, sampling="4:4:4:4" if len(video.format.shapes) == 4 else "4:4:4")
 
 
-def fitted_size(source: Video, target: Video, pixel_aspect: Fraction = Fraction(1)) -> Size:
+def fitted_size(source: Size, target: Size, pixel_aspect: Fraction = Fraction(1)) -> Size:
     """The largest size within the target's that keeps the source's shape."""
     stretch = Fraction(source.width, source.height) * pixel_aspect / Fraction(target.width, target.height)
     standard_definition = target.width == 720 and target.height in (480, 486, 576)  # 4:3 or 16:9: unknown
-    if source.size == target.size or standard_definition or abs(stretch - 1) < 0.03:
-        return target.size
+    if source == target or standard_definition or abs(stretch - 1) < 0.03:
+        return target
     if stretch > 1:
         return Size(target.width, min(target.height, max(2, 2 * round(target.height / stretch / 2))))
     return Size(min(target.width, max(2, 2 * round(target.width * stretch / 2))), target.height)

@@ -13,7 +13,7 @@ from xsgate.gateway.media import audio
 from xsgate.gateway.media.base import Frame, FrameSink, Options
 from xsgate.gateway.media.conversion import colour
 from xsgate.gateway.media.conversion.converter import Converter, fitted_size, pixel_format, to_av
-from xsgate.gateway.media.names import is_sequence, is_url
+from xsgate.gateway.media.names import is_sequence, is_url, numbered
 from xsgate.gateway.media.registry import SINKS
 from xsgate.gateway.profile import Video
 
@@ -72,13 +72,8 @@ class FfmpegSink(FrameSink):
 
     def _path(self) -> Path:
         """The file to write next. Numbered stills count from 1, as FFmpeg's do."""
-        path = Path(self._name)
-        if self.still and is_sequence(self._name):
-            try:
-                return path.with_name(path.name % (self._count + 1))
-            except (TypeError, ValueError):
-                raise UserError(f"Cannot number {path}. Write it as in frame%04d{self._suffix}.") from None
-        return path
+        counts = self.still and is_sequence(self._name)
+        return numbered(self._name, self._count + 1) if counts else Path(self._name)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -145,7 +140,7 @@ class FfmpegSink(FrameSink):
 
     def _convert(self, frame: Frame) -> av.VideoFrame:
         picture, video = to_av(frame.planes, frame.video), frame.video
-        if fitted_size(video, self._video) != self._video.size:
+        if fitted_size(video.size, self._video.size) != self._video.size:
             picture, video = (
                 to_av(self._converter.conform(picture, video, self._video), self._video),
                 self._video,

@@ -1,5 +1,6 @@
 """Writes JPEG XS in MPEG transport streams: files, UDP, RTP (ST 2022-2) and SRT."""
 
+import math
 import time
 from abc import abstractmethod
 from fractions import Fraction
@@ -33,14 +34,15 @@ class _TsSink(RecordingSink):
     def _store(self, frame: Frame, index: int, boxes: Boxes) -> None:
         video = frame.video
         if self._muxer is None:
-            self._muxer = mpegts.Muxer(audio=frame.audio is not None)
+            channels = 0 if frame.audio is None else frame.audio.shape[1]
+            self._muxer = mpegts.Muxer(math.ceil(channels / st302.MAX_CHANNELS))
         size = video.width, video.height // video.fields
         self._put(
             self._muxer.frame(index, video.rate, size, boxes, frame.codestreams, self._audio(frame, index)),
             video.rate,
         )
 
-    def _audio(self, frame: Frame, index: int) -> list[tuple[Fraction, bytes]]:
+    def _audio(self, frame: Frame, index: int) -> list[tuple[int, Fraction, bytes]]:
         if frame.audio is None:
             return []
         channels = frame.audio.shape[1] + frame.audio.shape[1] % 2  # ST 302 carries pairs
@@ -48,7 +50,9 @@ class _TsSink(RecordingSink):
         first = self._place_audio(frame, index)
         for at in range(0, len(samples), st302.MAX_SAMPLES):
             start = Fraction(first + at, SAMPLE_RATE) - index / frame.video.rate
-            payloads.append((start, st302.pack(samples[at : at + st302.MAX_SAMPLES], first + at)))
+            for track, channel in enumerate(range(0, channels, st302.MAX_CHANNELS)):
+                part = samples[at : at + st302.MAX_SAMPLES, channel : channel + st302.MAX_CHANNELS]
+                payloads.append((track, start, st302.pack(part, first + at)))
         return payloads
 
     @abstractmethod

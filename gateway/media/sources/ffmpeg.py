@@ -1,201 +1,169 @@
-"""Pictures from anything that PyAV opens, converted to the link's format and frame rate."""
+"""Pictures and audio from anything that PyAV opens, played by their own times in the link's format."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import chain
-from pathlib import Path
-
-import av
-from pydantic import ValidationError
 
 from xsgate.gateway.errors import UserError
-from xsgate.gateway.media.base import DEFAULT_VIDEO, Frame, FrameSource, Options, Planes
-from xsgate.gateway.media.conversion import colour, fields
-from xsgate.gateway.media.conversion.converter import Converter, fitted_size
-from xsgate.gateway.media.conversion.filters import filtered
-from xsgate.gateway.media.names import is_live, is_url
-from xsgate.gateway.media.sources import demux
-from xsgate.gateway.media.sources.audio_track import AudioTrack, Packet, channels_of
-from xsgate.gateway.media.sources.cadence import Cadence
+from xsgate.gateway.media.base import Frame, FrameSource, Options, Planes
+from xsgate.gateway.media.conversion import fields
+from xsgate.gateway.media.conversion.converter import fitted_size
+from xsgate.gateway.media.conversion.filters import Filters
+from xsgate.gateway.media.names import capture_device, is_live
+from xsgate.gateway.media.sources import shots
+from xsgate.gateway.media.sources.audio_tracks import AudioTracks
+from xsgate.gateway.media.sources.conform import Conformer, own_video
+from xsgate.gateway.media.sources.demux import Demuxer, VideoPacket
+from xsgate.gateway.media.sources.live_timing import LiveTiming
+from xsgate.gateway.media.sources.packets import Item
+from xsgate.gateway.media.sources.playhead import Playhead
+from xsgate.gateway.media.sources.read_ahead import ReadAhead
+from xsgate.gateway.media.sources.selection import telling_once
+from xsgate.gateway.media.sources.shots import Shot
+from xsgate.gateway.media.sources.splicing import Splicer
+from xsgate.gateway.media.sources.straighten import deinterlaced, upright
 from xsgate.gateway.profile import Video
+from xsgate.gateway.profile.values import Size
 from xsgate.gateway.redaction import shown_address
-
-# FFmpeg's field orders. Its names speak of coding and display, but its decoders take TB as top first.
-_SCANS = {2: "interlaced", 3: "interlaced-bff", 4: "interlaced", 5: "interlaced-bff"}
-_TURNS = {90: [("transpose", "cclock")], 180: [("hflip", ""), ("vflip", "")], 270: [("transpose", "clock")]}
-_BURST_SECONDS = 0.5  # the longest burst of a live stream that is evened out
 
 
 class FfmpegSource(FrameSource):
     def __init__(self, name: str, options: Options) -> None:
         self._name, self._options = name, options
-        self._shown = shown_address(name)
+        self._tell = telling_once(name, options.notify)
         self.live = is_live(name)
-        self._container = demux.open_container(name, options)
-        self._audio_track: AudioTrack[Packet] = AudioTrack(self._shown, self.live, options.notify)
-        self.channels = channels_of(self._container)
-        self._cadence: Cadence | None = None
+        self._demuxer = Demuxer(name, options, self._tell)
+        self._items = self._demuxer.items()
+        self._reader = ReadAhead(self._items) if self.live else None
+        self._playhead: Playhead[Shot] | None = None
+        self._timing: LiveTiming | None = None
+        self._index = 0
         try:
-            self._start()
+            self._start(self._reader or self._items)
         except BaseException:
             self.close()
             raise
 
-    def _start(self) -> None:
-        stream = demux.video_stream(self._container)
-        assert stream is not None
-        wanted = self._options.profile.video if self._options.profile else None
-        decoded = self._decode()
-        first = next(decoded, None)
-        if first is None:
-            raise UserError(f"{self._shown} has no picture that can be decoded. Is it damaged?")
-
-        demuxer = self._container.format.name
-        still = Path(self._name).is_file() and (demuxer == "image2" or demuxer.endswith("_pipe"))
-        rate = None if still else _frame_rate(stream)
-        self._rate = rate or (wanted or DEFAULT_VIDEO).rate
-        self._pixel_aspect = Fraction(stream.sample_aspect_ratio or 1)
-        self._scan = "progressive"
-        if first.interlaced_frame or stream.codec_context.field_order in _SCANS:
-            self._scan = _SCANS.get(stream.codec_context.field_order, "interlaced")
-
-        filters = _TURNS.get(round(first.rotation) % 360, [])
-        if self._scan != "progressive" and wanted and not self._fields_suit(first, wanted):
-            parity = "bff" if self._scan == "interlaced-bff" else "tff"
-            filters = [("bwdif", f"mode=send_field:parity={parity}"), *filters]
-            self._scan, self._rate = "progressive", 2 * self._rate
-            self._options.notify(f"{self._shown}: deinterlacing.")
-        pictures = filtered(chain([first], decoded), filters)
-        self._picture = next(pictures)
-        self._pictures, self._position = pictures, 0
-        self.video = wanted or self._describe(self._picture, None)
-
-        self._converter = Converter()
-        self._converted: tuple[av.VideoFrame, Planes] | None = None
-        self._kind: object = None
-        self._index = 0
-        if self.live:
-            most_held = _BURST_SECONDS if is_url(self._name) else 0  # a device makes no bursts
-            self._cadence = Cadence(
-                float(1 / self.video.rate), most_held + 2 / float(self._rate), time.monotonic()
-            )
-        self._planes()  # so that a conversion is announced, or refused, before the link starts
-        if not self._options.loop and self._rate == self.video.rate and not filters:
-            self.frames = 1 if still else stream.frames or None
-
-    def _fields_suit(self, frame: av.VideoFrame, wanted: Video) -> bool:
-        return (frame.height, self._rate, self._scan) == (wanted.height, wanted.rate, wanted.scan)
-
-    def _decode(self) -> Iterator[av.VideoFrame]:
-        played = Fraction(0)
-        while True:
-            count, frame, stamp = 0, None, 0.0
-            stream = demux.video_stream(self._container)
-            assert stream is not None
-            rate, tick = _frame_rate(stream), stream.time_base
-            for frame in demux.decode(self._container, self._name, self._options, self._audio_track):
-                count += 1
-                if rate and tick:
-                    if frame.pts is not None or count == 1:
-                        self._audio_track.align((frame.pts or 0) * tick, played)
-                    played += 1 / rate
-                    before, stamp = stamp, stamp if frame.pts is None else float(frame.pts * tick)
-                    if self._cadence and 0 <= stamp - before < _BURST_SECONDS:
-                        self._cadence.shift(stamp - before - 1 / rate)
-                yield frame
-            if frame is None or not self._options.loop or self.live or self._name == "-":
-                return
-            while count == 1:  # a still is decoded and converted only once
-                yield frame
-            self._container.close()
-            self._container = demux.open_container(self._name, self._options)
-
-    def _describe(self, frame: av.VideoFrame, wanted: Video | None) -> Video:
-        """A frame's own video. Colour that it does not state is guessed as players do."""
-        keys = colour.layout(frame.format)
-        if keys["sampling"] in ("RGB", "RGBA", "4:0:0"):
-            keys |= colour.stated_colour(frame) | {"range": "full"}
-        else:
-            if wanted and wanted.size == (frame.width, frame.height):
-                keys |= {"colorimetry": wanted.colorimetry, "transfer": wanted.transfer}
-            elif frame.width < 1280 and frame.height <= 576 and not self._options.raw:
-                keys["colorimetry"] = "BT601"
-            keys |= colour.stated_colour(frame)
-        lines = 4 if keys["sampling"] == "4:2:0" else 2
-        keys["scan"] = "progressive" if frame.height % lines else self._scan
-        try:
-            return Video.model_validate(keys | {"size": f"{frame.width}x{frame.height}", "rate": self._rate})
-        except ValidationError as error:
-            raise UserError(f"{self._shown}: {error.errors()[0]['ctx']['error']}") from None
-
-    def _planes(self) -> Planes:
-        """The current picture in the link's format."""
-        frame = self._picture
-        if self._converted and self._converted[0] is frame:
-            return self._converted[1]
-        kind = (frame.width, frame.height, frame.format.name, colour.stated_colour(frame))
-        if kind != self._kind:
-            self._kind, self._own = kind, self._describe(frame, self.video)
-            self._announce()
-        self._converted = frame, self._converter.conform(frame, self._own, self.video, self._pixel_aspect)
-        return self._converted[1]
-
-    def _announce(self) -> None:
-        own, video = self._own, self.video
-        if colour.name(own) == colour.name(video):
+    def _start(self, source: Iterable[Item[VideoPacket]]) -> None:
+        items = iter(source)
+        opening = [item for item in [next(items, None)] if item]
+        joined = Splicer[VideoPacket](self._demuxer.streamed).join(chain(opening, items))
+        self.channels = self._demuxer.selection.channels
+        self._tracks = AudioTracks(joined, self.live, self._tell)
+        decoding = shots.Decoding(self._tracks, self.live, self._tell)
+        self._shots = decoding.shots()
+        if (first := next(self._shots, None)) is None:
+            raise UserError(f"{shown_address(self._name)} has no picture that can be decoded. Is it damaged?")
+        self._first = first
+        if self._options.profile:
+            self.convert_to(self._options.profile.video)
             return
-        how = ""
-        if fitted_size(own, video, self._pixel_aspect) != video.size:
-            how += ", between black bars"
-        if own.rate != video.rate * (2 if self._weaves() and own.rate > video.rate else 1):
-            how += f", {'repeating' if own.rate < video.rate else 'dropping'} frames"
-        self._options.notify(f"{self._shown}: converting {colour.name(own)} to {colour.name(video)}{how}.")
+        rate, scan = self._demuxer.rate, decoding.stated_scan if first.scan == "progressive" else first.scan
+        if first.scan != "progressive" and not first.keeps_rows:
+            rate *= 2
+        self._set_video(
+            own_video(
+                upright(first, Filters()), rate, scan if first.keeps_rows else "progressive", self._options
+            )
+        )
 
-    def _weaves(self) -> bool:
-        return self.video.scan.startswith("interlaced") and self._scan == "progressive"
-
-    def _advance(self, moment: Fraction) -> bool:
-        """Moves to the picture that shows at a moment, counted in the link's frames."""
-        while self._position < int(moment * self._rate / self.video.rate):
-            picture = next(self._pictures, None)
-            if picture is None:
-                return False
-            self._picture, self._position = picture, self._position + 1
+    def convert_to(self, video: Video) -> bool:
+        self._set_video(video, as_stored=False)
+        if self._first.scan == "progressive" or self._keeps_fields(self._first):
+            self._conformer.planes(
+                self._first
+            )  # so that a conversion is told, or refused, before a link starts
         return True
 
+    def _set_video(self, video: Video, as_stored: bool = True) -> None:
+        demuxer = self._demuxer
+        self.video, self._first.planes = video, ()
+        self._rate = video.rate if demuxer.timeless else demuxer.rate
+        self._conformer = Conformer(video, self._rate, as_stored, self._options, self._tell)
+        self.frames = demuxer.frames if self._rate == video.rate and not self._options.loop else None
+
     def carry_audio(self, channels: int) -> None:
-        if self.channels:
-            self._audio_track.carry(channels)
+        self._tracks.carry(channels, expected=self.channels > 0)
+
+    def _keeps_fields(self, shot: Shot) -> bool:
+        video = self.video
+        if not (video.scan.startswith("interlaced") and shot.keeps_rows):
+            return False
+        # A link that must scale deinterlaces first, which is sharper. A file job keeps the fields apart.
+        if self._rate != video.rate or (shot.frame.height != video.height and self._options.profile):
+            return False
+        size = Size(shot.frame.width, shot.frame.height)
+        return (
+            size.height % 2 == 0 and fitted_size(size, video.size, shot.pixel_aspect).height == video.height
+        )
+
+    def _begin(self) -> Playhead[Shot]:
+        period, device = 1 / self._rate, capture_device(self._name) is not None
+        pictures: Iterator[Shot] = chain([self._first], self._shots)
+        # A device at the link's rate sets the pace, and each of its frames is one of the link's.
+        one_for_one = device and abs(self._rate / self.video.rate - 1) < 0.002
+        if self._demuxer.timeless or one_for_one:
+            pictures = shots.counted(pictures, 1 / self.video.rate)
+        elif self.live:
+            pictures = shots.steadied(pictures, period)
+        pictures = deinterlaced(pictures, self._keeps_fields, period, self._tell)
+        playhead = Playhead(pictures, patient=self._demuxer.stored)
+        if self._reader:
+            self._timing = LiveTiming(self._reader, playhead, self.video.rate, self._rate, self._tell)
+            self._timing.start(device, one_for_one, time.monotonic() - self._demuxer.reached)
+        return playhead
 
     def read(self) -> Frame | None:
-        if not self._advance(Fraction(self._index)):
+        playhead = self._playhead = self._playhead or self._begin()
+        period = 1 / self.video.rate
+        weaves = self.video.scan.startswith("interlaced")
+        step = period / 2 if weaves else period
+        if not playhead.show(step) and not self._demuxer.repeats:  # a still that repeats is held
             return None
-        planes = self._planes()
-        audio = self._audio_track.take(self._index, self.video.rate)
-        if self._weaves():
-            self._advance(self._index + Fraction(1, 2))
-            if (later := self._planes()) is not planes:
-                pictures = fields.split(planes, self.video)[0], fields.split(later, self.video)[1]
-                planes = fields.weave(pictures, self.video)
-        if self._cadence:
-            time.sleep(self._cadence.delay(time.monotonic()))
+        if self._timing:
+            self._timing.pass_gaps(step, with_audio=self._tracks.has_audio)
+        planes = self._weave(playhead, period) if weaves else self._conformer.planes(playhead.current)
+        start = playhead.sample()
+        playhead.moment += period
+        audio = self._tracks.take(start, playhead.sample())
+        if self._timing:
+            self._timing.wait()
         self._index += 1
         return Frame(self.video, planes, index=self._index - 1, audio=audio)
 
+    def _weave(self, playhead: Playhead[Shot], period: Fraction) -> Planes:
+        """Each field comes from the picture of its own moment."""
+        rows = fields.first_rows(self.video)
+        first, first_row = _field_of(playhead, playhead.moment, rows[0], period)
+        playhead.show(period / 2, later=period / 2)
+        second, second_row = _field_of(playhead, playhead.moment + period / 2, rows[1], period)
+        if first is second and (first_row, second_row) == rows:
+            return self._conformer.planes(first)
+        parts = (first, first_row), (second, second_row)
+        pictures = [[plane[row::2] for plane in self._conformer.planes(shot)] for shot, row in parts]
+        return fields.weave(pictures, self.video)
+
     def close(self) -> None:
-        self._container.close()
+        if self._reader:
+            self._reader.close()
+        else:
+            self._items.close()
 
 
-def _frame_rate(stream: av.VideoStream) -> Fraction | None:
-    """The nominal rate, unless the frames really come at another."""
-    rates = [
-        Fraction(rate) for rate in (stream.guessed_rate, stream.average_rate) if rate and 0.1 <= rate <= 1000
-    ]
-    if len(rates) == 2 and abs(rates[0] / rates[1] - 1) > 0.05:
-        del rates[0]
-    if not rates:
-        return None
-    # Matroska's rounding turns 60000/1001 into 19001/317.
-    exact = Fraction(round(rates[0] * Fraction(1001, 1000)) * 1000, 1001)
-    return exact if abs(exact / rates[0] - 1) < 1e-5 else rates[0].limit_denominator(1001)
+def _field_of(playhead: Playhead[Shot], moment: Fraction, row: int, period: Fraction) -> tuple[Shot, int]:
+    """The picture, and its first row, for a field that starts at `row`.
+
+    Where the field of the moment has the other rows, the one before it is taken: that reverses the order of
+    fields without touching a sample. Failing that, the wrong rows are better than a step back in time.
+    """
+    shot, before = playhead.current, playhead.previous
+    if shot.scan == "progressive":
+        return shot, row
+    age = (moment - shot.time) / period
+    own_row = int((shot.scan == "interlaced-bff") != (age > 0.25))
+    if own_row == row or 0.25 < age <= 0.75:
+        return shot, row
+    if age <= 0.25 and before and before.scan == shot.scan:
+        return before, row
+    return shot, own_row

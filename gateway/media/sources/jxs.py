@@ -1,12 +1,15 @@
 """Reads concatenated JPEG XS codestreams, which are passed through without coding them again."""
 
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain
 
 from xsgate import codec
+from xsgate.codec.errors import TruncatedError
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import byte_files
 from xsgate.gateway.media.base import DEFAULT_VIDEO, CodestreamSource, Frame, Options
+from xsgate.gateway.media.sources import endings
+from xsgate.gateway.media.sources.selection import telling_once
 from xsgate.gateway.profile import Video
 
 
@@ -33,53 +36,62 @@ def coded_video(format: codec.Format, known: Video | None) -> Video:
 
 class JxsSource(CodestreamSource):
     def __init__(self, name: str, options: Options) -> None:
-        self._name = name
+        self._name, self._tell = name, telling_once(name, options.notify)
         self._known = options.profile.video if options.profile else None
         self._file = byte_files.open_input(name)
         self._loop = options.loop and self._file.seekable()
         self._index = 0
         try:
-            codestreams = self._split()
-            first = next(codestreams, None)
-            if first is None:
+            frames = self._whole_frames()
+            if not (opening := next(frames, None)):
                 raise UserError(f"{name} is empty.")
-            self._codestreams = chain([first], codestreams)
+            self._frames, first = chain([opening], frames), opening[1][0]
             info = codec.info(first)
-            self._format, self.bayer = info.format, info.format.bayer
-            self.video = coded_video(info.format, self._known)
+            self.video, self.bayer = opening[0], info.format.bayer
         except BaseException:
             self.close()
             raise
         size = byte_files.size_of(self._file)
         if size and not self._loop and not info.lossless and size % (len(first) * self.video.fields) == 0:
             self.frames = size // len(first) // self.video.fields
-        if self._known and self._known.format != self.video.format:
+        if options.lines and self._known and self._known.format != self.video.format:
             options.notify(f"{name} is passed through as {self.video}, not as the profile's {self._known}.")
 
-    def _split(self) -> Iterator[bytes]:
+    def _whole_frames(self) -> Iterator[tuple[Video, list[bytes]]]:
+        format = None
         while True:
-            count = 0
+            number, count, fields = 0, 0, list[bytes]()
             try:
                 for data in codec.split(self._file):
-                    count += 1
-                    yield data
+                    if (own := codec.info(data).format) != format:
+                        if fields:
+                            raise self._lone_field(count)
+                        format, video = own, coded_video(own, self._known)
+                    number += 1
+                    fields.append(data)
+                    if len(fields) == video.fields:
+                        yield video, fields
+                        count, fields = count + 1, []
             except codec.CodestreamError as error:
-                raise UserError(f"{self._name}, codestream {count + 1}: {error}") from None
+                if not (count and isinstance(error, TruncatedError)):
+                    raise UserError(f"{self._name}, codestream {number + 1}: {error}") from None
+                self._tell(endings.CUT_SHORT)
+            if fields:
+                if not count:
+                    raise self._lone_field(count)
+                self._tell(endings.CUT_SHORT)
             if not (self._loop and count):
                 return
             self._file.seek(0)
 
+    def _lone_field(self, count: int) -> UserError:
+        return UserError(f"{self._name}: frame {count + 1} has no second field. Is it interlaced?")
+
     def read(self) -> Frame | None:
-        first = next(self._codestreams, None)
-        if first is None:
+        if not (found := next(self._frames, None)):
             return None
-        if (format := codec.info(first).format) != self._format:
-            self._format, self.video = format, coded_video(format, self._known)
-        codestreams = (first, *islice(self._codestreams, self.video.fields - 1))
-        if len(codestreams) < self.video.fields or codec.info(codestreams[-1]).format != format:
-            raise UserError(f"{self._name}: frame {self._index + 1} has no second field. Is it interlaced?")
-        self._index += 1
-        return Frame(self.video, codestreams=codestreams, index=self._index - 1)
+        self.video, self._index = found[0], self._index + 1
+        return Frame(self.video, codestreams=found[1], index=self._index - 1)
 
     def close(self) -> None:
         self._file.close()

@@ -21,8 +21,10 @@ from xsgate.gateway.media.base import (
 from xsgate.gateway.media.conversion import colour
 from xsgate.gateway.media.conversion.converter import pixel_format
 from xsgate.gateway.media.sources.mapped_file import MappedFile
+from xsgate.gateway.media.sources.selection import telling_once
 from xsgate.gateway.profile import Profile, Video
 from xsgate.gateway.profile.values import parse_size, shown
+from xsgate.transport.mpegts.tables import stride_of
 
 _CONTAINER_MARKS = (b"YUV4", b"nut/", b"\x1aE\xdf\xa3")
 _LEAST_BYTES_MAPPED = 1 << 19  # in a frame
@@ -32,7 +34,10 @@ def is_described(name: str, options: Options) -> bool:
     """Whether an input is bare samples though its suffix does not say so."""
     if options.raw:
         return True
-    return name == "-" and bool(options.profile) and byte_files.first_bytes(name, 4) not in _CONTAINER_MARKS
+    if name != "-" or not options.profile:
+        return False
+    start = byte_files.first_bytes(name, 1100)
+    return start[:4] not in _CONTAINER_MARKS and not stride_of(start)
 
 
 def open_raw(name: str, options: Options) -> FrameSource:
@@ -77,7 +82,7 @@ def _described_video(raw: RawLayout, rest: Video) -> tuple[Video, bool]:
 class RawSource(FrameSource):
     def __init__(self, name: str, video: Video, options: Options) -> None:
         self.video = video
-        self._name = name
+        self._name, self._tell = name, telling_once(name, options.notify)
         self._file = byte_files.open_input(name)
         self._ring: list[Planes] = []
         self._mapped: MappedFile | None = None
@@ -87,9 +92,11 @@ class RawSource(FrameSource):
         self._loop = options.loop and size is not None
         if size is not None:
             self.frames = None if self._loop else size // self._frame_bytes
-            if size % self._frame_bytes or not size:
+            if size < self._frame_bytes:
                 self.close()
-                raise self._misfit(f"has {size} bytes, which is no whole number of frames")
+                raise self._misfit(f"has {size} bytes, which is less than a frame")
+            if size % self._frame_bytes:
+                self._tell_cut()
             if options.lines and self._frame_bytes >= _LEAST_BYTES_MAPPED:
                 self._mapped = MappedFile(self._file, size, self._loop)
 
@@ -100,8 +107,14 @@ class RawSource(FrameSource):
             f"{self._frame_bytes} bytes a frame. Check the size, sampling and depth."
         )
 
+    def _tell_cut(self) -> None:
+        self._tell(
+            f"it ends inside a frame of {self._frame_bytes} bytes, and is played up to its last whole one. "
+            "If it was not cut short, check the size, sampling and depth."
+        )
+
     def read(self) -> Frame | None:
-        if self._loop and self._file.tell() >= (byte_files.size_of(self._file) or 0):
+        if self._loop and self._file.tell() + self._frame_bytes > (byte_files.size_of(self._file) or 0):
             self._file.seek(0)
         if not (planes := self._map_planes() or self._read_planes()):
             return None
@@ -128,8 +141,10 @@ class RawSource(FrameSource):
         self._ring.append(planes)
         count = sum(self._file.readinto(plane.data.cast("B")) for plane in planes)
         if 0 < count < self._frame_bytes:
-            raise self._misfit(f"ends {count} bytes into frame {self._index + 1}")
-        return planes if count else ()
+            if not self._index:
+                raise self._misfit(f"ends {count} bytes into its first frame")
+            self._tell_cut()
+        return planes if count == self._frame_bytes else ()
 
     def close(self) -> None:
         if self._mapped:

@@ -1,21 +1,29 @@
-"""What reading transport streams and MP4 has in common: timed frames of codestreams, and audio."""
+"""What reading JPEG XS from any container has in common: timed frames of codestreams, and audio."""
 
 from abc import abstractmethod
 from collections.abc import Generator, Iterator
+from contextlib import closing
 from fractions import Fraction
-from itertools import chain
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 from xsgate import codec
 from xsgate.gateway import declarations
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media.base import DEFAULT_VIDEO, CodestreamSource, Frame, Options
-from xsgate.gateway.media.sources.audio_track import AudioPacket, AudioTrack
+from xsgate.gateway.media.sources import endings
+from xsgate.gateway.media.sources.audio_tracks import AudioTracks
+from xsgate.gateway.media.sources.packets import AudioPacket, Coded, Item, Restart
+from xsgate.gateway.media.sources.playhead import Playhead
+from xsgate.gateway.media.sources.selection import Selection, telling_once
+from xsgate.gateway.media.sources.splicing import Splicer
 from xsgate.gateway.profile import Video
 from xsgate.transport.boxes import Boxes
 from xsgate.transport.clock import VIDEO_RATE
 
-_LONGEST_GAP = 10  # seconds; a larger step in time is a splice, not a loss
+_LONGEST_COVERED = 1  # seconds of lost live frames whose audio is still passed on
+
+_Content = tuple[Boxes, list[bytes]]
 
 
 class Stored(NamedTuple):
@@ -25,9 +33,12 @@ class Stored(NamedTuple):
     data: bytes
     boxes: Boxes | None
 
-    @property
-    def size(self) -> int:
-        return len(self.data)
+
+class _Whole(NamedTuple):
+    time: Fraction
+    duration: Fraction
+    video: Video
+    codestreams: list[bytes]
 
 
 def codestreams_in(data: bytes) -> list[bytes]:
@@ -39,71 +50,93 @@ def codestreams_in(data: bytes) -> list[bytes]:
         return []
 
 
+def _is_whole(frame: _Content, before: _Content | None) -> bool:
+    """A frame that was cut after its first field looks whole, but for the one before it."""
+    boxes, codestreams = frame
+    if not (before and 0 < len(codestreams) < len(before[1]) and boxes.frat == before[0].frat):
+        return bool(codestreams)
+    return codec.info(codestreams[0]).format != codec.info(before[1][0]).format
+
+
 class RecordedSource(CodestreamSource):
+    """A stored frame is repeated through a gap, so that the others keep their time."""
+
+    _video: Video  # of the frame that was described last
+
     def __init__(self, name: str, options: Options) -> None:
         self._name, self._options = name, options
-        self._audio_track: AudioTrack[Stored] = AudioTrack(name, self.live, options.notify)
+        self._tell = telling_once(name, options.notify)
+        self._selection = Selection(name, options, self._tell)
         self._rate: Fraction | None = None  # if the container states it exactly
-        self._index, self._time = -1, Fraction(0)
+        self._index = 0
         self._described: object = None
-        self._damage_told = False
-        self._items = self._demux()
+        self._items = self._passes()
+        self._tracks = AudioTracks(Splicer[_Content](streamed=True).join(self._items), self.live, self._tell)
         try:
-            self._start()
+            self._playhead = Playhead(self._timed_frames(), patient=False)
         except BaseException:
             self.close()
             raise
+        self.video, self.channels = self._playhead.current.video, self._selection.channels
+        self._selection.begun = True
+        known = self._options.profile and self._options.profile.video
+        if options.lines and known and str(known) != str(self.video):
+            options.notify(f"{name} is passed through as {self.video}, not as the profile's {known}.")
 
     @abstractmethod
     def _demux(self) -> Generator[Stored | AudioPacket, None, None]:
-        """One pass through the container."""
+        """One pass through the container. It chooses the audio with `_selection`."""
 
-    def _start(self) -> None:
-        frames = self._whole_frames()
-        if not (first := next(frames, None)):
-            raise UserError(f"{self._name} holds no whole JPEG XS frame. Is it damaged?")
-        early = [first]
-        stated = first[0].boxes and first[0].boxes.rate
-        if not self._rate and not stated:
-            early += [frame for _, frame in zip(range(2), frames, strict=False)]
-            self._rate = _rate_of([stored.time for stored, _ in early])
-        self._frames = chain(early, frames)
-        self._describe(*first)
-        known = self._options.profile and self._options.profile.video
-        if known and str(known) != str(self.video):
-            self._options.notify(
-                f"{self._name} is passed through as {self.video}, not as the profile's {known}."
-            )
-
-    def _whole_frames(self) -> Iterator[tuple[Stored, list[bytes]]]:
+    def _passes(self) -> Generator[Item[_Content], None, None]:
         while True:
-            count = 0
-            for stored in self._audio_track.pictures(self._items):
-                if codestreams := codestreams_in(stored.data):
-                    count += 1
-                    yield stored, codestreams
-                else:
-                    self._tell_damage()
-            if not (count and self._options.loop) or self.live:
+            last: _Content | None = None
+            with closing(self._demux()) as items:
+                for item in items:
+                    if isinstance(item, AudioPacket):
+                        yield item
+                    elif _is_whole(frame := (item.boxes or Boxes(), codestreams_in(item.data)), last):
+                        last = frame
+                        yield Coded(
+                            frame, len(item.data), item.time, item.time, 1 / self._rate_with(frame[0])
+                        )
+                    elif last or not self.live:  # a live stream is joined anywhere
+                        self._tell_damage()
+            if not (last and self._options.loop) or self.live:
                 return
-            self._items = self._demux()
+            yield Restart()
 
     def _tell_damage(self) -> None:
-        if not self._damage_told:
-            self._options.notify(
-                f"{self._name} is damaged or cut short; frames that are not whole are left out."
-            )
-        self._damage_told = True
+        self._tell(endings.DAMAGED)
 
-    def _describe(self, stored: Stored, codestreams: list[bytes]) -> None:
+    def _rate_with(self, boxes: Boxes | None) -> Fraction:
+        known = self._options.profile.video if self._options.profile else DEFAULT_VIDEO
+        return next(
+            rate for rate in (self._rate, boxes and boxes.rate, known.rate) if rate and 0.1 <= rate <= 1000
+        )
+
+    def _timed_frames(self) -> Iterator[_Whole]:
+        pictures = self._tracks.pictures()
+        if not (early := list(islice(pictures, 1))):
+            raise UserError(f"{self._name} holds no whole JPEG XS frame. Is it damaged?")
+        stated = early[0].content[0].rate
+        if not self._rate and not (stated and self.live):
+            early += islice(pictures, 3)
+            self._rate = _rate_of([picture.time for picture in early], stated)
+        end = Fraction(0)
+        for picture in chain(early, pictures):
+            video = self._describe(*picture.content)
+            time = end if picture.time is None else picture.time
+            end = time + 1 / video.rate
+            yield _Whole(time, 1 / video.rate, video, picture.content[1])
+
+    def _describe(self, boxes: Boxes, codestreams: list[bytes]) -> Video:
         """The container is believed only on the rate, the order of the fields and the colour."""
-        picture, boxes, fields = codec.info(codestreams[0]).format, stored.boxes or Boxes(), len(codestreams)
+        picture, fields = codec.info(codestreams[0]).format, len(codestreams)
         described = picture, fields, boxes.frat, boxes.colour
         if described == self._described:
-            return
+            return self._video
         self._described = described
         known = self._options.profile.video if self._options.profile else DEFAULT_VIDEO
-        rates = (rate for rate in (self._rate, boxes.rate, known.rate) if rate and 0.1 <= rate <= 1000)
         order = (
             "interlaced-bff"
             if boxes.scan == "interlaced-bff"
@@ -117,34 +150,47 @@ class RecordedSource(CodestreamSource):
         colour = known.model_dump(include={"colorimetry", "transfer"}) | declarations.box_colour(boxes)
         try:
             whole = codec.Format(picture.width, picture.height * fields, picture.sampling, picture.depth, rgb)
-            self.video = Video.of(whole, next(rates), scan=order if fields == 2 else "progressive", **colour)
+            self._video = Video.of(
+                whole, self._rate_with(boxes), scan=order if fields == 2 else "progressive", **colour
+            )
         except ValueError:
             raise UserError(f"{self._name} holds pictures that make no video format: {picture}.") from None
+        return self._video
 
     def carry_audio(self, channels: int) -> None:
-        if self.channels:
-            self._audio_track.carry(channels)
+        self._tracks.carry(channels, expected=self.channels > 0)
 
     def read(self) -> Frame | None:
-        if not (found := next(self._frames, None)):
+        playhead = self._playhead
+        # A multiplexer's delay is so many frames, so a new rate comes with a step in the stamps.
+        if self._index and (following := playhead.peek()) and following.duration != playhead.current.duration:
+            playhead.skip()
+        if not playhead.show(playhead.current.duration):
             return None
-        stored, codestreams = found
-        self._describe(stored, codestreams)
-        rate = self.video.rate
-        time = self._time + 1 / rate if stored.time is None else stored.time
-        follows = self._index >= 0 and 0 < time - self._time < _LONGEST_GAP
-        self._index += max(1, round((time - self._time) * rate)) if follows else 1
-        self._time = time
-        self._audio_track.align(time, self._index / rate)
-        audio = self._audio_track.take(self._index, rate)
-        return Frame(self.video, codestreams=codestreams, index=self._index, audio=audio)
+        start, period = playhead.sample(), playhead.current.duration
+        if (lost := playhead.gap(period)) and not self.live:
+            self._tell("where frames are missing, the one before is repeated.")
+        elif lost:  # the link has repeated a frame meanwhile
+            playhead.moment, self._index = playhead.moment + lost * period, self._index + lost
+            playhead.show(period)
+            start = start if lost * period <= _LONGEST_COVERED else playhead.sample()
+        whole = playhead.current
+        self.video, self._index = whole.video, self._index + 1
+        playhead.moment += whole.duration
+        audio = self._tracks.take(start, playhead.sample())
+        return Frame(whole.video, codestreams=whole.codestreams, index=self._index - 1, audio=audio)
 
     def close(self) -> None:
         self._items.close()
 
 
-def _rate_of(times: list[Fraction | None]) -> Fraction | None:
-    first, last = times[0], times[-1]
-    if first is None or last is None or last <= first:
+def _rate_of(times: list[Fraction | None], stated: Fraction | None) -> Fraction | None:
+    """From the first stamps. Against a stated rate, only if they are even and plainly differ from it."""
+    steps = [b - a for a, b in pairwise(times) if a is not None and b is not None and b > a]
+    if not steps:
         return None
-    return declarations.rate_of(float((last - first) * VIDEO_RATE / (len(times) - 1)))
+    usual = [step for step in steps if step < min(steps) * 3 / 2]
+    step = sum(usual, Fraction(0)) / len(usual)
+    if stated and (len(usual) < 3 or abs(step * stated - 1) < 0.1):
+        return None
+    return declarations.rate_of(float(step * VIDEO_RATE))

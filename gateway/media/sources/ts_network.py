@@ -19,10 +19,9 @@ from xsgate.gateway.media.base import Options, Source
 from xsgate.gateway.media.names import scheme
 from xsgate.gateway.media.paths import Paths, descriptors
 from xsgate.gateway.media.sources.ffmpeg import FfmpegSource
-from xsgate.gateway.media.sources.ts import TsFileSource
+from xsgate.gateway.media.sources.ts import TsFileSource, demuxer_for
 from xsgate.gateway.profile.rtp import Rtp
 from xsgate.gateway.scheduling import thread_group
-from xsgate.transport import mpegts
 from xsgate.transport.srt import Connection
 
 _SILENCE_SECONDS = 10.0
@@ -63,7 +62,7 @@ class _Feed(io.RawIOBase):
 
     def holds_jpeg_xs(self) -> bool:
         """What it reads to find out is read again afterwards."""
-        demuxer, deadline = mpegts.Demuxer(), None
+        demuxer, deadline = demuxer_for(self._options), None
         while demuxer.has_video is None:
             if not (chunk := self._receive(patient=deadline is None)):
                 raise self._silence()

@@ -110,4 +110,4 @@ def test_ffmpeg_plays_the_audio_from_the_sdp(tmp_path):
 
 def test_what_cannot_be_carried_is_refused():
     assert "1 ms or 125 us" in refusal("loopback", *flags("audio.packet_time=4 ms"))
-    assert "audio.channels" in refusal("loopback", *flags("audio.channels=9"))
+    assert "audio.channels" in refusal("loopback", *flags("audio.channels=17"))

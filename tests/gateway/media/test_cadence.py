@@ -6,12 +6,11 @@ from xsgate.gateway.media.sources.cadence import Cadence
 PERIOD = 0.02
 
 
-def released(arrivals, decoding=0.004, shift=0.0):
+def released(arrivals, decoding=0.004, paced=True):
     cadence, now, times = Cadence(PERIOD, 0.5, 0.0), 0.0, []
     for arrival in arrivals:
         now = max(now, arrival) + decoding
-        cadence.shift(shift)
-        now += cadence.delay(now)
+        now += cadence.delay(now, now - decoding - arrival if paced else None)
         times.append(now)
     return np.array(times)
 
@@ -27,7 +26,7 @@ def test_an_even_input_is_not_delayed():
 
 
 def test_an_input_that_comes_all_at_once_keeps_its_rate():
-    assert released(np.zeros(501))[-1] == pytest.approx(10, abs=0.02)
+    assert released(np.zeros(501), paced=False)[-1] == pytest.approx(10, abs=0.02)
 
 
 @pytest.mark.parametrize("decoding", [0.001, 0.015])
@@ -43,7 +42,15 @@ def test_bursts_are_even_again_after_a_pause():
     assert np.diff(released(arrivals))[300:] == pytest.approx(PERIOD, abs=0.0003)
 
 
-@pytest.mark.parametrize(("period", "stamped"), [(PERIOD * 0.9995, PERIOD), (1 / 60, 1 / 60)])
-def test_a_faster_sender_builds_no_backlog(period, stamped):
-    arrivals = np.arange(20000) * period
-    assert released(arrivals, shift=stamped - PERIOD)[-1] - arrivals[-1] < PERIOD
+@pytest.mark.parametrize(("faster", "most_late"), [(0.0005, PERIOD), (0.01, 0.25)])
+def test_a_faster_sender_builds_no_backlog(faster, most_late):
+    arrivals = np.arange(20000) * PERIOD * (1 - faster)
+    assert (released(arrivals) - arrivals)[-5000:].max() < most_late + 0.004
+
+
+def test_the_delay_that_one_burst_needed_is_given_up():
+    made = np.arange(6000) * PERIOD
+    arrivals = np.where((made > 1) & (made < 1.3), 1.3, made)
+    times = released(arrivals)
+    assert np.diff(times)[70:].min() > 0.97 * PERIOD
+    assert times[-1] - made[-1] < PERIOD

@@ -83,7 +83,7 @@ def test_raw_files_are_the_codecs_planes(tmp_path):
 
 def test_set_converts_and_says_so():
     clip("a.y4m", "64x32p50 4:2:0 8-bit")
-    assert "Converting" in succeed("encode", "a.y4m", "a.jxs", "--set=video.sampling=4:2:2", "--bpp=8").err
+    assert "converting" in succeed("encode", "a.y4m", "a.jxs", "--set=video.sampling=4:2:2", "--bpp=8").err
     facts = json.loads(succeed("info", "a.jxs", "--json").out)
     assert (facts["sampling"], facts["codestreams"], facts["bpp"]) == ("4:2:2", 3, 8)
 
@@ -120,7 +120,7 @@ def test_codestreams_pass_from_source_to_sink_untouched(tmp_path):
 
 def test_a_failed_job_leaves_the_old_file(tmp_path):
     succeed("encode", "pattern", "a.jxs", "--frames=3", "--set=video=128x64p50")
-    (tmp_path / "a.jxs").write_bytes((tmp_path / "a.jxs").read_bytes()[:-100])
+    (tmp_path / "a.jxs").write_bytes((tmp_path / "a.jxs").read_bytes()[:-2] + b"no")
     (tmp_path / "old.y4m").write_text("good")
     assert "--overwrite" in refusal("decode", "a.jxs", "old.y4m")
     assert "codestream 3" in refusal("decode", "a.jxs", "old.y4m", "--overwrite")

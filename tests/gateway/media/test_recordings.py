@@ -79,8 +79,8 @@ def test_lost_frames_leave_a_gap_in_time(tmp_path, suffix):
     after_gap = dataclasses.replace(clip[4], audio=audio_of(clip[2:5]))
     path = record(tmp_path / f"a{suffix}", [*clip[:2], after_gap, clip[5]])
     played = play(path, 2)
-    assert [frame.index for frame in played] == [0, 1, 4, 5]
-    assert np.array_equal(audio_of(played[2:]), audio_of(clip[4:]))
+    assert coded(played) == coded([clip[index] for index in (0, 1, 1, 1, 4, 5)])
+    assert np.array_equal(audio_of(played), audio_of(clip))
     assert np.array_equal(audio_in(path, 2), audio_of(clip))
 
 

@@ -10,15 +10,17 @@ ROOT = Path(__file__).parents[1]
 PACKAGES = {"codec", "transport", "gateway"}
 GATEWAY_LAYERS = [
     {"cli"},
-    {"daemon", "lab", "analysis", "describe"},
-    {"link", "dashboard"},
+    {"lab", "analysis", "describe"},
+    {"dashboard"},
+    {"daemon"},
+    {"link"},
     {"media", "budget"},
     {"capacity"},
     {"planning", "scheduling", "declarations"},
     {"host_clock"},
     {"profile"},
-    {"files"},
-    {"errors", "_native", "__init__"},
+    {"files", "stats"},
+    {"errors", "figures", "_native", "__init__"},
     {"redaction"},
 ]
 

@@ -109,6 +109,7 @@ def open_receiver(
     *,
     interface: str | None = None,
     sources: Sequence[str] = (),
+    shared: bool = False,
     notify: Notify | None = None,
 ) -> socket.socket:
     """A socket that gets what is sent to the address, and only that. A multicast group is joined."""
@@ -116,8 +117,9 @@ def open_receiver(
     with _new_socket(address, f"listen on {show(address, port)}") as sock:
         _enlarge(sock, _SO_RCVBUFFORCE, socket.SO_RCVBUF, "rmem_max", BUFFER_SIZE, notify)
         index = _bind_to_interface(sock, interface)
-        if is_multicast(address):
+        if shared or is_multicast(address):
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        if is_multicast(address):
             _join(sock, address, index, [resolve(source) for source in sources])
         elif sources:
             source_filter.attach(sock, [resolve(source) for source in sources])

@@ -77,7 +77,7 @@ class LinkFlags:
         return Request(role, profile, self.sets, frames=self.frames, **more)
 
     def run(self, *requests: "Request", daemon: bool = False) -> int:
-        from xsgate.gateway.daemon.host import Host
+        from xsgate.gateway.cli.process import Process
 
-        host = Host(self.report, self.dashboard, self.peers, self.log == LogFormat.json, daemon=daemon)
-        return host.run(list(requests))
+        process = Process(self.report, self.dashboard, self.peers, self.log == LogFormat.json, daemon=daemon)
+        return process.run(list(requests))

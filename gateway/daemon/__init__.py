@@ -1,1 +1,1 @@
-"""The process that runs links: it loads, reloads and retries them, and reports on them."""
+"""The supervisor: it opens, changes and retries links, for programs and for the commands alike."""

@@ -1,11 +1,12 @@
-"""Turns a profile or SDP, and the command line's flags, into the job of a link."""
+"""Turns a profile or an SDP, and the flags or arguments that came with it, into the job of a link."""
 
+import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 from xsgate.gateway import declarations
-from xsgate.gateway.errors import UserError
+from xsgate.gateway.errors import UserError, printable
 from xsgate.gateway.files import check_output, read_text
 from xsgate.gateway.link import signalling
 from xsgate.gateway.link.essences import choice
@@ -17,10 +18,10 @@ from xsgate.gateway.profile.values import Address, parse_address
 
 @dataclass(frozen=True)
 class Request:
-    """The command line. Loading it again is how a link reloads."""
+    """What a link was asked for. Loading it again is how a link reloads."""
 
     role: str | None  # None leaves it to the profile
-    path: str | None
+    given: str | os.PathLike[str] | Profile | None  # a profile or its name; an SDP's file or its text
     sets: list[str] | None = None
     input: str | None = None
     output: str | None = None
@@ -31,17 +32,32 @@ class Request:
     overwrite: bool = False
     over_budget: bool = False
     report: str | None = None
+    program: int = 0  # as in Job
+
+    @property
+    def path(self) -> str | None:
+        if self.given is None or isinstance(self.given, Profile) or "\n" in os.fspath(self.given):
+            return None
+        return os.fspath(self.given)
+
+    def stand_in(self) -> Profile:
+        """The profile of the link until its own has been read."""
+        name = printable(Path(self.path or "").stem)[:100] or "link"
+        return make_profile({"name": name, "video": signalling.ANY_VIDEO})
 
     def load(self) -> Job:
         session, sets = None, self._settings()
         opened: list[Source] = []
-        if self.path and _is_sdp(self.path):
+        if isinstance(self.given, Profile):
+            profile = with_settings(self.given, sets)
+        elif self.given and (not self.path or _is_sdp(self.path)):
+            name = self.path or "SDP"
             if self.role not in (None, "receive"):
                 raise UserError(
-                    f"{self.path} describes a stream to receive. Give a profile, or use 'xsgate receive'."
+                    f"{name} describes a stream to receive. Give a profile, or use 'xsgate receive'."
                 )
-            session = declarations.read_session(self.path)
-            profile = with_settings(signalling.profile_of(session, self.path), sets)
+            session = declarations.parse_session(read_text(name) if self.path else str(self.given), name)
+            profile = with_settings(signalling.profile_of(session, name), sets)
         elif self.path:
             profile = load_profile(self.path, sets)
         elif self.role == "receive":
@@ -52,7 +68,7 @@ class Request:
         profile = self._with_flags(profile, role)
 
         declared = None
-        if role == "receive" and self.path:
+        if role == "receive" and self.given:
             stream = session and session.find("jxsv")
             declared = stream.video if stream else declarations.to_sdp(profile.video)
         job = Job(
@@ -64,14 +80,13 @@ class Request:
             self.overwrite,
             self.over_budget,
             self.role is None,
-            opened,
+            self.program,
+            opened=opened,
         )
         source = profile.input if role != "receive" else None
         sink = profile.output if role != "send" else None
         _check_distinct([self.path, source], [sink, profile.daemon.sdp, self.report])
-        if role == "send":
-            _check_sender(profile)
-        return job
+        return check_job(job)
 
     @property
     def _address_flag(self) -> str:
@@ -168,8 +183,10 @@ def _check_distinct(read: list[str | None], written: list[str | None]) -> None:
             taken.add(path)
 
 
-def _check_sender(profile: Profile) -> None:
-    if any(route.destination.port == 0 for route in profile.rtp.routes):
+def check_job(job: Job) -> Job:
+    profile = job.profile
+    if job.role == "send" and any(route.destination.port == 0 for route in profile.rtp.routes):
         raise UserError("A stream cannot be sent to port 0. Give the receiver's port, as in 127.0.0.1:5004.")
-    if profile.daemon.sdp:
+    if job.role == "send" and profile.daemon.sdp:
         check_output(profile.daemon.sdp)
+    return job

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-Report = dict[str, Any]
+from xsgate.gateway.figures import Report
 
 
 class Sample(NamedTuple):
@@ -22,18 +22,12 @@ def value(report: Any, *keys: str | int) -> Any:
     return report
 
 
-def _restarted(before: Report, after: Report) -> bool:
-    """A link that was reloaded or tried again counts from zero."""
-    keys = (("frames", "sent"), ("frames", "received"), ("packets", "sent"), ("packets", "received"))
-    return any((value(after, *key) or 0) < (value(before, *key) or 0) for key in keys)
-
-
 def growth(before: Report, after: Report, *keys: str | int) -> Any:
     """How much a counter, or each in a list of them, grew. None where this end cannot know it."""
-    old, new = None if _restarted(before, after) else value(before, *keys), value(after, *keys)
+    old, new = value(before, *keys), value(after, *keys)
     if isinstance(new, list):
-        return [max(0, b - a) for a, b in zip(old or [0] * len(new), new, strict=True)]
-    return None if new is None else max(0, new - (old or 0))
+        return [b - a for a, b in zip(old or [0] * len(new), new, strict=True)]
+    return None if new is None else new - (old or 0)
 
 
 def percentile(bounds: Sequence[float], counts: Sequence[int], share: float) -> float | None:

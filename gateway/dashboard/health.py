@@ -3,36 +3,36 @@
 from collections.abc import Iterator
 from typing import Any
 
-from xsgate.gateway.dashboard.changes import Report, growth, value
+from xsgate.gateway.dashboard.changes import growth, value
+from xsgate.gateway.figures import Report, readings
+from xsgate.gateway.stats import Stats
 
 WINDOW_SECONDS = 10
 
 _DOWN = {
     "starting": "The link is starting.",
-    "waiting": "No stream has arrived yet.",
+    "waiting": "No picture has come yet.",
     "silent": "The stream has stopped: no packets are arriving.",
+    "undecodable": "Packets arrive, but they make no picture.",
+    "stalled": "The source gives no pictures.",
+    "blocked": "No picture leaves: the network or the output takes none.",
     "slate": "The source is lost; a slate is being sent.",
     "stopped": "The link has stopped.",
     "failed": "The link has failed.",
 }
-_FAULTS = (
-    ("frames", "lost", "frame", "lost"),
-    ("frames", "damaged", "frame", "damaged"),
-    ("frames", "dropped", "frame", "dropped"),
-    ("frames", "repeated", "frame", "repeated for a late source"),
-    ("packets", "lost", "packet", "lost"),
-    ("packets", "repaired", "packet", "repaired by FEC"),
-    ("audio", "silent_samples", "audio sample", "replaced by silence"),
-    ("input", "damaged", "picture", "of the uncompressed input damaged"),
-    ("pacing", "violations", "packet", "sent beyond the ST 2110-21 model"),
-)
+_OWN = ("frames", "packets", "pacing")  # the sections that are about the video, which goes without saying
 
 
 def judge(before: Report, now: Report, recent: dict[str, Any]) -> dict[str, Any]:
-    """The status is "down" with no picture, "degraded" with a fault in the last seconds, or "healthy"."""
+    """The status is "down" with no picture, "degraded" with a fault in the last seconds, or "healthy".
+
+    A link that has been told to carry no video is "idle".
+    """
+    if now["state"] == "idle":
+        return {"status": "idle", "reasons": ["The video is switched off."]}
     if now["state"] != "running":
         reasons = [_DOWN.get(now["state"], f"The link is {now['state']}.")]
-        if now["state"] == "failed":
+        if now["state"] in ("failed", "blocked"):
             reasons += [event["text"] for event in now["events"] if event["level"] == "error"][-1:]
         return {"status": "down", "reasons": reasons}
     reasons = list(_faults(before, now, recent))
@@ -40,19 +40,22 @@ def judge(before: Report, now: Report, recent: dict[str, Any]) -> dict[str, Any]
 
 
 def _faults(before: Report, now: Report, recent: dict[str, Any]) -> Iterator[str]:
-    def counted(count: int, thing: str, fate: str) -> str:
-        return f"{count} {thing}{'s' if count > 1 else ''} {fate} in the last {WINDOW_SECONDS} s."
+    def counted(count: int, unit: str, fate: str) -> str:
+        return (
+            f"{count} {unit if count > 1 else unit.removesuffix('s')} {fate} in the last {WINDOW_SECONDS} s."
+        )
 
-    for section, key, thing, fate in _FAULTS:
-        if count := growth(before, now, section, key):
-            yield counted(count, thing, fate)
+    for keys, _, figure, _ in readings(Stats, now):
+        if figure.fault and (count := growth(before, now, *keys)):
+            where = " ".join(str(key) for key in keys[:-1] if key not in _OWN)
+            yield (f"{where.capitalize()}: " if where else "") + counted(count, figure.unit, figure.fault)
 
     arrivals = [growth(before, now, "paths", index, "packets") for index in range(len(now["paths"]))]
     for index, path in enumerate(now["paths"]):
         if len(arrivals) > 1 and any(arrivals) and arrivals[index] == 0:
             yield f"Path {index + 1} ({path['address']}) carries nothing."
         elif len(arrivals) > 1 and (count := recent["path_lost"][index]):
-            yield counted(count, "packet", f"missing on path {index + 1}")
+            yield counted(count, "packets", f"missing on path {index + 1}")
 
     if value(now, "budget", "fits") is False:
         yield "The stream is over its link's budget."

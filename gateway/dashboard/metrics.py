@@ -7,33 +7,10 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from xsgate.gateway.dashboard.changes import Report, value
+from xsgate.gateway.figures import Report, readings
+from xsgate.gateway.stats import Stats
 
-_COUNTERS = {
-    "frames": {
-        "sent": "Frames sent.",
-        "received": "Frames received, whole or damaged.",
-        "damaged": "Frames with concealed slices.",
-        "lost": "Frames of which nothing usable arrived.",
-        "dropped": "Frames given up because a stage was too slow.",
-        "repeated": "Frames sent again because the source was late.",
-    },
-    "packets": {
-        "sent": "RTP packets sent.",
-        "received": "RTP packets received.",
-        "lost": "Packets that no path and no parity supplied.",
-        "repaired": "Packets rebuilt from parity.",
-        "reordered": "Packets that came out of order.",
-        "duplicate": "Packets that came more than once.",
-        "late": "Packets that came too late to be used.",
-        "invalid": "Malformed datagrams.",
-        "foreign": "Packets of another sender or stream.",
-    },
-    "slices": {"concealed": "Slices concealed from the picture before."},
-    "audio": {"silent_samples": "Audio samples that were lost and replaced by silence."},
-    "input": {"damaged": "Pictures of an ST 2110-20 input that lacked lines."},
-    "pacing": {"violations": "Packets sent beyond the ST 2110-21 sender model."},
-}
+_TO_BASE_UNIT = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "Mb/s": 1e6 / 8}  # seconds, and bytes a second
 
 
 class _Links(Collector):
@@ -63,34 +40,16 @@ def _families(report: Report) -> Iterator[Metric]:
     yield from one(
         "link_info", "The link's role and format.", 1, role=report["role"], video=report["video"] or ""
     )
-    yield from one("link_up", "1 if pictures are flowing.", status != "down")
+    yield from one("link_enabled", "0 if the video has been switched off.", status != "idle")
+    yield from one("link_up", "1 if pictures are flowing.", status in ("healthy", "degraded"))
     yield from one("link_healthy", "1 if they flow with no fault in the last seconds.", status == "healthy")
-    for section, counters in _COUNTERS.items():
-        for key, text in counters.items():
-            yield from one(f"{section}_{key}_total", text, value(report, section, key))
-    for number, path in enumerate(report["paths"], 1):
-        yield from one("path_packets_total", "Packets on one path.", path.get("packets"), path=str(number))
-        yield from one(
-            "path_packets_lost_total", "Packets missing on one path.", path.get("lost"), path=str(number)
-        )
-
-    yield from one("payload_bytes_total", "Bytes of picture.", report["bytes"]["payload"])
-    yield from one("wire_bytes_total", "Bytes on one path's Ethernet.", report["bytes"]["wire"])
-    budget = report["budget"]
-    yield from one(
-        "budget_bytes_per_second", "What the link has available.", budget["available_mbps"], 1e6 / 8
-    )
-    yield from one("budget_fits", "1 if the stream fits its link.", budget["fits"])
-
+    for keys, labels, figure, number in readings(Stats, report):
+        if figure.metric is not None:
+            name = (figure.metric or "_".join(map(str, keys))) + "_total" * figure.counts
+            yield from one(name, figure.meaning, number, _TO_BASE_UNIT.get(figure.unit, 1), **labels)
     if latency["line_us"]:
-        line = latency["line_us"] / 1e6
-        yield from one("line_period_seconds", "Duration of one line of the picture.", line)
-        yield from one(
-            "design_latency_seconds", "Latency with infinitely fast hosts.", latency["design_lines"], line
-        )
-    for name, stage in latency["stages"].items():
-        yield from one("stage_seconds_total", "Time spent in a stage.", stage["sum_us"], 1e-6, stage=name)
-        yield from one("stage_runs_total", "Times that a stage was timed.", stage["count"], stage=name)
+        design, line = latency["design_lines"], latency["line_us"] / 1e6
+        yield from one("design_latency_seconds", "Latency with infinitely fast hosts.", design, line)
     if histogram := latency["histogram"]:
         bounds = [*(str(bound / 1e6) for bound in histogram["bounds_us"]), "+Inf"]
         family = HistogramMetricFamily(

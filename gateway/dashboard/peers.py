@@ -75,7 +75,7 @@ def _summary(link: Any) -> dict[str, Any]:
     return {
         **{key: str(link[key] or "")[:100] for key in ("name", "role", "video")},
         "health": {
-            "status": health["status"] if health["status"] in ("healthy", "degraded") else "down",
+            "status": health["status"] if health["status"] in ("healthy", "degraded", "idle") else "down",
             "reasons": [str(reason)[:300] for reason in health["reasons"][:8]],
         },
     }

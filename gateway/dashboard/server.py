@@ -15,12 +15,15 @@ from typing import TYPE_CHECKING
 from aiohttp import web
 from prometheus_client import generate_latest
 
+from xsgate.gateway.daemon.link import Link
 from xsgate.gateway.dashboard import access, metrics
 from xsgate.gateway.dashboard.peers import Peers
 from xsgate.gateway.dashboard.preview import Previews
-from xsgate.gateway.dashboard.watch import Link, Links, Watch
+from xsgate.gateway.dashboard.watch import Links, Watch
 from xsgate.gateway.errors import UserError
+from xsgate.gateway.figures import readings
 from xsgate.gateway.profile.values import Address, parse_address
+from xsgate.gateway.stats import Stats
 
 if TYPE_CHECKING:
     from xsgate.gateway.dashboard.webrtc import Viewers
@@ -50,6 +53,7 @@ class _Routes:
             web.get("/api/links", self._links),
             web.get("/sdp/{name:.+}.sdp", self._sdp),
             web.get("/page/history", self._history),
+            web.get("/page/figures", self._figures),
             web.get("/page/peers", self._other_daemons),
             web.get("/page/still", self._still),
             web.post("/page/offer", self._offer),
@@ -93,6 +97,13 @@ class _Routes:
             raise web.HTTPBadRequest(text="series is seconds or minutes, and since is a time.\n") from None
         # In pieces, so that a day of history does not hold up the links' own tasks.
         return web.json_response([point for point in points if point["time"] > since][:300])
+
+    async def _figures(self, request: web.Request) -> web.Response:
+        rows = [
+            [".".join(map(str, keys)), value, figure.unit, figure.meaning]
+            for keys, _, figure, value in readings(Stats, self._link(request).snapshot() | {"events": []})
+        ]
+        return web.json_response(rows)
 
     async def _other_daemons(self, request: web.Request) -> web.Response:
         return web.json_response(await self._peers.summaries())

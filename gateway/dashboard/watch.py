@@ -4,25 +4,12 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any
 
+from xsgate.gateway.daemon.link import Link
 from xsgate.gateway.dashboard import health
-from xsgate.gateway.dashboard.changes import Report, Sample, point
-from xsgate.gateway.profile import Profile
-
-
-class Link(Protocol):
-    """What the dashboard needs of a sender, a receiver or a loopback."""
-
-    @property
-    def name(self) -> str: ...
-    @property
-    def profile(self) -> Profile: ...
-    @property
-    def sdp(self) -> str | None: ...
-    def snapshot(self) -> Report: ...
-    def latest_codestream(self) -> bytes | None: ...
-
+from xsgate.gateway.dashboard.changes import Sample, point
+from xsgate.gateway.figures import Report
 
 Links = Callable[[], Sequence[Link]]
 
@@ -44,7 +31,8 @@ class Series:
 
 
 class History:
-    def __init__(self, first: Sample) -> None:
+    def __init__(self, link: Link, first: Sample) -> None:
+        self.link = link  # another that takes its name counts from zero
         self.recent = deque([first], maxlen=health.WINDOW_SECONDS + 1)
         self.series = {"seconds": Series(1, 600, first), "minutes": Series(60, 24 * 60, first)}
 
@@ -62,13 +50,17 @@ class Watch:
     def find(self, name: str) -> Link | None:
         return next((link for link in self.links() if link.name == name), None)
 
+    def _history(self, link: Link) -> History | None:
+        history = self.histories.get(link.name)
+        return history if history and history.link is link else None
+
     def sample(self) -> None:
         histories = {}
         for link in self.links():
             sample = _sample(link)
-            if history := self.histories.get(link.name):
+            if history := self._history(link):
                 history.add(sample)
-            histories[link.name] = history or History(sample)
+            histories[link.name] = history or History(link, sample)
         self.histories = histories
 
     async def run(self) -> None:
@@ -81,7 +73,7 @@ class Watch:
         reports = []
         for link in self.links():
             now = _sample(link)
-            history = self.histories.get(link.name)
+            history = self._history(link)
             before = history.recent[0] if history else now
             recent = point(before, now)
             verdict = health.judge(before.report, now.report, recent)

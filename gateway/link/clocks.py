@@ -19,6 +19,12 @@ _MAX_ECHOES = 64
 _BATCH = 64  # datagrams at a time, so that a flood cannot hold the event loop
 
 
+async def reaches(time_ns: int) -> None:
+    """Waits for a time on the stream's clock, which may be stepped meanwhile."""
+    while (left := time_ns - clock.now()) > 0:
+        await asyncio.sleep(min(left / clock.SECOND, 0.5))
+
+
 def warn_if_free_running(rtp: Rtp, events: Events) -> None:
     if rtp.ptp and not clock.is_disciplined():
         events.warning("rtp.ptp is set, but no time daemon steers this host's clock. Run ptp4l and phc2sys.")

@@ -17,6 +17,7 @@ from typing import Any
 from xsgate.gateway.errors import printable
 
 log = logging.getLogger("xsgate")
+log.addHandler(logging.NullHandler())  # or a program that has set up no logging would get warnings printed
 
 _QUIET_SECONDS = 10.0
 _KEPT = 100
@@ -26,7 +27,7 @@ class Events:
     """Any thread may add to these. Of one kind, one event in ten seconds is told and the rest are counted."""
 
     def __init__(self, link: str) -> None:
-        self._link = link
+        self.link = link
         self._lock = threading.Lock()
         self._recent: deque[dict[str, Any]] = deque(maxlen=_KEPT)
         self._kinds: dict[str, tuple[float, int]] = {}  # when last told, and how many were held back since
@@ -58,7 +59,7 @@ class Events:
             self._recent.append(
                 {"time": time.time(), "level": logging.getLevelName(level).lower(), "text": text}
             )
-        log.log(level, text, extra={"link": self._link})
+        log.log(level, text, extra={"link": self.link})
 
 
 class Rises:
@@ -79,6 +80,27 @@ class Rises:
             total = f" That makes {count}." if count > rise else ""
             counted = re.sub(r"({} \w+)s\b", r"\1", text) if rise == 1 else text
             self._events.warning(counted.format(rise) + total, text)
+
+
+class Flow:
+    """Follows a counter, to tell whether what it counts is flowing."""
+
+    def __init__(self, seconds: float, flowing: bool = False) -> None:
+        """It has stopped when the counter has stood still for so many seconds."""
+        self._seconds, self._count = seconds, 0
+        self._began = self._rose = time.monotonic() if flowing else -math.inf
+
+    def follow(self, count: int) -> bool:
+        now = time.monotonic()
+        if count > self._count:
+            self._began = self._began if now - self._rose <= self._seconds else now
+            self._count, self._rose = count, now
+        return now - self._rose <= self._seconds
+
+    @property
+    def steady(self) -> bool:
+        """Whether it has flowed for longer than it takes to be called stopped."""
+        return self._rose - self._began > self._seconds
 
 
 class _Handler(logging.Handler):

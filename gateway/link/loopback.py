@@ -4,17 +4,17 @@ import asyncio
 import dataclasses
 
 from xsgate.gateway import declarations
-from xsgate.gateway.link import report
-from xsgate.gateway.link.base import Link
+from xsgate.gateway.figures import Report, merge
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import Job
+from xsgate.gateway.link.pipeline import Pipeline
 from xsgate.gateway.link.receiving.output import Output
 from xsgate.gateway.link.receiving.receiver import Receiver
 from xsgate.gateway.link.sending.input import Input
 from xsgate.gateway.link.sending.sender import Sender
 
 
-class Loopback(Link):
+class Loopback(Pipeline):
     def __init__(self, job: Job, events: Events, opened: Input, output: Output) -> None:
         super().__init__(opened.profile, "loopback", events)
         declared = declarations.to_sdp(opened.profile.video)
@@ -29,6 +29,7 @@ class Loopback(Link):
             self._receiver.close()
             raise
         self.sdp = self._sender.sdp
+        self._sender.on_change = self._receiver.on_change = self._follow_ends
 
     async def _run(self) -> None:
         receiving = asyncio.create_task(self._receiver.run())
@@ -50,15 +51,12 @@ class Loopback(Link):
     def latest_codestream(self) -> bytes | None:
         return self._receiver.latest_codestream()
 
-    def snapshot(self) -> report.Report:
-        sent, received = self._sender.snapshot(), self._receiver.snapshot()
-        both = report.merge(sent, received)
-        dropped = sent["frames"]["dropped"] + received["frames"]["dropped"]
-        both["frames"]["dropped"] = dropped
-        state = sent["state"] if sent["state"] in ("slate", "failed") else received["state"]
-        return both | {
-            "role": self.role,
-            "state": state,
-            "bandwidth": sent["bandwidth"],
-            "budget": sent["budget"],
-        }
+    def figures(self) -> Report:
+        sent, received = self._sender.figures(), self._receiver.figures()
+        both = merge(sent, received)
+        both["frames"]["dropped"] = sent["frames"]["dropped"] + received["frames"]["dropped"]
+        return both | {key: sent.get(key) for key in ("bandwidth", "budget")} | {"state": self.state}
+
+    def _follow_ends(self) -> None:
+        sending = self._sender.state
+        self.state = sending if sending in ("slate", "stalled", "blocked", "failed") else self._receiver.state

@@ -1,4 +1,4 @@
-"""The report: what --report writes and the dashboard shows. A value that one end cannot know is null."""
+"""The figures of the record that senders and receivers work out alike."""
 
 import bisect
 from collections.abc import Sequence
@@ -6,64 +6,16 @@ from typing import Any
 
 from xsgate.gateway.budget import budget
 from xsgate.gateway.errors import UserError
+from xsgate.gateway.figures import Report
 from xsgate.gateway.media.paths import ReceivePath, SendPath
-from xsgate.gateway.profile import Profile
+from xsgate.gateway.profile import Profile, Video
+from xsgate.gateway.stats import BOUNDS_US
 from xsgate.transport import pacing, sockets
 
-VERSION = 1
-Report = dict[str, Any]
 
-# Each is also an edge of the native meter's finer buckets, so the counts are exact.
-BOUNDS_US = [
-    64,
-    *(step << octave for octave in range(5, 11) for step in (4, 5, 6, 7)),
-    *(1 << n for n in range(13, 21)),
-]
-
-
-def _unknown(*keys: str) -> dict[str, Any]:
-    return dict.fromkeys(keys)
-
-
-def blank(profile: Profile, role: str) -> Report:
-    return {
-        "version": VERSION,
-        "name": profile.name,
-        "role": role,
-        "state": "starting",
-        "seconds": 0.0,
-        "video": None,
-        "frames": _unknown("sent", "received", "intact", "damaged", "lost", "dropped", "repeated"),
-        "slices": _unknown("concealed"),
-        "packets": _unknown(
-            "sent", "received", "lost", "reordered", "duplicate", "invalid", "foreign", "late", "repaired"
-        ),
-        "paths": [],
-        "bytes": _unknown("payload", "wire"),
-        "bandwidth": _unknown("payload_mbps", "wire_mbps"),
-        "budget": _unknown("link", "available_mbps", "required_ratio", "fits"),
-        "latency": _unknown("design_lines", "budget_lines", "line_us", "clock", "histogram", "by_line")
-        | {
-            "lines": _unknown("p50", "p99", "max"),
-            "us": _unknown("p50", "p99", "max"),
-            "design_stages": {},
-            "stages": {},
-        },
-        "pacing": _unknown("cmax", "peak", "violations"),
-        "deviations": {},
-        "events": [],
-    }
-
-
-def merge(report: Report, more: Report) -> Report:
-    """The report with all that `more` knows."""
-    merged = dict(report)
-    for key, value in more.items():
-        if isinstance(value, dict) and isinstance(report.get(key), dict):
-            merged[key] = merge(report[key], value)
-        elif value is not None or key not in report:
-            merged[key] = value
-    return merged
+def stop_seconds(video: Video) -> float:
+    """How long a link may go without a picture before it is down."""
+    return max(1.0, float(3 / video.rate))
 
 
 def of_format(profile: Profile) -> Report:
@@ -71,7 +23,7 @@ def of_format(profile: Profile) -> Report:
     latency = {"line_us": float(video.line_period * 10**6), "budget_lines": profile.link.latency_lines(video)}
     try:
         fit = budget(profile)
-    except UserError:  # another maker's stream may be one that our encoder could not plan
+    except UserError:  # another vendor's stream may be one that our encoder could not plan
         return {"video": str(video), "latency": latency}
     keys = {
         "link": fit.link,
@@ -116,7 +68,7 @@ def of_latency(meter: dict[str, Any], line_us: float) -> Report:
     return {
         "us": {key: round(min(value, longest), 1) for key, value in micros.items()},
         "lines": {key: round(min(value, longest) / line_us, 1) for key, value in micros.items()},
-        "histogram": {"bounds_us": BOUNDS_US, "counts": counts, "sum_us": sum(meter["band_sums"])},
+        "histogram": {"counts": counts, "sum_us": sum(meter["band_sums"])},
         "by_line": {"sum_us": meter["band_sums"], "count": meter["band_counts"]},
     }
 

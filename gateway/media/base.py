@@ -41,6 +41,7 @@ class Frame:
     timestamp: int | None = None  # RTP, of a frame that was received
     audio: Samples | None = None  # ends with the frame; after lost frames it covers their time too
     timecode: Timecode | None = None
+    damaged_slices: tuple[int, ...] = ()  # of a frame that was received and decoded
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from socket import socket as Socket
 from typing import TypeVar
 
 from xsgate.gateway.errors import UserError
+from xsgate.gateway.media import ports
 from xsgate.gateway.media.base import Notify, ignore
 from xsgate.gateway.profile.rtp import Route, Rtp
 from xsgate.transport import interfaces, sdp, sockets
@@ -162,10 +163,15 @@ class ReceivePath(NetworkPath):
     def __init__(self, route: Route, notify: Notify) -> None:
         super().__init__(route, notify)
         self.sources = route.sources
+        self.borrowed = False
         self._home: str | None = None
 
     def __str__(self) -> str:
         return super().__str__() + (f" for {' or '.join(self.sources)} only" if self.sources else "")
+
+    @property
+    def sockets(self) -> list[Socket]:
+        return list(self._sockets.values())
 
     @property
     def parity(self) -> list[Socket]:
@@ -182,8 +188,13 @@ class ReceivePath(NetworkPath):
     def _open(self, port: int, tie: interfaces.Interface, notify: Notify) -> Socket:
         # Binding to an interface takes a privilege before Linux 5.7, so it is avoided if routes will do.
         by_routes = not self.interface and tie.name and tie == interfaces.towards(self.address)
-        return sockets.open_receiver(
-            self.address, port, interface=None if by_routes else tie.name, sources=self.sources, notify=notify
+        interface = None if by_routes else tie.name
+        return ports.listen(
+            self,
+            port,
+            lambda shared: sockets.open_receiver(
+                self.address, port, interface=interface, sources=self.sources, shared=shared, notify=notify
+            ),
         )
 
     def _probe(self) -> None:

@@ -114,6 +114,7 @@ void bind_receiving(nb::module_& module) {
       .def_prop_ro("timestamp", &frame_member<&Frame::timestamp>)
       .def_prop_ro("index", &frame_member<&Frame::index>)
       .def_prop_ro("period_ns", &frame_member<&Frame::period>)
+      .def_prop_ro("damaged_slices", &frame_member<&Frame::damaged_slices>)
       .def_prop_ro("damaged", &frame_member<&Frame::damaged>);
 
   using transport::SequencerOptions;
@@ -144,6 +145,10 @@ void bind_receiving(nb::module_& module) {
           "options"_a, "sink"_a.none(), "threads"_a, nb::keep_alive<1, 3>())
       .def("start", &Receiver::start, WithoutGil())
       .def("stop", &Receiver::stop)
+      .def("begin_at", &Receiver::begin_at)
+      .def("end_at", &Receiver::end_at)
+      .def("heard", &Receiver::heard)
+      .def("inherit", &Receiver::inherit, WithoutGil())
       .def("join", &Receiver::join, WithoutGil())
       .def(
           "next_frame",

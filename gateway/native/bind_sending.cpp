@@ -103,6 +103,9 @@ nb::dict sender_counters(const Sender& sender) {
   result["encode"] = stage_dict(coded.coding);
   result["pacing"] = stage_dict(output.waiting);
   result["packets"] = output.packets;
+  result["unsent"] = output.unsent;
+  result["unsent_bytes"] = output.unsent_bytes;
+  result["unsent_pictures"] = output.unsent_pictures;
   result["bytes"] = output.bytes;
   result["parity"] = output.parity_packets;
   result["parity_bytes"] = output.parity_bytes;
@@ -203,6 +206,7 @@ void bind_sending(nb::module_& module) {
           "packet"_a, "clock_offset"_a.none())
       .def("start", &Sender::start, WithoutGil())
       .def("stop", &Sender::stop)
+      .def("end_at", &Sender::end_at)
       .def("join", &Sender::join, WithoutGil())
       .def("counters", &sender_counters)
       .def("latest_codestream", [](const Sender& self) { return bytes_or_none(self.latest_codestream()); });

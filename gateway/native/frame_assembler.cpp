@@ -36,6 +36,7 @@ Frame* FrameAssembler::begin_picture(const transport::SegmentInfo& info, const P
     frame_->segmented = since_first == 0;
   } else {
     flush();
+    ended_ |= end_ && time_between(*end_, info.timestamp) >= 0;
     if (satisfied() || (second && !(continuous_ && latest_->same_format(picture.header, 2)))) return nullptr;
     begin_frame(info, picture);
     if (second) conceal_field(0);
@@ -52,6 +53,7 @@ void FrameAssembler::begin_frame(const transport::SegmentInfo& info, const Pictu
   frame.segmented = frame.fields == 2 && latest_ && latest_->segmented;
   frame.slice_mode = info.slice_mode;
   frame.damaged = false;
+  frame.damaged_slices.clear();
   frame.boxes = picture.boxes;
   frame.header_bytes = picture.bytes;
   frame.bottom_first = frame.fields == 2 && bottom_first(frame.boxes).value_or(options_.bottom_first);
@@ -99,12 +101,16 @@ int64_t FrameAssembler::frames_since_last(const transport::SegmentInfo& info, ui
 void FrameAssembler::conceal_field(int field) {
   if (options_.decode) frame_->conceal(field, 0, frame_->header.plane_height(0), latest_.get());
   frame_->damaged = true;
-  counters_.concealed_slices += frame_->header.slice_count();
+  const int slices = frame_->header.slice_count();
+  counters_.concealed_slices += slices;
+  for (int slice = 0; slice < slices; ++slice) frame_->damaged_slices.push_back(field * slices + slice);
 }
 
-void FrameAssembler::end_picture(bool damaged, size_t concealed_slices) {
+void FrameAssembler::end_picture(bool damaged, std::span<const int> concealed_slices) {
   frame_->damaged |= damaged;
-  counters_.concealed_slices += concealed_slices;
+  counters_.concealed_slices += concealed_slices.size();
+  for (int slice : concealed_slices)
+    frame_->damaged_slices.push_back(field_ * frame_->header.slice_count() + slice);
   if (field_ + 1 == frame_->fields) end_frame();
 }
 

@@ -42,14 +42,17 @@ class FrameAssembler {
 
   // The frame that a picture belongs in, or null if it has none.
   Frame* begin_picture(const transport::SegmentInfo& info, const PictureHeader& picture);
-  void end_picture(bool damaged, size_t concealed_slices);
+  void end_picture(bool damaged, std::span<const int> concealed_slices);
 
   // Completes a frame whose second field will not come.
   void flush();
   void restart();
+  void end_at(uint32_t timestamp) { end_ = timestamp; }  // of the first frame that is not wanted
 
   bool in_frame() const { return frame_ != nullptr; }
-  bool satisfied() const { return options_.max_frames > 0 && counters_.received >= options_.max_frames; }
+  bool satisfied() const {
+    return ended_ || (options_.max_frames > 0 && counters_.received >= options_.max_frames);
+  }
   bool decodes() const { return options_.decode; }
   Nanos period() const { return period_; }
   const FrameCounters& counters() const { return counters_; }
@@ -71,6 +74,8 @@ class FrameAssembler {
   std::shared_ptr<FramePool> pool_ = std::make_shared<FramePool>();
   std::shared_ptr<Frame> frame_, latest_, latest_intact_;
   int field_ = 0;
+  std::optional<uint32_t> end_;
+  bool ended_ = false;
   FrameCounters counters_;
   Nanos period_, odd_step_ = 0;
   int steps_averaged_ = 0;

@@ -1,6 +1,7 @@
 // How lines reach a sender and leave a receiver without passing through Python.
 #pragma once
 
+#include <mutex>
 #include <optional>
 #include <vector>
 
@@ -56,6 +57,8 @@ class LineSink {
 
   // Does what is due, such as sending paced packets, and returns when to be called again.
   virtual Nanos service(Nanos /*time*/) { return transport::kNever; }
+
+  std::mutex turn;  // held by the receiver that is using it, which the next waits for at a switch
 };
 
 }  // namespace gateway

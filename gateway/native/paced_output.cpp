@@ -59,13 +59,15 @@ Nanos PacedOutput::flush(size_t least) {
   const transport::Bucket& pace = hurrying_ ? hurried_ : steady_;
   if (const size_t count = std::min(queue_.size(), pace.room(now())); count >= least) {
     if (reporter_.wanted()) send_reports(count);
+    size_t most_sent = 0;
     for (size_t i = 0; i < paths_.size(); ++i) {
       transport::DatagramSender& media = paths_[i].media;
       const size_t sent = media.send(queue_, count);
+      most_sent = std::max(most_sent, sent);
       auto& path = counters_.paths[i];
       path = {path.sent + sent, path.failed + count - sent, media.last_error(), media.segments()};
     }
-    account(count);
+    account(count, most_sent);
     for (size_t i = 0; fec_ && i < count; ++i) fec_->add(queue_[i], columns_, rows_);
     queue_.pop(count);
     send_parity();
@@ -75,7 +77,7 @@ Nanos PacedOutput::flush(size_t least) {
   return kNever;
 }
 
-void PacedOutput::account(size_t count) {
+void PacedOutput::account(size_t count, size_t sent) {
   // The time is read after the send, so that a stall before it cannot turn into a burst behind it.
   const Nanos sent_at = now();
   hurried_.add(count, sent_at);
@@ -86,7 +88,14 @@ void PacedOutput::account(size_t count) {
   if (level > model_.cmax() && !std::exchange(violated_, true)) ++counters_.violations;
   counters_.packets += count;
   counters_.bytes += queue_.run(0, count).size();
-  for (size_t i = 0; violated_ && i < count; ++i) violated_ = !transport::parse_rtp(queue_[i])->marker;
+  counters_.unsent += count - sent;
+  if (sent < count) counters_.unsent_bytes += queue_.run(sent, count - sent).size();
+  for (size_t i = 0; i < count; ++i) {
+    picture_left_ |= sent > 0;
+    if (!(queue_[i][1] & 0x80)) continue;  // the marker, which ends a picture
+    violated_ = false;
+    counters_.unsent_pictures += !std::exchange(picture_left_, false);
+  }
   while (count > 0) {
     Addition& oldest = additions_.front();
     const size_t packets = std::min(count, oldest.packets);

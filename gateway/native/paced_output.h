@@ -26,6 +26,8 @@ struct OutputCounters {
   };
   std::vector<Path> paths;
   uint64_t packets = 0, bytes = 0, parity_packets = 0, parity_bytes = 0;  // offered to each path
+  uint64_t unsent = 0, unsent_bytes = 0;                                  // of those, what left on no path
+  uint64_t unsent_pictures = 0;                                           // of which nothing left
   int cmax = 0, peak = 0;
   uint64_t violations = 0;  // pictures in which the model's bucket overflowed
   StageTime waiting;
@@ -74,7 +76,7 @@ class PacedOutput {
     size_t packets;  // still queued
   };
 
-  void account(size_t count);
+  void account(size_t count, size_t sent);
   void send_parity();
   void send_reports(size_t count);
 
@@ -88,7 +90,7 @@ class PacedOutput {
   transport::Bucket model_;  // only measures
   Pace pace_;
   size_t batch_ = 1;
-  bool hurrying_ = false, violated_ = false;
+  bool hurrying_ = false, violated_ = false, picture_left_ = false;
   std::optional<transport::FecEncoder> fec_;
   transport::PictureReports reporter_;
   OutputCounters counters_;

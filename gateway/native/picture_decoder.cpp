@@ -157,7 +157,7 @@ void PictureDecoder::hand_over_lines() {
 void PictureDecoder::on_end() {
   missed_loss_ = !frame_;
   if (!frame_) return;
-  size_t concealed = 0;
+  std::span<const int> concealed;
   if (frames_.decodes()) {
     catch_up();
     decode();
@@ -167,7 +167,7 @@ void PictureDecoder::on_end() {
       decoder_.skip_to_slice(header().slice_count());
       hand_over_lines();
     }
-    concealed = decoder_.damaged_slices().size();
+    concealed = decoder_.damaged_slices();
   }
   Frame::Picture& picture = frame_->pictures[info_.field == Field::kSecondField];
   if (!damaged_) picture.codestream = whole_codestream();

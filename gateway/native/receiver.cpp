@@ -20,6 +20,7 @@ constexpr Nanos kLongestStop = 5000 * kMillisecond;
 Receiver::Receiver(const ReceiverOptions& options, LineSink* sink, std::shared_ptr<ThreadGroup> threads)
     : sink_(sink),
       threads_(std::move(threads)),
+      payload_type_(options.sequencer.payload_type),
       frames_(options.frames),
       decoder_(frames_, sink, {.threads = options.threads, .enrol = helpers_of(threads_, 1)}),
       depacketizer_(decoder_),
@@ -57,12 +58,30 @@ void Receiver::stop() {
   eventfd_write(wake_, 1);
 }
 
+void Receiver::end_at(Nanos time) {
+  handover_.end_at = time;
+  Nanos running = kNever;
+  stopped_at_.compare_exchange_strong(running, time + Handover::kGrace);
+  eventfd_write(wake_, 1);
+}
+
+void Receiver::inherit(Receiver& ended) {
+  ended.worker_.wait();
+  inherited_ = std::move(ended.handover_.kept);
+}
+
 void Receiver::join() { worker_.join(); }
 
 void Receiver::run() {
   std::vector<int> descriptors{wake_};
   for (const Input& input : inputs_) descriptors.push_back(input.socket.socket());
   std::optional<uint64_t> frames_at_stop;
+  // Whichever way the thread ends, a successor gets its turn at the sink.
+  const std::shared_ptr<void> leaving(nullptr, [this](void*) { turn_ = {}; });
+  for (const Handover::Kept& kept : std::exchange(inherited_, {})) {
+    std::lock_guard lock(mutex_);
+    take({kept.data, kept.source, kept.arrival}, kept.path);
+  }
 
   for (Nanos deadline = 0;;) {
     transport::wait_readable(descriptors, deadline);
@@ -75,7 +94,7 @@ void Receiver::run() {
     } else {
       decoder_.catch_up();
     }
-    if (sink_) deadline = std::min(deadline, sink_->service(now()));
+    if (turn_) deadline = std::min(deadline, sink_->service(now()));
     if (frames_.satisfied()) break;
     if (stopped_at == kNever) continue;
 
@@ -92,7 +111,7 @@ void Receiver::run() {
       break;
     }
   }
-  for (Nanos wake = 0; sink_ && (wake = sink_->service(now())) < now() + kPictureTimeout;)
+  for (Nanos wake = 0; turn_ && (wake = sink_->service(now())) < now() + kPictureTimeout;)
     transport::sleep_until(wake);
 }
 
@@ -114,8 +133,28 @@ Nanos Receiver::read_sockets(Nanos time) {
   return std::min(horizon_, time);
 }
 
+bool Receiver::in_turn(const transport::Datagram& datagram, int path) {
+  if (handover_.begun && handover_.end_at == kNever) return true;
+  const auto packet = path < 0 ? std::nullopt : transport::parse_rtp(datagram.data);
+  const bool fits = packet && depacketizer_.accepts(*packet) &&
+                    (payload_type_ < 0 || packet->payload_type == payload_type_);
+  const Nanos due = fits ? due_time(packet->timestamp, datagram.arrival) : 0;
+  if (!handover_.begun) {
+    if (fits) handover_.heard = datagram.arrival;
+    if (due < handover_.begin_at) return false;
+    handover_.begun = true;
+    if (sink_) turn_ = std::unique_lock(sink_->turn);
+  }
+  if (!handover_.ending && due >= handover_.end_at && packet->ssrc == sequencer_.sender().ssrc()) {
+    handover_.ending = true;
+    frames_.end_at(packet->timestamp);
+  }
+  handover_.keep(datagram, path);
+  return true;
+}
+
 void Receiver::take(const transport::Datagram& datagram, int path) {
-  if (frames_.satisfied()) return;
+  if (!in_turn(datagram, path) || frames_.satisfied()) return;
   if (path < 0) return sequencer_.push_parity(datagram);
   if (!sequencer_.push(datagram, path)) return;
   if (first_arrival_ == 0) first_arrival_ = datagram.arrival;

@@ -3,6 +3,7 @@
 
 #include <atomic>
 
+#include "gateway/native/handover.h"
 #include "gateway/native/picture_decoder.h"
 #include "transport/native/pacer.h"
 
@@ -44,6 +45,13 @@ class Receiver {
   void stop();  // after what has arrived, and the rest of that frame
   void join();
 
+  // For a switch: the first frame that is due at or after the time is left to, or taken from, another
+  // receiver. Until it begins, a receiver only notes when it last heard its stream.
+  void begin_at(Nanos time) { handover_.begin_at = time; }
+  void end_at(Nanos time);
+  Nanos heard() const { return handover_.heard; }
+  void inherit(Receiver& ended);  // before start(), from one that had the same sockets
+
   std::shared_ptr<Frame> next_frame(std::optional<Nanos> timeout) { return frames_.next_frame(timeout); }
   void trim() { frames_.trim(); }
   void set_clock_offset(Nanos offset, bool afresh);
@@ -59,6 +67,7 @@ class Receiver {
   void run();
   Nanos read_sockets(Nanos time);
   void take(const transport::Datagram& datagram, int path);
+  bool in_turn(const transport::Datagram& datagram, int path);
   Nanos expire(Nanos time);
   void end_stream();
 
@@ -67,6 +76,10 @@ class Receiver {
   const std::shared_ptr<ThreadGroup> threads_;
   int wake_;  // an eventfd, for stop()
   std::atomic<Nanos> stopped_at_ = transport::kNever;
+  const int payload_type_;
+  Handover handover_;
+  std::vector<Handover::Kept> inherited_;
+  std::unique_lock<std::mutex> turn_;  // at the sink
 
   mutable Mutex mutex_;  // guards all below
   FrameAssembler frames_;

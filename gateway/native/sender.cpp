@@ -3,6 +3,8 @@
 #include <cstring>
 #include <utility>
 
+#include "gateway/native/handover.h"
+
 namespace gateway {
 namespace {
 
@@ -83,6 +85,7 @@ void Sender::send_frames() {
     const auto within = [&](Nanos duration) { return std::min(wake, time + duration); };
     if (stop_by != kNever && (!in_frame_ || time > stop_by)) return;
     if (!behind && !helped && source_.ended()) return;
+    if (!in_frame_ && next_due_ >= end_at_) return;
     if (output_.backlog() > patience_ + picture_packets_) {
       held_back_ = true;
       transport::sleep_until(within(kMillisecond));
@@ -135,6 +138,10 @@ void Sender::begin_picture(const Lines& lines) {
   height_ = header.plane_height(0);
   in_frame_ = true;
   held_back_ = false;
+  if (lines.field != Field::kSecondField) {
+    const Nanos period = options_.picture_period * (lines.field == Field::kProgressive ? 1 : 2);
+    next_due_ = due_time(lines.timestamp, now()) + period;
+  }
   packetizer_.begin(lines.timestamp, lines.field);
   packetizer_.write(boxes, Boundary::kNone, packets_);
 }

@@ -47,6 +47,7 @@ class Sender {
   void start();
   void stop();  // at the end of the frame
   void join();
+  void end_at(Nanos time) { end_at_ = time; }  // leaves the frames that are due from then on to another
 
   // Takes effect with the next frame. The pictures' format must stay the same.
   void recode(Coding coding);
@@ -101,7 +102,8 @@ class Sender {
   Buffer latest_;
   size_t latest_size_ = 0;
 
-  std::atomic<Nanos> stop_by_ = transport::kNever;
+  std::atomic<Nanos> stop_by_ = transport::kNever, end_at_ = transport::kNever;
+  Nanos next_due_ = 0;  // of the frame after the last whole one
   Worker worker_, pacer_;
 };
 

@@ -25,10 +25,10 @@ from typing import Any
 
 from benchmarks.harness import cpu_seconds, free_port, heading, row, rss_mib, xsgate
 from xsgate.gateway.cli import execute
-from xsgate.gateway.daemon.keeper import Keeper
+from xsgate.gateway.daemon.link import Link
 from xsgate.gateway.daemon.request import Request
-from xsgate.gateway.link.report import BOUNDS_US
 from xsgate.gateway.profile import Video
+from xsgate.gateway.stats import BOUNDS_US
 
 Json = dict[str, Any]
 PROFILE = {"video": "1080p60", "codec": {"bpp": 3}, "rtp": {"rtcp": False}}
@@ -180,15 +180,14 @@ class Bench:
             output=str(self.folder / "null.raw"),
             addresses=[f"127.0.0.1:{lane['to']}"],
         )
-        keeper = Keeper(request, persistent=False)
-        await keeper.open()
-        running = asyncio.create_task(keeper.run())
+        link = Link(request)
+        await link.start()
         heading("Minute", "Sender, MiB", "Receiver, MiB", "Median under, lines", "p99 under", "Packets lost")
         with self.relay([lane]), self.xsgate("send", [lane["listen"]]) as sender:
             before = [0] * (len(BOUNDS_US) + 1)
             for minute in range(1, int(self.options.amount) + 1):
                 await asyncio.sleep(60)
-                report = keeper.link.snapshot()
+                report = link.snapshot()
                 counts = report["latency"]["histogram"]["counts"]
                 below = list(
                     itertools.accumulate(now - then for now, then in zip(counts, before, strict=True))
@@ -200,9 +199,8 @@ class Bench:
                 ]
                 lines = [bound / report["latency"]["line_us"] for bound in bounds]
                 row(minute, rss_mib(sender.pid), rss_mib(os.getpid()), *lines, report["packets"]["lost"])
-        keeper.stop()
-        await running
-        sent, report = json.loads((self.folder / "send.json").read_text()), keeper.link.snapshot()
+        await link.finish()
+        sent, report = json.loads((self.folder / "send.json").read_text()), link.snapshot()
         print(f"Packets: {sent['packets']['sent']} sent, {lane['dropped']} dropped by the relay")
         print("Sender:", sent["frames"])
         print("Receiver:", report["frames"], report["packets"], report["latency"]["lines"])

@@ -15,6 +15,7 @@ namespace {
 constexpr size_t kMaxSegments = 64, kMaxRunBytes = 65'000;  // the kernel's limits on one UDP_SEGMENT send
 // A wait does not see a socket that takes a descriptor over.
 constexpr Nanos kLongestWait = 100 * kMillisecond;
+constexpr int kMaxTries = 4;
 constexpr size_t kBatch = 16, kMessageSize = 65'536;
 constexpr std::array<uint8_t, 12> kMappedPrefix{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xFF, 0xFF};
 
@@ -68,6 +69,10 @@ DatagramSender::DatagramSender(int socket, const std::string& host, int port)
   // A kernel without the option would ignore it in a send, and make one large datagram.
   const int off = 0;
   segments_ = paired_ || setsockopt(socket, SOL_UDP, UDP_SEGMENT, &off, sizeof off) == 0;
+  // Without this, a send succeeds although the interface's queue has dropped the packet.
+  const int on = 1;
+  const bool ipv6 = family == AF_INET6;
+  setsockopt(socket, ipv6 ? SOL_IPV6 : SOL_IP, ipv6 ? IPV6_RECVERR : IP_RECVERR, &on, sizeof on);
 }
 
 size_t DatagramSender::send(const PacketQueue& queue, size_t count) {
@@ -132,7 +137,11 @@ bool DatagramSender::send_run(Bytes run, size_t segment_size) {
     const auto size = static_cast<uint16_t>(segment_size);
     std::memcpy(CMSG_DATA(option), &size, sizeof size);
   }
-  if (sendmsg(socket_, &message, MSG_DONTWAIT) >= 0) return true;
+  for (int tries = 0; tries < kMaxTries; ++tries) {
+    if (sendmsg(socket_, &message, MSG_DONTWAIT) >= 0) return true;
+    // With IP_RECVERR, a send also fails once for each ICMP complaint about an earlier one.
+    if (errno == EAGAIN || errno == ENOBUFS) break;
+  }
   error_ = errno;
   return false;
 }

@@ -2,7 +2,7 @@
 
 import { drawCharts } from "./charts.js";
 import { byId, clock, fill, pause, request, show } from "./dom.js";
-import { peerLinks, showDetail, showLinks, showPeers } from "./panels.js";
+import { peerLinks, showDetail, showLinks, showPeers, showRecord } from "./panels.js";
 import { watch } from "./preview.js";
 
 let daemon = null;
@@ -66,6 +66,7 @@ async function update() {
   watch(flowing && !document.hidden ? link.name : null);
   if (link && !document.hidden) {
     showDetail(link, flowing);
+    showRecord(await json("page/figures", { link: link.name }));
     await updateHistory(link);
   }
 }

@@ -47,6 +47,14 @@ export function showDetail(link, flowing) {
   fill("events", ...(events.length ? events : [row("td", "None.")]));
 }
 
+export function showRecord(figures) {
+  const rows = figures.map(([key, value, unit, meaning]) => {
+    const shown = typeof value === "number" ? number(value, Number.isInteger(value) ? 0 : 1) : value;
+    return Object.assign(row("td", key, `${shown} ${unit.replace(/^us$/, "µs")}`), { title: meaning });
+  });
+  fill("all-figures", ...rows);
+}
+
 function showFigures({ flowing, latency, frames, packets, budget, ...link }) {
   const recent = flowing ? link.recent : { frames_per_second: 0, wire_mbps: 0 };
   const figure = (label, value, remark) =>
@@ -60,7 +68,7 @@ function showFigures({ flowing, latency, frames, packets, budget, ...link }) {
     lines("Latency, median", recent.p50_lines),
     lines("Latency, p99", recent.p99_lines),
     figure("On the wire", `${number(recent.wire_mbps)} Mb/s`, `${number(budget.available_mbps)} available`),
-    figure("Packets lost", number(packets.lost), `of ${number(packets.received ?? packets.sent)}`),
+    figure(packets.lost == null ? "Packets not sent" : "Packets lost", number(packets.lost ?? packets.dropped), `of ${number(packets.received ?? packets.sent)}`),
     figure("Frames spoilt", number(spoilt), "damaged, lost, dropped"),
   );
 }
@@ -102,7 +110,7 @@ function showPaths({ paths, packets, slices }) {
     row("th", "Path", "Packets", "Missing"),
     ...paths.map((path, index) => row("td", place(path, index), number(path.packets), number(path.lost))),
   );
-  const keys = ["repaired", "lost", "reordered", "duplicate", "late", "invalid", "foreign"];
+  const keys = ["dropped", "repaired", "lost", "reordered", "duplicate", "late", "invalid", "foreign"];
   const counts = [...keys.map((key) => [packets[key], key]), [slices.concealed, "slices concealed"]];
   fill("packets", counts.filter(([count]) => count != null).map(([count, fate]) => `${number(count)}\u00a0${fate}`).join(", "));
 }

@@ -19,6 +19,13 @@ from xsgate.transport import sdp
 _ANCILLARY_TYPE = 100
 
 
+def key_of(profile: Profile) -> object:
+    """All of a profile that its essences depend on. While it stays the same, they carry on."""
+    of_video = {"destination", "secondary", "source", "payload_type", "fec"}
+    streams = [(keys, keys.routes(profile.rtp)) for keys in (profile.audio, profile.ancillary) if keys]
+    return streams, profile.video.rate, profile.rtp.model_dump(exclude=of_video)
+
+
 def for_sender(
     profile: Profile, source: Source | None, notify: Notify, resources: ExitStack
 ) -> list[Essence]:

@@ -1,15 +1,19 @@
 """A receiving link: it opens the sockets, runs the native receiver, and gives its frames to the sink."""
 
 import asyncio
+import contextlib
 import itertools
+import time
 
 from xsgate.gateway import _native, capacity
-from xsgate.gateway.link import clocks, report
-from xsgate.gateway.link.base import WATCH_SECONDS, Link
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.figures import Report
+from xsgate.gateway.link import clocks
 from xsgate.gateway.link.essences import choice
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import Job
 from xsgate.gateway.link.network import open_receive_paths
+from xsgate.gateway.link.pipeline import NOTICE_NS, STAMP_ERROR_NS, WATCH_SECONDS, Pipeline
 from xsgate.gateway.link.receiving.output import Output
 from xsgate.gateway.link.receiving.stream_format import StreamFormat
 from xsgate.gateway.link.receiving.watch import ReceiverWatch
@@ -18,10 +22,14 @@ from xsgate.gateway.media import CodestreamSink, Frame, FrameSink, LineSink, end
 from xsgate.gateway.planning import picture_size
 from xsgate.gateway.profile import Profile, Video
 from xsgate.gateway.profile.values import Address
-from xsgate.transport import clock, sdp, sockets
+from xsgate.transport import clock, sdp
 
 _SECOND_FRAME_NS = clock.SECOND // 4  # how long the first frame waits for the next, which shows the rate
 _MOST_BYTES_PREPARED = 64 << 20
+_JOIN_SECONDS, _INSIST_SECONDS = 0.5, 2.0  # for which a switch waits for the new stream
+_FORESIGHT_NS = clock.SECOND // 200
+_NEVER = 2**63 - 1
+_STUCK_SECONDS = 3.0  # in one write to the output
 _LEAST_BITS_A_PIXEL = 1.5  # assumed, to tell how long a FEC matrix lasts before the stream is seen
 
 
@@ -45,31 +53,37 @@ def _frame_bytes(video: Video) -> int:
     return size if size <= _MOST_BYTES_PREPARED else 0
 
 
-class Receiver(Link):
-    def __init__(self, job: Job, events: Events, output: Output) -> None:
+class Receiver(Pipeline):
+    def __init__(self, job: Job, events: Events, output: Output, before: Pipeline | None = None) -> None:
         super().__init__(job.profile, "receive", events)
         self._job, self._output = job, output
         self._unwritten = 0
+        self._writing_since: float | None = None
+        self._launched = False
         try:
-            self._open()
+            self._open(before)
         except BaseException:
             self.close()
             raise
 
-    def _open(self) -> None:
+    def _open(self, before: Pipeline | None) -> None:
         job, rtp, sink = self._job, self.profile.rtp, self._output.sink
-        self._inlets = open_receive_paths(rtp, self.events, self._resources)
+        self._inlets = [] if "video" in job.off else open_receive_paths(rtp, self.events, self._resources)
         clocks.warn_if_free_running(rtp, self.events)
-        self._essences = choice.for_receiver(
-            self.profile, sink, self.events.warning, self._resources, job.session
+        others = job.essence_profile(self.profile)
+        self._essences = self._part(
+            "essences",
+            (choice.key_of(others), sink.takes_audio, job.session and job.session.streams[1:]),
+            before,
+            lambda resources: choice.for_receiver(others, sink, self.events.warning, resources, job.session),
         )
+        self._reporters = [sink, *self._essences]
         if job.session:
             self.sdp = sdp.write(job.session)
-            if stream := job.session.find("jxsv"):
-                sink.follow_clock(stream)
             for note in job.session.notes:
                 self.events.info(f"SDP: {note}")
         self._delivers = isinstance(sink, FrameSink | CodestreamSink)
+        decodes = not isinstance(sink, CodestreamSink) or job.role == "loopback"
         rate = job.declared and job.declared.rate
         parity = [sock.fileno() for inlet in self._inlets for sock in inlet.parity]
         options = _native.ReceiverOptions(
@@ -79,7 +93,7 @@ class Receiver(Link):
                 payload_type=rtp.payload_type or -1, wait_ns=_loss_wait(self.profile), repairs=bool(parity)
             ),
             frames=_native.FrameOptions(
-                decode=not isinstance(sink, CodestreamSink) or job.role == "loopback",
+                decode=decodes,
                 deliver=self._delivers,
                 bottom_first=self.profile.video.scan == "interlaced-bff",
                 period_ns=round(clock.SECOND / rate) if rate else 0,
@@ -91,7 +105,8 @@ class Receiver(Link):
         self._threads = LinkThreads(self.profile.daemon, self.events)
         lines = sink.lines if isinstance(sink, LineSink) else None
         self._native = _native.Receiver(options, lines, self._threads.group)
-        self._watch = ReceiverWatch(self._native, job, self._inlets, self.events)
+        self._resources.callback(self._halt)
+        self._watch = ReceiverWatch(self._native, job, self._inlets, decodes, self.events)
 
     def bound(self, profile: Profile) -> Profile:
         """The profile of a sender to the ports that this receiver has."""
@@ -102,15 +117,61 @@ class Receiver(Link):
             profile = other.bound(profile)
         return profile
 
+    async def stand_by(self, before: Pipeline, at_ns: int | None, insist: bool) -> None:
+        """Joins the stream while the old one still flows. On a borrowed socket it is there already."""
+        joins = before.state == "running" and self._inlets and not self._borrows
+        if joins:
+            self._native.begin_at(_NEVER)
+            self._launch()
+        await clocks.reaches((at_ns or 0) - NOTICE_NS)
+        deadline = time.monotonic() + (_INSIST_SECONDS if insist else 0 if at_ns else _JOIN_SECONDS)
+        while joins and not self._native.heard() and time.monotonic() < deadline:
+            await asyncio.sleep(0.005)
+        if joins and insist and not self._native.heard():
+            raise UserError(f"No JPEG XS comes on {self._places}, so the old stream stays. Start its sender.")
+
+    async def take_over(self, before: Pipeline, at_ns: int | None) -> None:
+        if not isinstance(before, Receiver):
+            return await super().take_over(before, at_ns)
+        # Far enough ahead that neither thread has met a frame of that time yet.
+        instant = max((at_ns or 0) - STAMP_ERROR_NS, clock.now() + _FORESIGHT_NS)
+        flowing = before.state == "running"
+        self._native.begin_at(instant - clock.steps() if flowing or at_ns else 0)
+        if flowing or at_ns:
+            before._native.end_at(instant - clock.steps())
+        else:
+            before.stop()
+
+        def follow() -> None:
+            if self._borrows:
+                self._native.inherit(before._native)
+            self._launch()
+
+        await in_thread(follow, "receive")
+        await clocks.reaches(instant)
+        if flowing and (self._borrows or self._native.heard()):
+            self.state = self._watch.presume_flowing()
+
+    @property
+    def _borrows(self) -> bool:
+        return any(inlet.borrowed for inlet in self._inlets)
+
+    @property
+    def _places(self) -> str:
+        return " and ".join(map(str, self._inlets))
+
+    def _launch(self) -> None:
+        if not self._launched:
+            self._launched = True
+            self._native.start()
+            self._threads.announce()
+
     async def _run(self) -> None:
-        places = (
-            sockets.show(i.address, i.port) + (f" ({i.interface})" if i.interface else "")
-            for i in self._inlets
-        )
-        self.events.info(f"Listening on {' and '.join(places)}.")
+        self.events.info(f"Listening on {self._places}." if self._inlets else "The video is off.")
+        if stream := self._job.session and self._job.session.find("jxsv"):
+            self._output.sink.follow_clock(stream)
         self._output.sink.begin(self.profile)
-        self._native.start()
-        self._threads.announce()
+        self._launch()
         listeners = [
             self._watch.sender_reports.listen(i, self.events)
             for i in self._inlets
@@ -129,6 +190,12 @@ class Receiver(Link):
 
     def stop(self) -> None:
         self._native.stop()
+
+    def _halt(self) -> None:
+        """No socket may be closed under the thread that reads it."""
+        self._native.stop()
+        with contextlib.suppress(Exception):  # which run() has raised
+            self._native.join()
 
     def latest_codestream(self) -> bytes | None:
         frame = self._native.counters()["latest_intact"]
@@ -153,10 +220,19 @@ class Receiver(Link):
             if not known or (coded and not whole):
                 self._unwritten += 1
                 continue
-            frame = Frame(known[0], received.planes, whole, received.index, received.timestamp)
+            frame = Frame(
+                known[0],
+                received.planes,
+                whole,
+                received.index,
+                received.timestamp,
+                damaged_slices=tuple(received.damaged_slices),
+            )
             for other in self._essences:
                 frame = other.receiving(frame)
+            self._writing_since = time.monotonic()
             self._unwritten += not self._output.write(frame)
+            self._writing_since = None
             if isinstance(self._output.failure, BrokenPipeError):
                 self.stop()
 
@@ -164,10 +240,12 @@ class Receiver(Link):
         while True:
             self._threads.check()
             self._native.trim()
-            self.state = self._watch.check()
+            state, since = self._watch.check(), self._writing_since
+            stuck = self._output.failure or (since and time.monotonic() - since > _STUCK_SECONDS)
+            self.state = "blocked" if state == "running" and stuck else state
             await asyncio.sleep(WATCH_SECONDS)
 
-    def measurements(self) -> report.Report:
+    def measurements(self) -> Report:
         measured = self._watch.measurements()
         measured["frames"]["dropped"] += self._unwritten
-        return report.merge(measured, self._output.sink.report())
+        return measured

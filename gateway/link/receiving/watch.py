@@ -1,25 +1,32 @@
 """Turns a receiver's counters into its state, its events and its part of the report."""
 
+import operator
 from collections import Counter
 from typing import Any
 
+from xsgate import codec
 from xsgate.gateway import _native
+from xsgate.gateway.figures import Report, fold, merge
 from xsgate.gateway.link import clocks, report
-from xsgate.gateway.link.events import Events, Rises
+from xsgate.gateway.link.events import Events, Flow, Rises
 from xsgate.gateway.link.job import Job
 from xsgate.gateway.link.receiving.stream_format import StreamFormat
 from xsgate.gateway.media.paths import ReceivePath
 from xsgate.gateway.profile import Video
 from xsgate.gateway.profile.coding import Coding
-from xsgate.transport import clock, sockets
+from xsgate.gateway.stats import Latency
+from xsgate.transport import sockets
 
-_SILENT_NS = clock.SECOND
 _CLOCK_STEP_NS = 1_000_000
+_TOLD = {"silent": "The stream has stopped.", "undecodable": "Packets arrive, but they make no picture."}
+_ARRIVALS = ("received", "invalid", "foreign")
 _PACKET_COUNTS = ("received", "lost", "reordered", "duplicate", "invalid", "foreign", "late", "repaired")
 
 
 class ReceiverWatch:
-    def __init__(self, native: _native.Receiver, job: Job, inlets: list[ReceivePath], events: Events) -> None:
+    def __init__(
+        self, native: _native.Receiver, job: Job, inlets: list[ReceivePath], decodes: bool, events: Events
+    ) -> None:
         self.sender_reports = clocks.ReportListener()
         self._native, self._job, self._inlets, self._events = native, job, inlets, events
         self._rises = Rises(events)
@@ -27,27 +34,54 @@ class ReceiverWatch:
         self._agreement: clocks.Agreement | None = None
         self._stream = StreamFormat(job, events)
         self._video: Video | None = None
-        self._format: report.Report = {}
+        self._format: Report = {}
         self._deviations: Counter[str] = Counter()
-        self._flowed = False
+        self._flowed, self._decodes = False, decodes
+        self._patience = report.stop_seconds(job.profile.video)
+        self._arriving, self._showing, self._shown = Flow(self._patience), Flow(self._patience), 0
+        self._earlier_latency: Report = {}  # what was measured before the clocks' offset changed
+
+    def presume_flowing(self) -> str:
+        """For a receiver that takes over a stream that has been heard."""
+        self._showing, self._state = Flow(self._patience, flowing=True), "running"
+        return self._state
 
     def check(self) -> str:
         """Tells what has happened since the last call, and returns the link's state."""
+        if not self._inlets:
+            return "idle"
         counters = self._native.counters()
         sources = [source for source in counters["sources"] if source]
-        silent = clock.now() - counters["last_arrival_ns"] > _SILENT_NS
-        state = "waiting" if not sources else "silent" if silent else "running"
-        if state == "silent" and self._state != state:
-            self._events.error("The stream has stopped.")
-        elif state == "running" and self._state == "silent":
-            self._events.info("The stream is back.")
-        self._state = state
-        if counters["latest"] and (frames := self._rises("frames", counters["frames"]["received"])):
+        frames = self._rises("frames", counters["frames"]["received"])
+        state = self._state = self._follow_state(counters, frames, bool(sources))
+        if frames:
             self._follow_format(counters, frames, sources)
         if sources and (state == "running" or not self._agreement):
             self._follow_clock(counters["ssrc"], sources)
         self._tell_faults(counters)
         self._tell_dead_paths([count for count, _ in counters["packets"]["paths"]])
+        return state
+
+    def _follow_state(self, counters: dict[str, Any], frames: int, heard: bool) -> str:
+        """It runs only while pictures come of which something can be shown, or all can be recorded."""
+        concealed, latest = self._rises("concealed", counters["concealed_slices"]), counters["latest"]
+        if self._decodes:
+            self._shown += (
+                frames > 0 and frames * latest.fields * codec.info(latest.header).slices > concealed
+            )
+        else:
+            self._shown = counters["frames"]["received"] - counters["frames"]["damaged"]
+        arriving = self._arriving.follow(sum(counters["packets"][name] for name in _ARRIVALS))
+        if self._showing.follow(self._shown):
+            state = "running"
+        elif arriving and self._arriving.steady:
+            state = "undecodable"
+        else:
+            state = "silent" if heard and not arriving else self._state if arriving else "waiting"
+        if state != self._state and state in _TOLD:
+            self._events.error(_TOLD[state])
+        elif state == "running" and self._state in _TOLD:
+            self._events.info("The stream is back.")
         return state
 
     def _follow_format(self, counters: dict[str, Any], frames: int, sources: list[str]) -> None:
@@ -78,9 +112,10 @@ class ReceiverWatch:
         offset = found.offset_ns if found else 0
         # What was measured against another clock is worthless.
         before = self._agreement.offset_ns if self._agreement else 0
-        self._native.set_clock_offset(
-            offset, afresh=abs(offset - before) > _CLOCK_STEP_NS or bool(offset) > bool(before)
-        )
+        if afresh := abs(offset - before) > _CLOCK_STEP_NS or bool(offset) > bool(before):
+            measured = self._latency(self._native.counters()["latency"])
+            self._earlier_latency = fold(Latency, self._earlier_latency, measured, operator.add)
+        self._native.set_clock_offset(offset, afresh=afresh)
         self._agreement = found
 
     def _tell_faults(self, counters: dict[str, Any]) -> None:
@@ -111,27 +146,27 @@ class ReceiverWatch:
                     f"Nothing comes on the path to {sockets.show(inlet.address, inlet.port)}."
                 )
 
-    def measurements(self) -> report.Report:
+    def measurements(self) -> Report:
         counters = self._native.counters()
         packets, frames = counters["packets"], counters["frames"]
         seconds = float((frames["received"] + frames["lost"]) / self._video.rate) if self._video else 0.0
         deviations = dict(self._deviations) | packets["deviations"]
         if counters["uneven_frames"]:
             deviations["frames differ in their number of packets"] = counters["uneven_frames"]
-        ipv6 = ":" in self._inlets[0].address
+        ipv6 = any(":" in inlet.address for inlet in self._inlets[:1])
         measured = report.of_traffic(packets, packets["received"] + packets["repaired"], seconds, ipv6) | {
             "frames": frames | {"intact": frames["received"] - frames["damaged"]},
             "slices": {"concealed": counters["concealed_slices"]},
             "packets": {name: packets[name] for name in _PACKET_COUNTS},
             "paths": report.of_paths(self._inlets, packets["paths"]),
-            "latency": self._latency(counters["latency"])
+            "latency": fold(Latency, self._earlier_latency, self._latency(counters["latency"]), operator.add)
             | {"stages": {name: counters[name] for name in ("reorder", "decode")}},
             "pacing": counters["pacing"] if counters["pacing"]["cmax"] else {},
             "deviations": deviations,
         }
-        return report.merge(self._format, measured)
+        return merge(self._format, measured)
 
-    def _latency(self, meter: dict[str, Any]) -> report.Report:
+    def _latency(self, meter: dict[str, Any]) -> Report:
         lines = sum(meter["band_counts"])
         if not self._video or lines + meter["unrelated"] == 0:
             return {"clock": "not measured: nothing has been decoded"}

@@ -48,31 +48,30 @@ def open_input(job: Job, events: Events) -> Input:
         except (UserError, OSError):
             if not (job.patient and is_live(profile.input or "")):
                 raise
-        if isinstance(source, CodestreamSource):
-            opened = _coded_input(job, source, events)
-        else:
-            plan = planning.plan(profile)
-            raw_bytes = profile.video.width * profile.video.height * profile.video.format.bits_per_pixel / 8
-            opened = Input(
-                profile,
-                source,
-                None,
-                plan,
-                plan.info,
-                plan.size or math.ceil(raw_bytes / profile.video.fields),
-            )
-            for warning in check_budget(profile, allow_over=job.over_budget):
-                events.warning(warning)
+        opened = plan_input(
+            job, events, source, source.read() if isinstance(source, CodestreamSource) else None
+        )
         unless_ready.pop_all()
     return opened
+
+
+def plan_input(job: Job, events: Events, source: Source | None, first: Frame | None) -> Input:
+    profile = job.profile
+    if isinstance(source, CodestreamSource):
+        return _coded_input(job, source, first, events)
+    plan, video = planning.plan(profile), profile.video
+    for warning in check_budget(profile, allow_over=job.over_budget):
+        events.warning(warning)
+    raw_bytes = video.width * video.height * video.format.bits_per_pixel / 8
+    return Input(profile, source, None, plan, plan.info, plan.size or math.ceil(raw_bytes / video.fields))
 
 
 def open_profile_source(profile: Profile, events: Events) -> Source:
     return open_source(profile.input or DEFAULT_INPUT, profile, loop=profile.daemon.loop, notify=events.info)
 
 
-def _coded_input(job: Job, source: CodestreamSource, events: Events) -> Input:
-    profile, first = job.profile, source.read()
+def _coded_input(job: Job, source: CodestreamSource, first: Frame | None, events: Events) -> Input:
+    profile = job.profile
     if not first:
         raise UserError(f"{shown_address(profile.input or '')} holds no picture. Is it the right file?")
     size = max(map(len, first.codestreams))

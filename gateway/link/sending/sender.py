@@ -1,128 +1,183 @@
 """A sending link: it joins a source to the native sender, and describes the stream in an SDP."""
 
 import asyncio
+import contextlib
 import dataclasses
 import secrets
+from contextlib import ExitStack
 from pathlib import Path
 
-from xsgate.gateway import _native, declarations
+from xsgate.gateway import declarations
+from xsgate.gateway.errors import UserError, describe
+from xsgate.gateway.figures import Report
 from xsgate.gateway.files import write_text
-from xsgate.gateway.link import clocks, report, signalling
-from xsgate.gateway.link.base import WATCH_SECONDS, Link
+from xsgate.gateway.link import clocks, signalling
 from xsgate.gateway.link.essences import choice, sessions
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import Job
 from xsgate.gateway.link.network import open_send_paths
-from xsgate.gateway.link.sending.engine import Engine, open_player
-from xsgate.gateway.link.sending.feeder import Feeder
-from xsgate.gateway.link.sending.input import Input, open_profile_source
-from xsgate.gateway.link.sending.line_input import LineInput
+from xsgate.gateway.link.pipeline import NOTICE_NS, STAMP_ERROR_NS, WATCH_SECONDS, Pipeline
+from xsgate.gateway.link.sending.engine import Engine
+from xsgate.gateway.link.sending.feed import Feed
+from xsgate.gateway.link.sending.input import Input, open_input, plan_input
 from xsgate.gateway.link.sending.watch import SenderWatch
 from xsgate.gateway.link.threads import alongside, in_thread
-from xsgate.gateway.media import Frame, LineSource
-from xsgate.transport import sdp, sockets
+from xsgate.transport import clock, sdp, sockets
 
 
-class Sender(Link):
-    def __init__(self, job: Job, events: Events, opened: Input) -> None:
-        super().__init__(opened.profile, "send", events)
-        self._input, self._limit = opened, job.frames
-        self._stamped_by = opened.source.stamped_by if opened.source else None
-        self._ssrc = secrets.randbits(32)
-        self._player: _native.Player | None = None
-        self._feeder: Feeder | None = None
-        self._line_input: LineInput | None = None
+class Sender(Pipeline):
+    def __init__(
+        self, job: Job, events: Events, opened: Input | None = None, before: Pipeline | None = None
+    ) -> None:
+        """It opens the job's input unless that is `opened` already, or `before` has the same one running."""
+        super().__init__(job.profile, "send", events)
+        self._job, self._ssrc = job, secrets.randbits(32)
+        self._session = sdp.parse(before.sdp) if isinstance(before, Sender) and before.sdp else None
+        self._flowing = before is not None and before.state == "running"
+        self._launched = False
         try:
-            self._open()
+            self._open_feed(opened, before)
+            self._open(before)
         except BaseException:
-            if opened.source:
-                opened.source.close()
             self.close()
             raise
 
-    def _open(self) -> None:
-        profile, source, rtp = self.profile, self._input.source, self.profile.rtp
-        self._outlets = open_send_paths(rtp, self.events, self._resources, self._moved)
-        clocks.warn_if_free_running(rtp, self.events)
-        self._essences = choice.for_sender(profile, source, self.events.warning, self._resources)
+    def _open_feed(self, opened: Input | None, before: Pipeline | None) -> None:
+        job, profile = self._job, self.profile
 
-        targets = [out.target for out in self._outlets]
-        self._engine = Engine(self._input, self._line_source(), targets, self._ssrc, self._limit, self.events)
-        self._native = self._engine.native
-        self._watch = SenderWatch(self._native, self._player, self._input, self._outlets, self.events)
-        self._describe()
+        def open_feed(resources: ExitStack) -> Feed:
+            nonlocal opened
+            opened = opened or open_input(job, self.events)
+            with ExitStack() as unless_ready:
+                if opened.source:
+                    unless_ready.enter_context(opened.source)
+                feed = Feed(opened, job.frames, self.events)
+                unless_ready.pop_all()
+            resources.callback(feed.close)
+            return feed
 
-    def _line_source(self) -> _native.LineSource:
-        source, player = self._input.source, open_player(self._input)
-        if isinstance(source, LineSource):
-            self._resources.callback(source.close)
-            self._line_input = LineInput(source, player, self.profile, self.events)
-            return self._line_input.line_source
-        self._player = player
-        self._resources.callback(player.clear)
-        self._feeder = Feeder(
-            source,
-            lambda: open_profile_source(self.profile, self.events),
-            self.profile,
-            self._player,
-            self._queued,
-            self.events,
+        channels = profile.audio.channels if profile.audio and not profile.audio.input else 0
+        key = (
+            profile.input,
+            profile.video,
+            profile.daemon.loop,
+            channels,
+            bool(profile.audio or profile.ancillary),
         )
-        return self._player.line_source
+        self._feed = self._part("feed", key, before, open_feed)
+        running = self._feed.input
+        self._input = opened or plan_input(job, self.events, running.source, running.first)
+        self.profile = self._input.profile
+        self._stamped_by = running.source.stamped_by if running.source else None
+
+    def _open(self, before: Pipeline | None) -> None:
+        profile, rtp = self.profile, self.profile.rtp
+        self._outlets = open_send_paths(rtp, self.events, self._resources, self._moved)
+        self._in_use = [] if "video" in self._job.off else self._outlets
+        clocks.warn_if_free_running(rtp, self.events)
+        others = self._job.essence_profile(profile)
+        source = None if "audio" in self._job.off else self._input.source
+        self._essences = self._part(
+            "essences",
+            (choice.key_of(others), self._feed),
+            before,
+            lambda resources: choice.for_sender(others, source, self.events.warning, resources),
+        )
+        self._reporters = [self._feed, *self._essences]
+
+        targets = [out.target for out in self._in_use]
+        self._engine = Engine(
+            self._input, self._feed.lines, targets, self._ssrc, self._job.frames, self.events
+        )
+        self._native = self._engine.native
+        self._resources.callback(self._halt)
+        self._watch = SenderWatch(self._native, self._input, self._in_use, self._flowing, self.events)
+        self._describe()
+        if before is None:
+            self._publish()
 
     def _describe(self) -> None:
         extra = dict(self._input.source.sdp_parameters) if self._input.source else {}
         session = signalling.describe_sender(
             self.profile, self._input.info, self._input.picture_bytes, self._outlets, extra
         )
-        if self.sdp:  # the same session, in a later version
-            before = sdp.parse(self.sdp)
-            session = dataclasses.replace(
-                session, id=before.id, version=max(session.version, before.version + 1)
-            )
         others = [stream for essence in self._essences for stream in essence.streams()]
         video = declarations.with_clock_of(session.streams[0], self._stamped_by)
         session = dataclasses.replace(session, streams=(video, *others))
-        self.sdp = sdp.write(session)
-        if self.profile.daemon.sdp:
+        if old := self._session:  # the same session, in a later version
+            session = dataclasses.replace(session, id=old.id, version=max(session.version, old.version + 1))
+        self._session, self.sdp = session, sdp.write(session)
+
+    def _publish(self) -> None:
+        if self.profile.daemon.sdp and self.sdp and self._session:
             write_text(self.profile.daemon.sdp, self.sdp)
-            sessions.write_each_stream(session, Path(self.profile.daemon.sdp))
+            sessions.write_each_stream(self._session, Path(self.profile.daemon.sdp))
 
     def _moved(self) -> None:
         if self.sdp:
             self._describe()
+            if self._launched:
+                self._publish()
+            self.on_change()
 
-    def _queued(self, frame: Frame, due_ns: int) -> None:
-        self._input.admit(frame)
-        for other in self._essences:
-            other.sending(frame, due_ns)
+    async def stand_by(self, before: Pipeline, at_ns: int | None, insist: bool) -> None:
+        await clocks.reaches((at_ns or 0) - NOTICE_NS)
+        if not isinstance(before, Sender):
+            await in_thread(self._publish, "open")
+
+    async def take_over(self, before: Pipeline, at_ns: int | None) -> None:
+        if not isinstance(before, Sender):
+            return await super().take_over(before, at_ns)
+        left = ((at_ns or 0) - clock.now()) / clock.SECOND
+        if at_ns and left > 0:
+            before._native.end_at(at_ns - STAMP_ERROR_NS - clock.steps())
+        # The stop is for a source that gives no frames to count by.
+        stopping = asyncio.get_running_loop().call_later(left + 0.15 if left > 0 else 0, before.stop)
+
+        def follow() -> None:
+            with contextlib.suppress(Exception):  # which before.run() raises
+                before._native.join()
+            self._launch()
+
+        await in_thread(follow, "send")
+        stopping.cancel()
+        self._feed.start(self._input, self._essences)
+        self.state = before.state if before.state in ("running", "slate") and self._in_use else "starting"
+        try:
+            await in_thread(self._publish, "open")
+        except (UserError, OSError) as error:
+            self.events.error(f"The SDP file is out of date: {describe(error)}")
+
+    def _launch(self) -> None:
+        if not self._launched:
+            self._launched = True
+            self._engine.start()
 
     async def _run(self) -> None:
-        targets = " and ".join(sockets.show(out.address, out.port) for out in self._outlets)
-        self.events.info(f"Sending {self.profile.video} to {targets}.")
-        self._engine.start()
-        feeder = self._feeder
-        feeding = feeder and in_thread(lambda: feeder.run(self._input.first, self._limit), "source")
-        rtp = self.profile.rtp
+        targets = " and ".join(sockets.show(out.address, out.port) for out in self._in_use)
+        self.events.info(f"Sending {self.profile.video} to {targets}." if targets else "The video is off.")
+        self._launch()
+        self._feed.start(self._input, self._essences)
         reports = [
             clocks.send_reports(out, self._ssrc, self._sent, self._stamped_by)
-            for out in self._outlets
-            if rtp.rtcp and out.port < 65535
+            for out in self._in_use
+            if self.profile.rtp.rtcp and out.port < 65535
         ]
-        try:
-            async with alongside(self._keep_watch(), *reports, stop=self.stop):
-                await in_thread(self._native.join, "send")
-        finally:
-            self.stop()
-        self._check()
-        # A live source may be stuck in a read, and is then left to it.
-        if feeding and (await asyncio.wait([feeding], timeout=1.0))[0]:
-            feeding.result()
+        async with alongside(self._keep_watch(), *reports, stop=self.stop):
+            await in_thread(self._native.join, "send")
+        self._watch.check()
+        await self._feed.check()
+        if not (isinstance(self.successor, Sender) and self.successor._feed is self._feed):
+            await self._feed.finish()
 
     def stop(self) -> None:
         self._native.stop()
-        if self._feeder:
-            self._feeder.stop()
+
+    def _halt(self) -> None:
+        """No socket may be closed under the thread that uses it."""
+        self._native.stop()
+        with contextlib.suppress(Exception):  # which run() has raised
+            self._native.join()
 
     def latest_codestream(self) -> bytes | None:
         return self._native.latest_codestream()
@@ -133,20 +188,11 @@ class Sender(Link):
 
     async def _keep_watch(self) -> None:
         while True:
-            feeder = self._feeder
-            if feeder and feeder.stalled():
-                await in_thread(lambda: feeder.show_slate("The source has stalled."), "slate")  # noqa: B023
-            self._check()
-            on_slate = any(source and source.on_slate for source in (feeder, self._line_input))
-            self.state = "slate" if on_slate else "running" if self._sent()[0] else "waiting"
+            await self._feed.check()
+            self._engine.check()
+            state = self._watch.check()
+            self.state = "slate" if self._feed.on_slate and state not in ("idle", "blocked") else state
             await asyncio.sleep(WATCH_SECONDS)
 
-    def _check(self) -> None:
-        if self._line_input:
-            self._line_input.check()
-        self._engine.check()
-        self._watch.check()
-
-    def measurements(self) -> report.Report:
-        source = self._input.source
-        return report.merge(self._watch.measurements(), source.report() if source else {})
+    def measurements(self) -> Report:
+        return self._watch.measurements()

@@ -3,36 +3,36 @@
 import os
 
 from xsgate.gateway import _native
+from xsgate.gateway.figures import Report, merge
 from xsgate.gateway.link import report
-from xsgate.gateway.link.events import Events, Rises
+from xsgate.gateway.link.events import Events, Flow, Rises
 from xsgate.gateway.link.sending.input import Input
 from xsgate.gateway.media.paths import SendPath
 from xsgate.transport import sockets
 
 
 class SenderWatch:
-    """`player` is None where a source's lines go straight to the encoder."""
+    """There are no `outlets` while the video is off."""
 
     def __init__(
-        self,
-        native: _native.Sender,
-        player: _native.Player | None,
-        opened: Input,
-        outlets: list[SendPath],
-        events: Events,
+        self, native: _native.Sender, opened: Input, outlets: list[SendPath], flowing: bool, events: Events
     ) -> None:
-        self._native, self._player, self._outlets, self._events = native, player, outlets, events
+        self._native, self._outlets, self._events = native, outlets, events
         self._video = opened.profile.video
         self._paced = not opened.info.lossless and opened.profile.rtp.pacing == "wide"
         self._rises = Rises(events)
+        patience = report.stop_seconds(self._video)
+        self._coded, self._leaving = Flow(patience, flowing), Flow(patience, flowing)
         self._format = report.of_format(opened.profile)
         if plan := opened.plan:
             design = {"design_lines": plan.design_lines, "design_stages": plan.stages}
-            self._format = report.merge(self._format, {"latency": design})
+            self._format = merge(self._format, {"latency": design})
 
-    def check(self) -> None:
-        """Tells what has happened since the last call."""
+    def check(self) -> str:
+        """Tells what has happened since the last call, and returns the link's state."""
         counters, rises = self._native.counters(), self._rises
+        if not self._outlets:
+            return "idle"
         for out, (_, failed, error, segments) in zip(self._outlets, counters["paths"], strict=True):
             where = sockets.show(out.address, out.port)
             if count := rises(out, failed):
@@ -45,10 +45,6 @@ class SenderWatch:
                     "Batches need Linux 4.18 and checksum offload (ethtool -K INTERFACE tx on)."
                 )
         rises.warn(
-            self._player.counters()["dropped"] if self._player else 0,
-            "{} frames dropped: the source or the encoder is out of step with the clock.",
-        )
-        rises.warn(
             counters["violations"] if self._paced else 0,
             "The sender fell behind, and broke ST 2110-21 pacing in {} pictures to catch up. "
             "rtp.strict_pacing drops frames instead; rtp.pacing=link claims no sender type.",
@@ -57,26 +53,28 @@ class SenderWatch:
             counters["with_excess_bits"] > 0,
             f"The input has samples above {self._video.depth} bits. Check video.depth.",
         )
+        coded = self._coded.follow(counters["frames"])
+        if self._leaving.follow(counters["packets"] - counters["unsent"]):
+            return "running"
+        return "blocked" if coded and counters["unsent"] else "stalled" if counters["frames"] else "waiting"
 
-    def measurements(self) -> report.Report:
+    def measurements(self) -> Report:
+        if not self._outlets:
+            return self._format | {"frames": {"sent": 0}, "packets": {"sent": 0}}
         counters = self._native.counters()
-        played = self._player.counters() if self._player else {"dropped": 0, "repeated": 0}
         seconds, ipv6 = float(counters["frames"] / self._video.rate), ":" in self._outlets[0].address
-        both = played | counters
-        paths = report.of_paths(self._outlets, counters["paths"])
-        measured = report.of_traffic(counters, counters["packets"], seconds, ipv6) | {
-            "frames": {
-                "sent": counters["frames"],
-                "dropped": played["dropped"],
-                "repeated": played["repeated"],
-            },
-            "packets": {"sent": max(path["packets"] for path in paths)},
-            "paths": paths,
-            "latency": {
-                "stages": {name: both[name] for name in ("wake", "encode", "pacing") if name in both}
-            },
-            "pacing": {name: counters[name] for name in ("cmax", "peak", "violations")}
-            if self._paced
-            else {},
+        packets, unsent = (
+            counters["packets"] - counters["unsent"],
+            counters["unsent_pictures"] // self._video.fields,
+        )
+        share = packets / max(1, counters["packets"])  # parity's own fate is not known
+        left = {name: round(counters[name] * share) for name in ("parity", "parity_bytes")}
+        left["bytes"] = counters["bytes"] - counters["unsent_bytes"]
+        measured = report.of_traffic(left, packets, seconds, ipv6) | {
+            "frames": {"sent": max(0, counters["frames"] - unsent), "dropped": unsent},
+            "packets": {"sent": packets, "dropped": counters["unsent"]},
+            "paths": report.of_paths(self._outlets, counters["paths"]),
+            "latency": {"stages": {name: counters[name] for name in ("encode", "pacing")}},
+            "pacing": {name: counters[name] for name in ("cmax", "peak", "violations") if self._paced},
         }
-        return report.merge(self._format, measured)
+        return merge(self._format, measured)

@@ -13,11 +13,11 @@ from tests.gateway.link import rig
 from tests.gateway.link.rig import Daemon, drain, rebuild, until
 from tests.gateway.run import refusal
 from xsgate import codec
-from xsgate.gateway.daemon.keeper import Keeper
+from xsgate.gateway.daemon.link import Link
 from xsgate.gateway.daemon.request import Request
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.link.events import Events, Rises
-from xsgate.gateway.link.sending import feeder, sender
+from xsgate.gateway.link.sending import feed, feeder, sender
 from xsgate.gateway.link.sending import input as link_input
 from xsgate.gateway.media import Frame, FrameSource
 from xsgate.transport import sockets
@@ -48,7 +48,6 @@ def test_a_daemon_from_ready_to_sigterm(tmp_path, wire):
         with Daemon("run", good, broken, "--report", tmp_path / "report.json", env=environment) as daemon:
             assert daemon.expect("missing.mp4") | {"link": "broken", "level": "error"} == daemon.log[-1]
             assert manager.recv(99) == b"READY=1"
-            daemon.expect("Sending 256x128p100")
 
             good.write_text(sending_to(wire, "codec: {bpp: fast}"))
             daemon.process.send_signal(signal.SIGHUP)
@@ -70,54 +69,46 @@ def test_a_daemon_from_ready_to_sigterm(tmp_path, wire):
     assert [(link["name"], link["state"]) for link in links] == [("good", "stopped"), ("broken", "failed")]
 
 
+def send_to(link, wire, datagrams):
+    host, port = link.stats().paths[0].address.split(":")
+    for datagram in datagrams:
+        wire.sendto(datagram, (host, int(port)))
+
+
 async def test_a_recording_carries_on_through_reloads_good_and_bad(tmp_path, wire):
     path, recording = tmp_path / "record.yaml", tmp_path / "out.jxs"
     profile = f"{VIDEO}output: {recording}\nrtp: {{rtcp: false, destination: '127.0.0.1:%d'%s}}"
     path.write_text(profile % (0, ""))
-    keeper = Keeper(Request(None, str(path)), persistent=True)
-    await keeper.open()
-    running = asyncio.create_task(keeper.run())
+    link = Link(Request(None, str(path)), persistent=True)
+    await link.start()
     codestreams = [codec.encode(planes) for planes in rig.pictures(3)]
 
-    for data, change in zip(codestreams, [(0, ", ttl: 9"), (wire.getsockname()[1], ""), None], strict=True):
-        link = keeper.link
-        for datagram in rig.packets_of([data])[0]:
-            wire.sendto(datagram, link.bound(link.profile).rtp.destination)
-        await until(lambda link=link: link.snapshot()["frames"]["received"] == 1)
-        if change:
-            path.write_text(profile % change)
-            await keeper.reload()
-            await until(lambda link=link: keeper.link is not link)
-    keeper.stop()
-    await running
+    for count, change in enumerate([(0, ""), (0, ", ttl: 9"), (wire.getsockname()[1], "")]):
+        path.write_text(profile % change)
+        await link.reload()
+        send_to(link, wire, rig.packets_of(codestreams)[count])
+        await until(lambda count=count: link.stats().frames.received == count + 1)
+    await link.finish()
     assert recording.read_bytes() == b"".join(codestreams)
-    assert keeper.link.profile.rtp.ttl == 9
-    assert any("port is in use" in event["text"] for event in keeper.link.events.recent())
+    assert link.profile.rtp.ttl == 9
+    assert any("port is in use" in event.text for event in link.stats().events)
 
 
 async def test_a_reload_opens_an_output_that_had_failed(tmp_path, wire):
     path, recording = tmp_path / "record.yaml", tmp_path / "out.jxs"
     recording.symlink_to("/dev/full")
     path.write_text(f"{VIDEO}output: {recording}\nrtp: {{rtcp: false, destination: '127.0.0.1:0'}}")
-    keeper = Keeper(Request(None, str(path)), persistent=True)
-    await keeper.open()
-    running = asyncio.create_task(keeper.run())
+    link = Link(Request(None, str(path)), persistent=True)
+    await link.start()
     data = codec.encode(rig.pictures(1)[0])
-
-    async def send_and_see(counter):
-        for datagram in rig.packets_of([data])[0]:
-            wire.sendto(datagram, keeper.link.bound(keeper.link.profile).rtp.destination)
-        await until(lambda: keeper.link.snapshot()["frames"][counter] == 1)
-
-    await send_and_see("dropped")
+    send_to(link, wire, rig.packets_of([data])[0])
+    await until(lambda: link.stats().frames.dropped == 1)
     recording.unlink()
-    failed = keeper.link
-    await keeper.reload()
-    await until(lambda: keeper.link is not failed)
-    await send_and_see("received")
-    keeper.stop()
-    await running
-    assert (recording.read_bytes(), keeper.failure) == (data, None)
+    await link.reload()
+    send_to(link, wire, rig.packets_of([data])[0])
+    await until(lambda: link.stats().frames.received == 2)
+    await link.finish()
+    assert (recording.read_bytes(), link.failure) == (data, None)
 
 
 async def test_a_slate_stands_in_for_a_lost_source_until_it_is_back(tmp_path, wire, monkeypatch):
@@ -138,7 +129,7 @@ async def test_a_slate_stands_in_for_a_lost_source_until_it_is_back(tmp_path, wi
         def close(self):
             pass
 
-    for module in (link_input, sender):
+    for module in (link_input, feed):
         monkeypatch.setattr(module, "open_profile_source", Camera)
     monkeypatch.setattr(feeder, "RETRY_SECONDS", 0.01)
     (tmp_path / "camera.yaml").write_text(sending_to(wire))

@@ -3,9 +3,11 @@
 import copy
 
 from xsgate import codec
+from xsgate.gateway.figures import build
 from xsgate.gateway.link import report
 from xsgate.gateway.media import open_source
 from xsgate.gateway.profile import make_profile
+from xsgate.gateway.stats import Stats
 
 AWKWARD_NAME = 'a/b "<img src=x onerror=alert(1)>" \\'
 
@@ -14,7 +16,7 @@ class FakeLink:
     def __init__(self, name="studio", video="100x100p50"):
         self.name, self.sdp, self.asked = name, "v=0\r\ns=<script>alert(1)</script>\r\n", 0
         self.profile = make_profile({"name": name, "video": video})
-        blank = report.merge(report.blank(self.profile, "receive"), report.of_format(self.profile))
+        blank = build(Stats, report.of_format(self.profile) | {"name": name, "role": "receive"}).report()
         self.report = blank | {"state": "running"}
         for section in ("frames", "packets", "slices", "bytes"):
             self.report[section] = dict.fromkeys(self.report[section], 0)

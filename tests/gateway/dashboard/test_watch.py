@@ -44,11 +44,22 @@ def test_a_dead_path_shows_though_the_picture_is_whole(link, watch):
     assert watch.reports()[0]["health"]["reasons"] == ["Path 2 (127.0.0.1:5104) carries nothing."]
 
 
-def test_a_link_that_starts_again_counts_from_zero(link):
-    link.report["frames"] |= {"received": 1000, "damaged": 50}
-    before = Sample(0, 0, link.snapshot())
-    link.report["frames"] |= {"received": 20, "damaged": 0}
-    assert point(before, Sample(1, 1, link.snapshot()))["frames_per_second"] == 20
+def test_another_link_of_the_same_name_has_a_history_of_its_own(link):
+    link.report["frames"]["damaged"] = 50
+    links = [link]
+    watch = Watch(lambda: links)
+    watch.sample()
+    links[0] = FakeLink()
+    assert watch.reports()[0]["health"]["status"] == "healthy"
+
+
+def test_a_fault_is_named_in_its_own_unit(link, watch):
+    link.report["pacing"]["violations"] = 2
+    link.report["audio"] = {"packets": {"lost": 1}}
+    assert watch.reports()[0]["health"]["reasons"] == [
+        "2 pictures beyond the ST 2110-21 model in the last 10 s.",
+        "Audio: 1 packet lost in the last 10 s.",
+    ]
 
 
 def test_history_is_bounded(watch):

@@ -11,22 +11,20 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from xsgate.gateway.daemon import console, systemd
-from xsgate.gateway.daemon.keeper import Keeper
+from xsgate.gateway import stats
+from xsgate.gateway.cli import console, systemd
+from xsgate.gateway.daemon.link import Link
 from xsgate.gateway.daemon.request import Request
-from xsgate.gateway.errors import UserError, describe
+from xsgate.gateway.daemon.supervisor import Gateway
+from xsgate.gateway.errors import UserError
 from xsgate.gateway.files import check_output, write_text
-from xsgate.gateway.link import report
-from xsgate.gateway.link.base import Link
 from xsgate.gateway.link.events import held_back, log, log_to_stderr
 from xsgate.gateway.link.threads import alongside
 from xsgate.gateway.media.names import is_standard_output
 
-_OPEN_SECONDS = 2.0
-
 
 @dataclass(frozen=True)
-class Host:
+class Process:
     report: Path | None = None
     dashboard: str | None = None
     peers: list[str] | None = None
@@ -43,54 +41,33 @@ class Host:
         return asyncio.run(self._serve(requests))
 
     async def _serve(self, requests: list[Request]) -> int:
-        keepers = [
-            Keeper(replace(request, report=str(self.report) if self.report else None), self.daemon)
-            for request in requests
-        ]
-
-        def links() -> list[Link]:
-            return [keeper.link for keeper in keepers]
-
+        requests = [replace(request, report=str(self.report or "") or None) for request in requests]
         async with contextlib.AsyncExitStack() as stack:
-            for keeper in keepers:
-                stack.push_async_callback(keeper.close)
+            gateway = await stack.enter_async_context(Gateway())
+            stack.enter_context(_signals(gateway, all(r.path and r.role != "loopback" for r in requests)))
             with held_back():
                 if self.dashboard:  # first, so that a port in use is refused before any file is opened
                     from xsgate.gateway.dashboard.server import serve
 
-                    url = await stack.enter_async_context(serve(self.dashboard, links, self.peers or ()))
-                    log.info(f"The dashboard is at {url}")
-                await self._open(keepers)
-            stack.enter_context(_signals(keepers))
+                    served = serve(self.dashboard, lambda: gateway.links, self.peers or ())
+                    log.info(f"The dashboard is at {await stack.enter_async_context(served)}")
+                await gateway.start(requests, persistent=self.daemon)
             background = [systemd.feed_watchdog()]
             if sys.stderr.isatty() and not self.json_logs:
-                background.append(console.show_status(links))
+                background.append(console.show_status(lambda: gateway.links))
             systemd.notify("READY=1")
-            try:
-                async with alongside(*background):
-                    await asyncio.gather(*(keeper.run() for keeper in keepers))
-            finally:
-                self._conclude(links())
-        return int(any(keeper.failure for keeper in keepers))
-
-    async def _open(self, keepers: list[Keeper]) -> None:
-        # In a daemon, a source that is slow to answer must not hold up the other links.
-        opened, _ = await asyncio.wait(
-            [keeper.open() for keeper in keepers], timeout=_OPEN_SECONDS if self.daemon else None
-        )
-        for task in opened:
-            task.result()
-        names = [keeper.link.name for keeper in keepers]
-        if twice := next((name for name in names if names.count(name) > 1), None):
-            raise UserError(f'Two links are called "{twice}". Give each profile a name of its own.')
-        failures = [describe(keeper.failure) for keeper in keepers if keeper.failure]
-        if len(failures) == len(keepers):
-            raise UserError(" ".join(failures))
+            async with alongside(*background):
+                await gateway.wait()
+            self._conclude(gateway.links)
+        failures = [link.failure for link in gateway.links if link.failure]
+        if failures and not self.daemon and gateway.links[0].state == "failed":
+            raise failures[0]
+        return int(bool(failures))
 
     def _conclude(self, links: list[Link]) -> None:
         reports = [link.snapshot() for link in links]
         if self.report:
-            content = {"version": report.VERSION, "links": reports} if self.daemon else reports[0]
+            content = {"version": stats.VERSION, "links": reports} if self.daemon else reports[0]
             write_text(self.report, json.dumps(content, indent=2) + "\n")
         taken = any(link.role != "send" and is_standard_output(link.profile.output or "") for link in links)
         for result in reports:
@@ -101,7 +78,7 @@ class Host:
 
 
 @contextlib.contextmanager
-def _signals(keepers: list[Keeper]) -> Iterator[None]:
+def _signals(gateway: Gateway, reloadable: bool) -> Iterator[None]:
     loop = asyncio.get_running_loop()
     reloads: set[asyncio.Task[None]] = set()
     stopped_at: float | None = None
@@ -113,12 +90,12 @@ def _signals(keepers: list[Keeper]) -> Iterator[None]:
             os._exit(130)
         stopped_at = stopped_at or time.monotonic()
         systemd.notify("STOPPING=1")
-        for keeper in keepers:
-            keeper.stop()
+        for link in gateway.links:
+            link.stop()
 
     async def reload_all() -> None:
         systemd.notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
-        await asyncio.gather(*(keeper.reload() for keeper in keepers))
+        await gateway.reload()
         systemd.notify("READY=1")
 
     def reload() -> None:
@@ -127,7 +104,7 @@ def _signals(keepers: list[Keeper]) -> Iterator[None]:
         task.add_done_callback(reloads.discard)
 
     handlers: dict[int, Callable[[], None]] = {signal.SIGINT: stop, signal.SIGTERM: stop}
-    if all(keeper.reloadable for keeper in keepers):
+    if reloadable:
         handlers[signal.SIGHUP] = reload
     elif signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
         handlers[signal.SIGHUP] = stop

@@ -5,9 +5,9 @@ import shutil
 import sys
 from collections.abc import Callable, Sequence
 
+from xsgate.gateway.daemon.link import Link
 from xsgate.gateway.errors import printable
-from xsgate.gateway.link.base import Link
-from xsgate.gateway.link.report import Report
+from xsgate.gateway.figures import Report
 
 _WIPE = "\r\x1b[K"
 
@@ -47,7 +47,7 @@ def summary(report: Report) -> str:
             _counts(
                 report["packets"],
                 ("sent", "received", "lost"),
-                ("repaired", "reordered", "duplicate", "late", "invalid", "foreign"),
+                ("dropped", "repaired", "reordered", "duplicate", "late", "invalid", "foreign"),
             ),
         ),
     ]
@@ -58,7 +58,7 @@ def summary(report: Report) -> str:
         ]
     rows += _latency(report["latency"]) + _bandwidth(report)
     if (pacing := report["pacing"])["violations"] is not None:
-        verdict = f"exceeded {pacing['violations']} times" if pacing["violations"] else "held"
+        verdict = f"exceeded in {pacing['violations']} pictures" if pacing["violations"] else "held"
         rows.append(
             ("Pacing", f"ST 2110-21 wide {verdict}: peak {pacing['peak']} of {pacing['cmax']} packets")
         )

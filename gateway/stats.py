@@ -1,0 +1,218 @@
+"""A link's statistics. The report, the metrics, the health checks and the page are all made from these.
+
+A figure that one end cannot know is None. Counters carry on through every change of the link.
+"""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+
+from xsgate.gateway.figures import Report, counter, each, gauge, plain, record, text
+
+VERSION = 1
+
+# Each is also an edge of the native meter's finer buckets, so the counts are exact.
+BOUNDS_US = (
+    64,
+    *(step << octave for octave in range(5, 11) for step in (4, 5, 6, 7)),
+    *(1 << n for n in range(13, 21)),
+)
+_NONE: Mapping[str, object] = MappingProxyType({})
+
+
+@record
+class Frames:
+    sent: int | None = counter("frames", "Frames sent.")
+    received: int | None = counter("frames", "Frames received, whole or damaged.")
+    intact: int | None = counter("frames", "Frames received whole.")
+    damaged: int | None = counter("frames", "Frames with concealed slices.", fault="damaged")
+    lost: int | None = counter("frames", "Frames of which nothing usable arrived.", fault="lost")
+    dropped: int | None = counter("frames", "Frames that a stage could not take.", fault="dropped")
+    repeated: int | None = counter(
+        "frames", "Frames sent again because the source was late.", fault="repeated for a late source"
+    )
+
+
+@record
+class Slices:
+    concealed: int | None = counter("slices", "Slices concealed from the picture before.")
+
+
+@record
+class Packets:
+    sent: int | None = counter("packets", "RTP packets that left on a path.")
+    dropped: int | None = counter(
+        "packets", "Packets that this host's sockets or queues refused on every path.", fault="not sent"
+    )
+    received: int | None = counter("packets", "RTP packets received.")
+    lost: int | None = counter("packets", "Packets that no path and no parity supplied.", fault="lost")
+    reordered: int | None = counter("packets", "Packets that came out of order.")
+    duplicate: int | None = counter("packets", "Packets that came more than once.")
+    invalid: int | None = counter("packets", "Malformed datagrams.")
+    foreign: int | None = counter("packets", "Packets of another sender or stream.")
+    late: int | None = counter("packets", "Packets that came too late to be used.")
+    repaired: int | None = counter("packets", "Packets rebuilt from parity.", fault="repaired by FEC")
+
+
+@record
+class Path:
+    address: str = text("Where the path's packets go.", default="")
+    interface: str | None = text("Its network interface, if the profile names one.")
+    packets: int = counter("packets", "Packets on one path.", metric="path_packets", default=0)
+    lost: int = counter(
+        "packets", "Packets missing on one path, or refused for it.", metric="path_packets_lost", default=0
+    )
+
+
+@record
+class Bytes:
+    payload: int | None = counter("bytes", "Bytes of picture.", metric="payload_bytes")
+    wire: int | None = counter("bytes", "Bytes on one path's Ethernet.", metric="wire_bytes")
+
+
+@record
+class Bandwidth:
+    payload_mbps: float | None = gauge("Mb/s", "The stream's mean rate of picture.")
+    wire_mbps: float | None = gauge("Mb/s", "Its mean rate on one path's Ethernet.")
+
+
+@record
+class Fit:
+    link: str | None = text("What carries the stream.")
+    available_mbps: float | None = gauge(
+        "Mb/s", "What the link has available.", metric="budget_bytes_per_second"
+    )
+    required_ratio: float | None = gauge("", "The least compression with which the video fits.")
+    fits: bool | None = gauge("", "1 if the stream fits its link.", metric="budget_fits")
+
+
+@record
+class Spread:
+    p50: float | None = gauge("", "The median.")
+    p99: float | None = gauge("", "The 99th percentile.")
+    max: float | None = gauge("", "The most.")
+
+
+@record
+class Histogram:
+    bounds_us: tuple[int, ...] = gauge("us", "The upper bound of each count but the last.", default=BOUNDS_US)
+    counts: tuple[int, ...] = counter("lines", "Lines by their latency.", metric=None, default=())
+    sum_us: float = counter("us", "The latencies of all lines, added up.", metric=None, default=0.0)
+
+
+@record
+class Bands:
+    """The picture in bands of lines, from the top."""
+
+    sum_us: tuple[float, ...] = counter("us", "The latencies in each, added up.", metric=None, default=())
+    count: tuple[int, ...] = counter("lines", "Lines measured in each.", metric=None, default=())
+
+
+@record
+class Stage:
+    sum_us: float = counter("us", "Time spent in a stage.", metric="stage_seconds", default=0.0)
+    count: int = counter("times", "Times that a stage was timed.", metric="stage_runs", default=0)
+
+
+@record
+class Latency:
+    design_lines: float | None = gauge("lines", "Latency with infinitely fast hosts.")
+    budget_lines: float | None = gauge("lines", "The most design latency that the profile allows.")
+    line_us: float | None = gauge("us", "Duration of one line of the picture.", metric="line_period_seconds")
+    clock: str | None = text("Why the two ends' clocks can be compared, or why latency is not measured.")
+    histogram: Histogram | None = None
+    by_line: Bands | None = None
+    lines: Spread = Spread()
+    us: Spread = Spread()
+    design_stages: Mapping[str, float] = gauge("lines", "The parts of the design latency.", default=_NONE)
+    stages: Mapping[str, Stage] = each(Stage, "stage", _NONE)
+
+
+@record
+class Pacing:
+    cmax: int | None = gauge("packets", "The burst that an ST 2110-21 wide sender may make.")
+    peak: int | None = gauge("packets", "The largest burst so far.")
+    violations: int | None = counter(
+        "pictures", "Pictures with a burst beyond the ST 2110-21 model.", fault="beyond the ST 2110-21 model"
+    )
+
+
+@record
+class OtherPackets:
+    """Of a stream other than the link's JPEG XS."""
+
+    sent: int | None = counter("packets", "Packets sent.")
+    failed: int | None = counter("packets", "Packets that this host refused to send.", fault="not sent")
+    received: int | None = counter("packets", "Packets received.")
+    lost: int | None = counter("packets", "Packets that did not arrive.", fault="lost")
+    invalid: int | None = counter("packets", "Malformed datagrams.")
+    foreign: int | None = counter("packets", "Packets of another sender or stream.")
+
+
+@record
+class Input:
+    """An input that comes over the network."""
+
+    packets: OtherPackets = OtherPackets()
+    pictures: int | None = counter("pictures", "Pictures taken from the input.")
+    damaged: int | None = counter("pictures", "Pictures of the input that lacked lines.", fault="damaged")
+    dropped: int | None = counter("pictures", "Pictures that the encoder was too slow for.", fault="dropped")
+
+
+@record
+class Output:
+    """An output that goes over the network."""
+
+    packets: OtherPackets = OtherPackets()
+    pictures: int | None = counter("pictures", "Pictures given to the output.")
+    dropped: int | None = counter("pictures", "Pictures that were not of its format.", fault="dropped")
+    pacing: Pacing | None = None
+
+
+@record
+class Essence:
+    """Audio or ancillary data."""
+
+    packets: OtherPackets = OtherPackets()
+    silent_samples: int | None = counter(
+        "samples", "Audio samples that were lost and replaced by silence.", fault="replaced by silence"
+    )
+    input: Input | None = None
+    output: Output | None = None
+
+
+@record
+class Event:
+    time: float = gauge("s", "Since 1970, in UTC.")
+    level: str = text('"info", "warning" or "error".')
+    text: str = text("What happened.")
+
+
+@record
+class Stats:
+    version: int = gauge("", "Of the report's format.", default=VERSION)
+    name: str = text("The link's name.", default="")
+    role: str = text('"send", "receive" or "loopback".', default="")
+    state: str = text("What the link is doing; pictures flow only while it is running.", default="starting")
+    seconds: float = counter("s", "How long it has run.", metric=None, default=0.0)
+    video: str | None = text("The format that is sent, or that arrives.")
+    frames: Frames = Frames()
+    slices: Slices = Slices()
+    packets: Packets = Packets()
+    paths: tuple[Path, ...] = each(Path, "path", ())
+    bytes: Bytes = Bytes()
+    bandwidth: Bandwidth = Bandwidth()
+    budget: Fit = Fit()
+    latency: Latency = Latency()
+    pacing: Pacing = Pacing()
+    deviations: Mapping[str, int] = counter("frames", "What was tolerated.", metric=None, default=_NONE)
+    events: tuple[Event, ...] = each(Event, "event", ())
+
+    # The sections that only some links have.
+    input: Input | None = None
+    output: Output | None = None
+    audio: Essence | None = None
+    ancillary: Essence | None = None
+
+    def report(self) -> Report:
+        """As --report writes it."""
+        return {key: value for key, value in plain(self).items() if value is not None or key == "video"}

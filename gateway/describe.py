@@ -50,8 +50,10 @@ def _text_of(path: Path) -> str:
 
 def _codestreams(name: str) -> Facts:
     first, count, total, pixels, formats = None, 0, 0, 0, set()
+    start = None
     with open_coded(name) as source:
         for frame in source:
+            start = start or frame.timecode
             for data in frame.codestreams:
                 info = codec.info(data)
                 first = first or info
@@ -65,6 +67,7 @@ def _codestreams(name: str) -> Facts:
     return {
         "kind": "codestream",
         "video": video and video.model_dump(mode="json"),
+        **({"timecode": str(start)} if start else {}),
         "codestreams": count,
         "formats": len(formats),
         "total_bytes": total,

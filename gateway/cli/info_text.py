@@ -42,6 +42,7 @@ def _codestreams(facts: Facts) -> Iterator[str]:
         ("Formats", facts["formats"] > 1 and f"{facts['formats']} different ones; this is the first"),
         ("Video", video and _listed(video, video.scan == "interlaced-bff" and "bottom field first")),
         ("Colour", video and f"{video.colorimetry}, {video.transfer}, {video.range} range"),
+        ("Time code", facts.get("timecode")),
         ("Size", f"{facts['total_bytes']} bytes"),
         ("Rate", _rate(facts)),
         ("Profile", f"{facts['profile'] or 'not stated or not known'} (Ppih 0x{facts['ppih']:04X})"),

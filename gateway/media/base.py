@@ -151,6 +151,7 @@ class Writer(Sink):
 
     still = False  # makes a file of each frame
     one_format = False  # can neither follow nor convert a change of format
+    longest_gap: float | None = None  # seconds of lost frames through which it can keep time
 
     @abstractmethod
     def write(self, frame: Frame) -> None:

@@ -64,6 +64,12 @@ class Output:
             error.filename = self._name
             raise
 
+    def rewrite_start(self, data: bytes) -> None:
+        """Does nothing to a pipe."""
+        if self._file and self._file.seekable():
+            self._file.seek(0)
+            self.write(data)
+
     def close(self) -> None:
         if self._file:
             self._file.close()

@@ -74,7 +74,7 @@ def encode(job: Job, raw: RawLayout | None, bayer: str | None = None) -> Outcome
         encoder = FrameEncoder(profile, bayer)
         sink = stack.enter_context(open_output(output, profile, job.overwrite, job.notify))
         if isinstance(sink, FrameSink):
-            raise UserError(f"{job.output} cannot hold JPEG XS. Write a .jxs, .ts, .mp4 or .mov file.")
+            raise UserError(f"{job.output} cannot hold JPEG XS. Write a .jxs, .ts, .mp4, .mov or .mxf file.")
         if bayer and not isinstance(sink, JxsSink):
             raise UserError(f"{job.output} cannot describe a Bayer mosaic. Write a .jxs file.")
         converts = profile.video != source.video and source.convert_to(profile.video)

@@ -57,14 +57,16 @@ class Recorder(Writer):
         self, profile: Profile, segments: Segments, example: Writer, overwrite: bool, notify: Notify
     ) -> None:
         self.takes_audio, self._one_format = example.takes_audio, example.one_format
+        self._longest_gap = example.longest_gap
         self.path: Path | None = None  # of the latest file
         self.files = 0
-        self._profile, self._segments, self._overwrite, self._notify = profile, segments, overwrite, notify
+        self._segments, self._overwrite, self._notify = segments, overwrite, notify
+        self._profile = profile.replace(recording=Recording())  # each file's time code comes with its frames
         self._name = profile.output or ""
         self._sink: Writer | None = None
         self._first: Frame | None = None  # of the open file, without its pictures
         self._zero: timecode.Timecode | None = None  # of the frame with index 0
-        self._size = self._growth = 0
+        self._size = self._growth = self._index = 0
         self._written = 0.0
         self._take_keys(profile.recording)
 
@@ -87,7 +89,7 @@ class Recorder(Writer):
                 frame = self._start_file(frame)
             assert self._sink and self.path and self._zero
             self._sink.write(replace(frame, timecode=frame.timecode or self._zero.plus(frame.index)))
-            self._written = time.monotonic()
+            self._index, self._written = frame.index, time.monotonic()
             if self._bytes:
                 before, self._size = self._size, self.path.stat().st_size
                 self._growth = max(self._growth, self._size - before)
@@ -101,6 +103,8 @@ class Recorder(Writer):
 
     def _breaks_off(self, first: Frame, frame: Frame) -> bool:
         if (self.in_parts or self._one_format) and not _same_format(first, frame):
+            return True
+        if self._longest_gap and frame.index - self._index - 1 > self._longest_gap * frame.video.rate:
             return True
         return self.in_parts and time.monotonic() > self._written + _PAUSE_SECONDS
 

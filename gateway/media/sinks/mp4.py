@@ -2,11 +2,9 @@
 
 from pathlib import Path
 
-from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import audio, byte_files
 from xsgate.gateway.media.base import Frame, Options
 from xsgate.gateway.media.sinks.recording import RecordingSink
-from xsgate.gateway.profile import Video
 from xsgate.transport import mp4
 from xsgate.transport.boxes import Boxes
 
@@ -19,22 +17,16 @@ class Mp4Sink(RecordingSink):
     def __init__(self, name: str, options: Options) -> None:
         self._name = name
         self._output = byte_files.Output(name, options.overwrite)
-        self._video: Video | None = None
+        self._muxer: mp4.Muxer | None = None
 
     def _store(self, frame: Frame, index: int, boxes: Boxes) -> None:
         video, header = frame.video, b""
-        if self._video is None:
-            self._video, self._channels = video, 0 if frame.audio is None else frame.audio.shape[1]
+        self._hold_format(video, self._name)
+        if self._muxer is None:
+            self._channels = 0 if frame.audio is None else frame.audio.shape[1]
             track = mp4.Audio(self._channels, _AUDIO_BITS) if self._channels else None
             self._muxer = mp4.Muxer(video.rate, track, Path(self._name).suffix.lower() == ".mov")
             header = self._muxer.header(video.width, video.height, boxes)
-        elif (video.format, video.fields) != (self._video.format, self._video.fields) or not (
-            0.99 < video.rate / self._video.rate < 1.01
-        ):
-            raise UserError(
-                f"The stream changed from {self._video} to {video}, and {self._name} holds one format. "
-                "Record to .ts or .jxs, which follow such changes."
-            )
         pcm = b""
         if self._channels and frame.audio is not None:
             pcm = audio.to_pcm(audio.with_channels(frame.audio, self._channels), _AUDIO_BITS)

@@ -19,6 +19,7 @@ from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import Job
 from xsgate.gateway.link.receiving import output
 from xsgate.gateway.media import Frame, audio, open_reader, recorder
+from xsgate.gateway.media.conversion import fields
 from xsgate.gateway.profile import Video, load_profile
 from xsgate.transport import sockets, timecode
 
@@ -43,7 +44,11 @@ def clip(count, video="128x64p29.97", first=0):
     for index, planes in enumerate(rig.pictures(count, video.format), first):
         samples = audio.sample_at(index + 1, video.rate) - audio.sample_at(index, video.rate)
         noise = generator.integers(-(2**23), 2**23, (samples, 2), np.int32) << 8
-        frames.append(Frame(video, planes, [codec.encode(planes)], index, audio=noise))
+        codestreams = [
+            codec.encode(list(picture), depth=video.depth, rgb=video.rgb)
+            for picture in fields.split(planes, video)
+        ]
+        frames.append(Frame(video, planes, codestreams, index, audio=noise))
     return frames
 
 
@@ -75,7 +80,7 @@ def coded(frames):
     return [bytes(frame.codestreams[0]) for frame in frames]
 
 
-@pytest.mark.parametrize("suffix", [".mp4", ".ts", ".jxs"])
+@pytest.mark.parametrize("suffix", [".mp4", ".mxf", ".ts", ".jxs"])
 @pytest.mark.parametrize("limit", ["segment_time=1 s", "segment_size=200 kB"])
 def test_each_frame_is_in_exactly_one_file(suffix, limit):
     frames = clip(100)
@@ -104,7 +109,7 @@ def test_decoded_video_is_cut_too_and_a_plain_name_gets_the_time():
     assert b"".join(path.read_bytes() for path in files()) == rig.raw_bytes(f.planes for f in frames)
 
 
-@pytest.mark.parametrize(("name", "count"), [("a.mp4", 3), ("a.ts", 1), (f"{TIMED}.ts", 3)])
+@pytest.mark.parametrize(("name", "count"), [("a.mp4", 3), ("a.mxf", 3), ("a.ts", 1), (f"{TIMED}.ts", 3)])
 def test_a_change_of_format_never_ends_a_recording(name, count):
     frames = clip(3) + clip(3, "64x64p29.97", 3) + clip(3, "64x64p50", 6)
     record(frames, name)
@@ -129,7 +134,9 @@ def test_a_daemon_that_starts_again_keeps_what_it_recorded(name):
     assert sorted(len(play(path)) for path in files()) == [2, 3, 4]
 
 
-@pytest.mark.parametrize("name", ["a.mp4", "a.ts", "a.jxs", "a.raw", "a.mkv", "a.png", f"%F/{TIMED}.mp4"])
+@pytest.mark.parametrize(
+    "name", ["a.mp4", "a.mxf", "a.ts", "a.jxs", "a.raw", "a.mkv", "a.png", f"%F/{TIMED}.mp4"]
+)
 def test_opening_and_closing_an_output_changes_nothing(name):
     if "%" not in name:
         Path(name).write_bytes(b"precious")

@@ -17,7 +17,7 @@ function(add_kernels name)
 endfunction()
 
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64)$")
-  add_kernels(Avx2 -mavx2 -mbmi -mbmi2 -mpopcnt -mtune=haswell)
+  add_kernels(Avx2 -mavx2 -mbmi -mbmi2 -mpopcnt -mtune=haswell $<$<CXX_COMPILER_ID:GNU>:-mtune-ctrl=^inter_unit_moves_to_vec>)
   add_kernels(Avx512 -mavx512bw -mavx512dq -mavx512vl -mavx512vbmi -mavx512vbmi2 -mgfni -mbmi -mbmi2 -mpopcnt -mlzcnt
     # GCC 12's own AVX-512 headers set these warnings off.
     $<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized -Wno-maybe-uninitialized>)

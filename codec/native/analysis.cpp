@@ -69,6 +69,7 @@ void Analysis::start(int line) {
 }
 
 void Analysis::push(const Planes& planes, int line) {
+  planes_ = &planes;
   if (needs_curve(header_)) return push_through_curve(planes, line);
   short_ ? push_lines(planes, line, &Channel::short_input) : push_lines(planes, line, &Channel::input);
 }
@@ -161,7 +162,8 @@ void Analysis::feed(int component, int level, int y, const void* line) {
     // Past the vertical levels a line is always one of ours, so it may be split in place.
     void* const ours = const_cast<void*>(line);
     for (; short_ && level <= bands.levels_x; ++level)
-      split_short_row(component, level, y, static_cast<uint16_t*>(ours), static_cast<uint16_t*>(ours));
+      split_short_row(component, level, y, static_cast<uint16_t*>(ours), static_cast<uint16_t*>(ours),
+                      row_ahead(component, level, y + 1));
     if (!short_) split_wide_row(component, y, static_cast<int32_t*>(ours));
     const Band& low = geometry_.bands[bands.low];
     channels_[component].rows_done = y + 1 == low.height ? geometry_.rows : (y + 1) / low.lines;
@@ -188,17 +190,32 @@ void Analysis::split(int component, int level, int k, const void* next, bool alo
   const void* const odd = alone ? next : at.odd;
   const bool first = 2 * k == at.first_row;
   int16_t *const lh = band_row(bands.lh[level], k), *const hh = band_row(bands.hh[level], k);
+  const RowAhead first_ahead = row_ahead(component, level, 2 * k + 3),
+                 second_ahead = row_ahead(component, level, 2 * k + 4);
   if (!short_) {
-    bits_seen_ |=
-        kernels_.split_2d({type, at.even, odd, next, at.width, first, alone, at.state.data(), at.low[k],
-                           band_row(bands.hl[level], k), lh, hh, scaling_, header_.fraction_bits});
+    bits_seen_ |= kernels_.split_2d({type,
+                                     at.even,
+                                     odd,
+                                     next,
+                                     at.width,
+                                     first,
+                                     alone,
+                                     at.state.data(),
+                                     at.low[k],
+                                     band_row(bands.hl[level], k),
+                                     lh,
+                                     hh,
+                                     scaling_,
+                                     header_.fraction_bits,
+                                     {first_ahead, second_ahead}});
     return feed(component, level + 1, k, at.low[k]);
   }
   uint16_t *const high = at.short_high[0], *const low = at.short_low[k];
   bits_seen_ |=
       kernels_.lift_short({type, at.even, odd, next, at.width, first, alone, lifted_[0], high, scaling_});
-  split_short_row(component, level, k, lifted_[0], low);
-  if (!alone) kernels_.split_short({high, at.width, short_fraction_bits(component) - 1, nullptr, lh, hh});
+  split_short_row(component, level, k, lifted_[0], low, first_ahead);
+  if (!alone)
+    kernels_.split_short({high, at.width, short_fraction_bits(component) - 1, nullptr, lh, hh, second_ahead});
   feed(component, level + 1, k, low);
 }
 
@@ -214,12 +231,18 @@ void Analysis::split_wide_row(int component, int y, int32_t* line) {
 }
 
 // The low half goes to `low`, or at the last level to its band.
-void Analysis::split_short_row(int component, int level, int y, uint16_t* line, uint16_t* low) {
+void Analysis::split_short_row(int component, int level, int y, uint16_t* line, uint16_t* low,
+                               RowAhead ahead) {
   const ComponentBands& bands = geometry_.components[component];
   const bool last = level == bands.levels_x;
   kernels_.split_short({line, Header::reduced(bands.width, level - 1), short_fraction_bits(component),
                         last ? nullptr : low, last ? band_row(bands.low, y) : nullptr,
-                        band_row(bands.hl[level], y)});
+                        band_row(bands.hl[level], y), ahead});
+}
+
+RowAhead Analysis::row_ahead(int component, int level, int y) const {
+  if (level > 1 || tetrix_) return {};
+  return {(*planes_)[component].address(y), header_.sample_size()};
 }
 
 int Analysis::short_fraction_bits(int component) const {

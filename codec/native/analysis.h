@@ -46,7 +46,8 @@ class Analysis {
   void feed(int component, int level, int y, const void* line);
   void split(int component, int level, int k, const void* next, bool alone);
   void split_wide_row(int component, int y, int32_t* line);
-  void split_short_row(int component, int level, int y, uint16_t* line, uint16_t* low);
+  void split_short_row(int component, int level, int y, uint16_t* line, uint16_t* low, RowAhead ahead);
+  RowAhead row_ahead(int component, int level, int y) const;
   int short_fraction_bits(int component) const;
   int16_t* band_row(int band, int y);
 
@@ -60,6 +61,7 @@ class Analysis {
   Buffer<int16_t> rows_;
   ShortLines lifted_;  // a low row between its vertical and its horizontal step
   std::array<Channel, kMaxComponents> channels_{};
+  const Planes* planes_ = nullptr;  // during a push
   std::vector<int32_t> curve_;
   std::optional<Tetrix> tetrix_;
   int tetrix_lines_ = 0;

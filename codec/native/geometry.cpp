@@ -96,10 +96,14 @@ Precinct lay_out(const Header& header, const std::vector<Band>& bands, int row, 
   }
   list_packets(header, bands, precinct);
   precinct.smallest = precinct_header_size(header);
-  for (const Packet& packet : precinct.packets) {
-    int units = 0;
-    for (const BandLine& line : packet.lines) units += precinct.parts[line.band].units;
-    precinct.smallest += PacketSyntax(header).size() + divide_up(units, 8);
+  int place = 0;
+  for (Packet& packet : precinct.packets) {
+    packet.first_line = place;
+    for (const auto [band, line] : packet.lines) {
+      packet.units += precinct.parts[band].units;
+      precinct.parts[band].places[line] = place++;
+    }
+    precinct.smallest += PacketSyntax(header).size() + divide_up(packet.units, 8);
   }
   return precinct;
 }

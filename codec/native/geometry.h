@@ -32,6 +32,7 @@ struct BandPart {
   int groups, units;
   int lines;  // that exist in this precinct
   int first_unit, first_plane, plane_stride;
+  std::array<int, kMostLines> places{};  // of its lines among those of all packets
 
   int unit(int line) const { return first_unit + line * units; }
   int plane(int line) const { return first_plane + line * plane_stride; }
@@ -44,6 +45,8 @@ struct BandLine {
 struct Packet {
   int type;  // of its first band
   std::vector<BandLine> lines;
+  int first_line = 0;  // among those of all the precinct's packets
+  int units = 0;
 };
 
 struct Precinct {

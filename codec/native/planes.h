@@ -16,6 +16,8 @@ struct Plane {
   int first_row = 0;        // lets a few rows stand in for a whole plane
 
   uint8_t* row(int y) const { return data + (y - first_row) * stride; }
+  // For rows that may not exist.
+  uintptr_t address(int y) const { return reinterpret_cast<uintptr_t>(data) + (y - first_row) * stride; }
 };
 
 // In codestream order: Y, Cb, Cr or R, G, B, then alpha. A Bayer picture is one plane, its mosaic.

@@ -4,8 +4,7 @@ namespace xs {
 
 PrecinctReader::PrecinctReader(const Header& header, const Geometry& geometry, const Kernels& kernels,
                                int reduction)
-    : prefetcher(header, geometry),
-      header_(header),
+    : header_(header),
       geometry_(geometry),
       kernels_(kernels),
       syntax_(header),
@@ -57,20 +56,19 @@ void PrecinctReader::read(Bytes bytes, size_t offset, int row, int column, Synth
                               truncations_[b],
                               line ? truncations_[b] : above.truncations[b],
                               bool(mode & kPredicted),
-                              bool(mode & kSignificance),
-                              prefetcher.address(b, line)};
+                              bool(mode & kSignificance)};
       if (mode & kSignificance) flag_count += part.units;
     }
     const auto take = [&](size_t size) {
       if (bytes.size() - at < size) throw CodestreamError(packet_offset, "a packet runs past its precinct");
       at += size;
-      return Span{bytes.data() + at - size, size};
+      return Span{bytes.data() + at - size, size, bytes.size() - at};
     };
     const Span flags = take(divide_up(flag_count, 8)), counts = take(sizes.count_size);
     const Span data = take(sizes.data_size), signs = take(header_.separate_signs ? sizes.sign_size : 0);
     if (!needed(packet)) continue;
 
-    const CodedPacket coded{lines_.data(),          line_count,        header_.uniform,
+    const CodedPacket coded{lines_.data(),          line_count,        packet.units,   header_.uniform,
                             header_.separate_signs, header_.zero_runs, scratch_.data()};
     if (!(sizes.raw ? kernels_.read_raw_counts(coded, counts) : kernels_.read_counts(coded, flags, counts))) {
       throw CodestreamError(packet_offset, "a packet's bit-plane counts run out or exceed 15");

@@ -1,7 +1,6 @@
 // Entropy decoding: a precinct's bytes in, its coefficients out.
 #pragma once
 
-#include "codec/native/prefetcher.h"
 #include "codec/native/syntax.h"
 #include "codec/native/synthesis.h"
 
@@ -14,8 +13,6 @@ class PrecinctReader {
 
   // `bytes` is exactly the precinct, and `offset` its place in the codestream. Throws CodestreamError.
   void read(Bytes bytes, size_t offset, int row, int column, Synthesis& synthesis);
-
-  Prefetcher prefetcher;
 
  private:
   // What vertical prediction needs of the precinct above.

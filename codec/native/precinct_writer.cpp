@@ -11,13 +11,12 @@ size_t PrecinctWriter::largest_size(const Header& header, const Precinct& layout
 }
 
 PrecinctWriter::PrecinctWriter(const Header& header, const Geometry& geometry, const Kernels& kernels)
-    : prefetcher(header, geometry),
-      header_(header),
+    : header_(header),
       geometry_(geometry),
       kernels_(kernels),
       syntax_(header),
-      choices_(geometry.bands.size() * kMostLines),
-      lines_(geometry.bands.size()) {
+      lines_(geometry.bands.size() * kMostLines),
+      costs_(lines_.size()) {
   const Precinct& widest = geometry.precinct(0, 0);
   current_ = {Buffer<uint8_t>(widest.plane_bytes), std::vector<uint8_t>(geometry.bands.size())};
   above_.assign(geometry.columns, current_);
@@ -27,54 +26,57 @@ PrecinctWriter::PrecinctWriter(const Header& header, const Geometry& geometry, c
 }
 
 // Quantises a band's counts, and returns the cheapest way to code them.
-int PrecinctWriter::choose_mode(const PrecinctData& precinct, int band) {
+int PrecinctWriter::choose_mode(const PrecinctData& precinct, int band, bool may_predict) {
   const BandPart& part = precinct.layout->parts[band];
   const Planes& above = above_[precinct.column];
   const int dropped = current_.truncations[band];
-  LineChoice* choices = &choices_[band * kMostLines];
-  ModeBits each[kMostLines], total{};
+  const uint8_t* planes_above = &above.planes[part.plane(geometry_.bands[band].lines - 1)];
+  ModeBits each[kMostLines];
   for (int i = 0; i < part.lines; ++i) {
-    choices[i].line = {
-        precinct.coefficients + part.unit(i) * kUnitSize,
-        &current_.planes[part.plane(i)],
-        i ? &current_.planes[part.plane(i - 1)] : &above.planes[part.plane(geometry_.bands[band].lines - 1)],
-        &residuals_[part.plane(i)],
-        part.groups,
-        dropped,
-        i ? dropped : above.truncations[band],
-        false,
-        false,
-        prefetcher.address(band, i)};
-    each[i] = kernels_.predict(precinct.counts + part.unit(i) * kUnitGroups, choices[i].line);
-    for (int mode = 0; mode < 4; ++mode) total.bits[mode] += each[i].bits[mode];
+    CodedLine& line = lines_[part.places[i]];
+    line.coefficients = precinct.coefficients + part.unit(i) * kUnitSize;
+    line.planes_above = planes_above;
+    planes_above = line.planes = &current_.planes[part.plane(i)];
+    line.residuals = &residuals_[part.plane(i)];
+    line.groups = part.groups;
+    line.truncation = dropped;
+    line.truncation_above = i ? dropped : above.truncations[band];
+    kernels_.predict(precinct.counts + part.unit(i) * kUnitGroups, line, each[i]);
   }
-  int best =
-      kSignificance;  // wins ties, so that a precinct of zeros has the size that the schedule counts on
-  const int stride = precinct.row % header_.slice_rows ? 1 : kSignificance;  // no prediction across slices
-  for (int mode = 0; mode < 4; mode += stride) best = total.bits[mode] < total.bits[best] ? mode : best;
+  // Significance wins ties, so that a precinct of zeros has the size that the schedule counts on.
+  int keys[4] = {1 << 2, 1 << 2 | 1, 2, 1 << 2 | 3};
   for (int i = 0; i < part.lines; ++i) {
-    choices[i].line.predicted = best & kPredicted;
-    choices[i].line.significance = best & kSignificance;
-    choices[i].flag_bits = best & kSignificance ? part.units : 0;
-    choices[i].count_bits = each[i].bits[best] - choices[i].flag_bits;
+    for (int mode = 0; mode < 4; ++mode) keys[mode] += each[i].bits[mode] << 3;
+  }
+  const int unpredicted = std::min(keys[0], keys[kSignificance]);
+  const int best = (may_predict ? std::min({unpredicted, keys[kPredicted], keys[kPredicted | kSignificance]})
+                                : unpredicted) &
+                   3;
+  const int flag_bits = best / kSignificance * part.units;
+  for (int i = 0; i < part.lines; ++i) {
+    lines_[part.places[i]].predicted = best & kPredicted;
+    lines_[part.places[i]].significance = best & kSignificance;
+    costs_[part.places[i]] = {each[i].bits[best] - flag_bits, flag_bits};
   }
   return best;
 }
 
-// All packets of a band type decide together, which every decoder accepts.
-bool PrecinctWriter::prefers_raw(const Precinct& layout, int type) const {
-  int saved = 0;
+// Returns a bit for each type of band whose counts are cheaper raw. All packets of a type decide together,
+// which every decoder accepts.
+uint32_t PrecinctWriter::choose_raw_types(const Precinct& layout) const {
+  int saved[32] = {};
   for (const Packet& packet : layout.packets) {
-    if (packet.type != type) continue;
-    int flag_bits = 0, count_bits = 0, groups = 0;
-    for (const BandLine& line : packet.lines) {
-      flag_bits += choice(line).flag_bits;
-      count_bits += choice(line).count_bits;
-      groups += choice(line).line.groups;
+    unsigned flag_bits = 0, count_bits = 0, groups = 0;
+    for (size_t i = packet.first_line; i < packet.first_line + packet.lines.size(); ++i) {
+      flag_bits += costs_[i].flag_bits;
+      count_bits += costs_[i].count_bits;
+      groups += lines_[i].groups;
     }
-    saved += divide_up(flag_bits, 8) + divide_up(count_bits, 8) - divide_up(groups, 2);
+    saved[packet.type] += (flag_bits + 7) / 8 + (count_bits + 7) / 8 - (groups + 1) / 2;
   }
-  return saved > 0;
+  uint32_t types = 0;
+  for (const Packet& packet : layout.packets) types |= uint32_t{saved[packet.type] > 0} << packet.type;
+  return types;
 }
 
 size_t PrecinctWriter::attempt(const PrecinctData& precinct, int level) {
@@ -85,17 +87,22 @@ size_t PrecinctWriter::attempt(const PrecinctData& precinct, int level) {
   start[3] = quantisation.q;
   start[4] = quantisation.r;
   std::fill(start + 5, out, 0);
+  const bool may_predict = precinct.row % header_.slice_rows;  // not across slices
   for (int b = 0; b < bands; ++b) {
     current_.truncations[b] = truncation(header_.weights[b], quantisation.q, quantisation.r);
-    start[5 + b / 4] |= choose_mode(precinct, b) << (6 - 2 * (b % 4));
+    start[5 + b / 4] |= choose_mode(precinct, b, may_predict) << (6 - 2 * (b % 4));
   }
 
+  const uint32_t raw_types = choose_raw_types(*precinct.layout);
   for (const Packet& packet : precinct.layout->packets) {
-    int line_count = 0;
-    for (const BandLine& line : packet.lines) lines_[line_count++] = choice(line).line;
-    const CodedPacket coded{lines_.data(),          line_count,        header_.uniform,
-                            header_.separate_signs, header_.zero_runs, scratch_.data()};
-    const bool raw = prefers_raw(*precinct.layout, packet.type);
+    const CodedPacket coded{&lines_[packet.first_line],
+                            static_cast<int>(packet.lines.size()),
+                            packet.units,
+                            header_.uniform,
+                            header_.separate_signs,
+                            header_.zero_runs,
+                            scratch_.data()};
+    const bool raw = raw_types >> packet.type & 1;
     uint8_t* const packet_start = out;
     out += syntax_.size();
     const auto [flag_size, count_size] =

@@ -4,7 +4,6 @@
 #include "codec/native/buffer.h"
 #include "codec/native/geometry.h"
 #include "codec/native/kernels/kernels.h"
-#include "codec/native/prefetcher.h"
 #include "codec/native/syntax.h"
 
 namespace xs {
@@ -36,22 +35,18 @@ class PrecinctWriter {
 
   static size_t largest_size(const Header& header, const Precinct& layout);
 
-  Prefetcher prefetcher;
-
  private:
   // What vertical prediction needs of a precinct.
   struct Planes {
     Buffer<uint8_t> planes;
     std::vector<uint8_t> truncations;
   };
-  struct LineChoice {
-    CodedLine line;
+  struct LineCost {
     int count_bits, flag_bits;
   };
 
-  int choose_mode(const PrecinctData& precinct, int band);
-  bool prefers_raw(const Precinct& layout, int type) const;
-  const LineChoice& choice(BandLine line) const { return choices_[line.band * kMostLines + line.line]; }
+  int choose_mode(const PrecinctData& precinct, int band, bool may_predict);
+  uint32_t choose_raw_types(const Precinct& layout) const;
 
   const Header& header_;
   const Geometry& geometry_;
@@ -59,8 +54,8 @@ class PrecinctWriter {
   const PacketSyntax syntax_;
   std::vector<Planes> above_;
   Planes current_;
-  std::vector<LineChoice> choices_;
-  std::vector<CodedLine> lines_;
+  std::vector<CodedLine> lines_;  // in the order of the packets
+  std::vector<LineCost> costs_;
   Buffer<uint8_t> residuals_, scratch_, bytes_;
   size_t size_ = 0;
 };

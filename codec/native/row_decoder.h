@@ -39,7 +39,6 @@ class RowDecoder {
       // The next precinct's lengths lead from one to another, which the processor cannot foresee.
       for (size_t at = *size; at < std::min(2 * *size, rest.size()); at += 64)
         __builtin_prefetch(&rest[at], 0, 2);
-      reader_.prefetcher.aim(writer.output(), writer.rows_ready(0));
       reader_.read(rest.first(*size), offset, row, column_, synthesis_);
       offset += *size;
       if (++column_ < geometry_.columns) continue;

@@ -75,7 +75,6 @@ size_t RowEncoder::push(const Planes& planes, int end, uint8_t* out, bool lines_
       const int seen = std::min(setup_.schedule.rows_seen(next_ / columns_, offset_),
                                 setup_.schedule.segment_row(segment_ + 1));
       if (rows_admitted_ < seen) break;
-      writer_.prefetcher.aim(planes, line_);
       size += code_precinct(seen * columns_, out + size);
     }
   }

@@ -16,7 +16,9 @@ class SampleWriter {
   // The next rows are those from `line` of the full picture on.
   void start(int line);
   void set_output(const Planes& output) { output_ = output; }
-  const Planes& output() const { return output_; }
+  RowAhead row_ahead(int component, int y) const {
+    return tetrix_ ? RowAhead{} : RowAhead{output_[component].address(y), header_.sample_size()};
+  }
   // Leaves these lines of the full picture as the output has them.
   void hide(LineRange lines) { hidden_.push_back(lines); }
 

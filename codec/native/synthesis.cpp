@@ -86,6 +86,7 @@ void Synthesis::merge(int component, int level, int k, int32_t* low) {
             band_row(bands.hh[level], k),
             sample_scaling(header_),
             header_.fraction_bits};
+  for (int i = 0; last_level && i < 2; ++i) job.ahead[i] = writer_.row_ahead(component, 2 * k + 1 + i);
   kernels_.merge_2d(job);
   if (!first) pass_on(2 * k - 1);
   pass_on(2 * k);

@@ -25,6 +25,13 @@ struct Scaling {
   int highest;  // 2^depth - 1
 };
 
+// A caller's row that will be wanted soon, and is prefetched in step with the line in hand. It need not
+// exist.
+struct RowAhead {
+  uintptr_t address = 0;
+  ptrdiff_t sample_size = 0;  // 0 for no row
+};
+
 // One step of a two-dimensional level, forwards: rows 2k, 2k+1 and 2k+2 give row k of four bands.
 // Coefficients past a band's width stay zero.
 struct Split {
@@ -38,6 +45,7 @@ struct Split {
   int16_t *hl, *lh, *hh;
   Scaling scaling;
   int fraction_bits;
+  RowAhead ahead[2] = {};
 };
 
 // The encoder's arithmetic is free, so lossy coding of up to kShortDepth bits goes forwards in 16-bit values.
@@ -63,6 +71,7 @@ struct ShortSplit {
   int fraction_bits;  // that `line` has beyond a coefficient's: 0 to 2
   uint16_t* low;      // may be `line`; if null, the low half goes to `low_band`
   int16_t *low_band, *high_band;
+  RowAhead ahead = {};
 };
 
 // A Split backwards: row k of four bands gives rows 2k-1 and 2k.
@@ -78,6 +87,7 @@ struct Merge {
   int16_t *hl, *lh, *hh;
   Scaling scaling;
   int fraction_bits;
+  RowAhead ahead[2] = {};
 };
 
 // One line of a band in a precinct. Its arrays are zero from its end to the end of the unit.
@@ -89,16 +99,15 @@ struct CodedLine {
   int groups;
   int truncation, truncation_above;
   bool predicted, significance;
-  uintptr_t prefetch;  // see Prefetcher
 };
 
 struct CodedPacket {
   const CodedLine* lines;
-  int line_count;
+  int line_count, units;
   bool uniform, separate_signs, zero_runs;
   uint8_t* scratch;  // kScratchPerUnit bytes for each unit, and 8 * kSlack
 };
-inline constexpr int kScratchPerUnit = 144;
+inline constexpr int kScratchPerUnit = 148;
 
 // The bits of a line's counts in each of the four coding modes.
 struct ModeBits {
@@ -148,6 +157,7 @@ inline constexpr int kSettleRun = 8;  // no error passes from one such run of co
 struct Span {
   const uint8_t* data;
   size_t size;
+  size_t slack = 0;  // bytes after them that may be read, and do not matter
 };
 
 struct SizePair {
@@ -189,7 +199,7 @@ struct Kernels {
   void (*add_share)(const int16_t* coefficients, const int16_t* errors, int units, int share, int16_t* out);
   void (*settle)(const Settle& job);
   // Fills a line's `planes` and `residuals` from its counts.
-  ModeBits (*predict)(const uint8_t* counts, const CodedLine& line);
+  void (*predict)(const uint8_t* counts, const CodedLine& line, ModeBits& modes);
 
   // Sub-packets, written back to back; they may scribble kSlack bytes past their end. Return the sizes.
   SizePair (*write_counts)(const CodedPacket& packet, uint8_t* out);  // significance, counts

@@ -83,10 +83,10 @@ inline int price(const uint8_t* counts, int units, int truncation, const uint8_t
   return total;
 }
 
-inline ModeBits predict(const uint8_t* counts, const CodedLine& line) {
+inline void predict(const uint8_t* counts, const CodedLine& line, ModeBits& modes) {
   const int units = units_of(line);
   std::fill(line.planes + line.groups, line.planes + units * kUnitGroups, 0);
-  ModeBits modes{{0, 0, units, units}};
+  modes = {{0, 0, units, units}};
   for (int unit = 0; unit < units; ++unit) {
     int plain = 0, predicted = 0;
     for (int group = unit * kUnitGroups; group < unit_end(line, unit); ++group) {
@@ -103,7 +103,6 @@ inline ModeBits predict(const uint8_t* counts, const CodedLine& line) {
     modes.bits[2] += plain;
     modes.bits[3] += predicted;
   }
-  return modes;
 }
 
 inline SizePair write_counts(const CodedPacket& packet, uint8_t* out) {
@@ -133,10 +132,11 @@ inline size_t write_raw_counts(const CodedPacket& packet, uint8_t* out) {
   return counts.finish();
 }
 
+// The uniform quantiser is one multiplication. Its factor is exact up to a count of 14, and nearly so at 15.
 inline int quantise(int coefficient, int planes, int truncation, bool uniform) {
-  int magnitude = std::abs(coefficient);
-  if (uniform && truncation) magnitude += (1 << (truncation - 1)) - 1 - (magnitude >> (planes + 1));
-  return std::min(magnitude >> truncation, (1 << planes) - 1);
+  const int magnitude = std::abs(coefficient);
+  const int factor = (32768 >> truncation) - (16384 >> truncation >> planes);
+  return std::min(uniform ? (magnitude * factor + 16383) >> 15 : magnitude >> truncation, (1 << planes) - 1);
 }
 
 inline int dequantise(int value, int planes, int truncation, bool uniform) {

@@ -9,7 +9,9 @@
 #if defined(__aarch64__)
 #include <arm_neon.h>
 #define XS_VECTOR_BYTES 16
+#define XS_VECTOR_OPERAND "+w"
 #else
+#define XS_VECTOR_OPERAND "+v"
 #include <immintrin.h>
 #if defined(__AVX512VBMI2__)
 #define XS_VECTOR_BYTES 64
@@ -29,6 +31,7 @@ constexpr int kLanes = kBytes / 4;           // 32-bit lanes
 constexpr int kBlock = 2 * kLanes;           // samples in a Pair
 constexpr int kUnitsPerVector = kBytes / 8;  // of a byte a group
 constexpr int kVectorsPerUnit = 64 / kBytes;
+constexpr uint64_t kEachByte = 0x0101010101010101;
 
 using U8 = uint8_t __attribute__((vector_size(kBytes)));
 using I8 = int8_t __attribute__((vector_size(kBytes)));
@@ -49,10 +52,21 @@ struct ShortPair {
   U16 even, odd;
 };
 
-// The 32 coefficients of a unit, or eight bytes for each of its groups.
+// The 32 coefficients of a unit.
 struct Unit {
   U16 part[kVectorsPerUnit];
 };
+
+#if XS_VECTOR_BYTES < 64
+// For vector_data.h: a byte for each coefficient of a unit, and 64 bits of each of the four streams.
+constexpr int kHalves = 32 / kBytes;
+struct UnitBytes {
+  U8 part[kHalves];
+};
+struct StreamWords {
+  U64 part[kHalves];
+};
+#endif
 
 template <typename T>
 XS_INLINE T read(const void* from) {
@@ -94,15 +108,20 @@ XS_INLINE Vector pattern(Rule) {
 XS_INLINE U8 bytes_of(int value) { return U8{} + static_cast<uint8_t>(value); }
 XS_INLINE U16 words_of(int value) { return U16{} + static_cast<uint16_t>(value); }
 
+XS_INLINE U8 read_eight(const uint8_t* from) { return U8(U64{} + read<uint64_t>(from)); }
+
 // All ones in the first `count` bytes, which may be more than there are.
-XS_INLINE U8 first_bytes(int count) {
-  return U8(pattern<I8, int8_t>([](int i) { return i; }) < I8(bytes_of(lesser(count, kBytes))));
+XS_INLINE U8 first_bytes(ptrdiff_t count) {
+  alignas(64) static constexpr uint64_t kOnesThenZeros[16] = {~0ull, ~0ull, ~0ull, ~0ull,
+                                                              ~0ull, ~0ull, ~0ull, ~0ull};
+  return read<U8>(reinterpret_cast<const uint8_t*>(kOnesThenZeros) + 64 - lesser<ptrdiff_t>(count, kBytes));
 }
 
 XS_INLINE uint64_t sum_lanes(U64 lanes) {
-  uint64_t sum = 0;
-  for (int i = 0; i < kBytes / 8; ++i) sum += lanes[i];
-  return sum;
+  using Quarter = uint64_t __attribute__((vector_size(16)));
+  Quarter sum{};
+  for (int i = 0; i < kBytes / 8; i += 2) sum += Quarter{lanes[i], lanes[i + 1]};
+  return (sum + Quarter{sum[1], sum[0]})[0];
 }
 
 XS_INLINE uint64_t or_lanes(U64 lanes) {
@@ -115,6 +134,11 @@ XS_INLINE uint32_t or_words(U16 words) {
   uint64_t bits = or_lanes(U64(words));
   bits |= bits >> 32;
   return (bits | bits >> 16) & 0xFFFF;
+}
+
+XS_INLINE void prefetch(RowAhead row, ptrdiff_t x) {
+  if (row.sample_size)
+    __builtin_prefetch(reinterpret_cast<const void*>(row.address + x * row.sample_size), 0, 2);
 }
 
 XS_INLINE int byte_at(uint64_t bytes, int index) { return bytes >> 8 * index & 0xFF; }
@@ -130,5 +154,5 @@ XS_INLINE int byte_at(uint64_t bytes, int index) { return bytes >> 8 * index & 0
 #else
 #include "codec/native/kernels/simd_neon.h"
 #endif
-#include "codec/native/kernels/simd_nibbles.h"
+#include "codec/native/kernels/simd_unary.h"
 #endif

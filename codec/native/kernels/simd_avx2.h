@@ -22,6 +22,17 @@ XS_INLINE Pair deinterleave(I32 a, I32 b) {
           I32(in_order(Native(_mm256_shuffle_ps(__m256(a), __m256(b), 0xDD))))};
 }
 
+XS_INLINE Pair unzip(U16 a, U16 b) {
+  return {I32(_mm256_shuffle_ps(__m256(a), __m256(b), 0x88)),
+          I32(_mm256_shuffle_ps(__m256(a), __m256(b), 0xDD))};
+}
+XS_INLINE U8 unzipped_to_bytes(I32 a, I32 b, I32 c, I32 d) {
+  const Native bytes = _mm256_packus_epi16(_mm256_packus_epi32(Native(a), Native(b)),
+                                           _mm256_packus_epi32(Native(c), Native(d)));
+  const Native order = pattern<Native, uint8_t>([](int i) { return i % 16 / 4 * 2 + i / 2 % 2 * 8 + i % 2; });
+  return U8(_mm256_shuffle_epi8(in_order(bytes), order));
+}
+
 XS_INLINE void write_interleaved(int32_t* to, Pair pair) {
   const Native low = _mm256_unpacklo_epi32(Native(pair.even), Native(pair.odd));
   const Native high = _mm256_unpackhi_epi32(Native(pair.even), Native(pair.odd));
@@ -114,41 +125,57 @@ XS_INLINE uint32_t nonzero_lanes(const Unit& a) {
   return ~_mm256_movemask_epi8(Native(I8(packed) == 0));
 }
 
-// For simd_nibbles.h. Each works within 128-bit lanes, and the two that undo each other do so exactly.
-XS_INLINE U32 pack_high_bytes(U16 a, U16 b) {
-  return U32(_mm256_packus_epi16(Native(a >> 8), Native(b >> 8)));
+// --- For vector_data.h. Each 128-bit lane holds four groups. ---
+
+// A byte for each 32-bit lane, and 16 bytes for each 128-bit lane.
+XS_INLINE U32 read_as_lanes(const uint8_t* from) { return U32(_mm256_cvtepu8_epi32(_mm_loadu_si64(from))); }
+XS_INLINE U8 read_lanes(const uint8_t* const* from) { return U8(read_halves(from[0], from[1])); }
+
+// The first two groups of each lane, and the other two.
+XS_INLINE ShortPair read_four_groups(const int16_t* from) {
+  return {U16(read_halves(from, from + 16)), U16(read_halves(from + 8, from + 24))};
 }
-XS_INLINE void unpack_high_bytes(U32 a, U16* out) {
-  out[0] = U16(_mm256_unpacklo_epi8(Native{}, Native(a)));
-  out[1] = U16(_mm256_unpackhi_epi8(Native{}, Native(a)));
-}
-XS_INLINE void zip(U32 a, U32 b, U16* out) {
-  out[0] = U16(_mm256_unpacklo_epi32(Native(a), Native(b)));
-  out[1] = U16(_mm256_unpackhi_epi32(Native(a), Native(b)));
-}
-XS_INLINE Pair unzip(U16 a, U16 b) {
-  return {I32(_mm256_shuffle_ps(__m256(a), __m256(b), 0x88)),
-          I32(_mm256_shuffle_ps(__m256(a), __m256(b), 0xDD))};
+XS_INLINE void write_four_groups(int16_t* to, ShortPair groups) {
+  write(to, _mm256_inserti128_si256(Native(groups.even), _mm256_castsi256_si128(Native(groups.odd)), 1));
+  write(to + 16, _mm256_permute2x128_si256(Native(groups.even), Native(groups.odd), 0x31));
 }
 
-XS_INLINE void put_groups(uint8_t*& to, U16 a, const uint8_t* lengths) {
-  const __m128i halves[2] = {_mm256_castsi256_si128(Native(a)), _mm256_extracti128_si256(Native(a), 1)};
-  for (int half = 0; half < 2; ++half) {
-    _mm_storel_epi64(reinterpret_cast<__m128i*>(to), halves[half]);
-    to += lengths[2 * half];
-    _mm_storeh_pi(reinterpret_cast<__m64*>(to), __m128(halves[half]));
-    to += lengths[2 * half + 1];
-  }
+// Within each lane: interleaves, and joins signed words into bytes.
+XS_INLINE ShortPair zip(U32 a, U32 b) {
+  return {U16(_mm256_unpacklo_epi32(Native(a), Native(b))), U16(_mm256_unpackhi_epi32(Native(a), Native(b)))};
 }
-XS_INLINE U16 take_groups(const uint8_t*& from, const uint8_t* lengths) {
-  // Broadcast loads and blends keep clear of the shuffle units.
-  const auto next = [&](int group) XS_LAMBDA {
-    const Native bytes = _mm256_set1_epi64x(read<int64_t>(from));
-    from += lengths[group];
-    return bytes;
-  };
-  const Native a = next(0), b = next(1), c = next(2), d = next(3);
-  return U16(_mm256_blend_epi32(_mm256_blend_epi32(a, b, 0x0C), _mm256_blend_epi32(c, d, 0xC0), 0xF0));
+XS_INLINE I8 pack_saturated(U16 a, U16 b) { return I8(_mm256_packs_epi16(Native(a), Native(b))); }
+XS_INLINE uint32_t top_bits(I8 a) { return _mm256_movemask_epi8(Native(a)); }
+
+// A word of `signs` may be zero only where that of `a` is.
+XS_INLINE U16 with_sign_of(U16 a, I16 signs) { return U16(_mm256_sign_epi16(Native(a), Native(signs))); }
+
+// A count above 63 gives any value.
+XS_INLINE U64 shift_left(U64 a, U64 counts) { return U64(_mm256_sllv_epi64(Native(a), Native(counts))); }
+XS_INLINE U64 shift_right(U64 a, U64 counts) { return U64(_mm256_srlv_epi64(Native(a), Native(counts))); }
+
+// For each stream, its value of every group in a row, the first highest. Each 64-bit lane of `lengths` has
+// the eight groups' bits, at most 7.
+XS_INLINE StreamWords join_groups(const uint8_t* values, U8 lengths) {
+  const U8 by_stream =
+      look_up(read<U8>(values), pattern<U8, uint8_t>([](int i) { return i % 4 * 4 + i / 4 % 4; }));
+  const Native rows =
+      _mm256_permutevar8x32_epi32(Native(by_stream), _mm256_setr_epi32(4, 0, 5, 1, 6, 2, 7, 3));
+  // The later four groups are now the lower half of each row.
+  const U16 n = U16(_mm256_shuffle_epi32(Native(lengths), 0xB1));
+  const U8 pair_factors = look_up(pattern<U8, uint8_t>([](int i) { return 1 << i % 8; }), U8(n >> 8));
+  const U32 later_pairs = U32(_mm256_maddubs_epi16(Native(n), _mm256_set1_epi8(1))) >> 16;
+  const Native pairs = _mm256_maddubs_epi16(Native(pair_factors), rows);
+  const Native fours = _mm256_madd_epi16(pairs, Native((U32{} + 1) << later_pairs | 0x10000));
+  const U64 gap = 32 - sum_eights(U8(U64(n) << 32));
+  return {{shift_right(U64(_mm256_sllv_epi32(fours, Native(gap))), gap)}};
+}
+
+// A byte of each stream in turn, the highest first.
+XS_INLINE UnitBytes take_turns(const uint8_t* words) {
+  const Native halves =
+      _mm256_permutevar8x32_epi32(read<Native>(words), _mm256_setr_epi32(1, 3, 5, 7, 0, 2, 4, 6));
+  return {{look_up(U8(halves), pattern<U8, uint8_t>([](int i) { return i % 4 * 4 + 3 - i / 4 % 4; }))}};
 }
 
 }  // namespace

@@ -22,6 +22,15 @@ XS_INLINE Pair deinterleave(I32 a, I32 b) {
           pick(pattern<I32, int32_t>([](int i) { return 2 * i + 1; }))};
 }
 
+// deinterleave() in whatever order is quickest, and the bytes of four such results in the true order.
+XS_INLINE Pair unzip(U16 a, U16 b) { return deinterleave(I32(a), I32(b)); }
+XS_INLINE U8 unzipped_to_bytes(I32 a, I32 b, I32 c, I32 d) {
+  const Native bytes = _mm512_packus_epi16(_mm512_packus_epi32(Native(a), Native(b)),
+                                           _mm512_packus_epi32(Native(c), Native(d)));
+  return U8(
+      _mm512_permutexvar_epi32(pattern<Native, int32_t>([](int i) { return i % 4 * 4 + i / 4; }), bytes));
+}
+
 XS_INLINE void write_interleaved(int32_t* to, Pair pair) {
   const auto pick = [&](I32 index) {
     return _mm512_permutex2var_epi32(Native(pair.even), Native(index), Native(pair.odd));
@@ -78,7 +87,6 @@ XS_INLINE U8 look_up(U8 table, U8 index) { return U8(_mm512_shuffle_epi8(Native(
 // --- Bit masks, lowest bit first ---
 
 XS_INLINE uint64_t gather_bits(uint64_t bits, uint64_t mask) { return _pext_u64(bits, mask); }
-XS_INLINE uint32_t scatter_bits(uint32_t bits, uint32_t mask) { return _pdep_u32(bits, mask); }
 
 XS_INLINE U8 reverse_bits(U8 a) {
   return U8(_mm512_gf2p8affine_epi64_epi8(Native(a), _mm512_set1_epi64(0x8040201008040201), 0));
@@ -89,14 +97,6 @@ XS_INLINE unsigned zero_eights(U8 a) { return _mm512_testn_epi64_mask(Native(a),
 // Deals runs of eight bytes out to the lanes whose bits are set; the others get `rest`.
 XS_INLINE U8 deal_eights(const uint8_t* from, unsigned lanes, U8 rest) {
   return U8(_mm512_mask_expand_epi64(Native(rest), lanes, read<Native>(from)));
-}
-
-XS_INLINE uint32_t negative_lanes(const Unit& a) { return _mm512_movepi16_mask(Native(a.part[0])); }
-XS_INLINE uint32_t nonzero_lanes(const Unit& a) {
-  return _mm512_test_epi16_mask(Native(a.part[0]), Native(a.part[0]));
-}
-XS_INLINE U16 negate_lanes(U16 a, uint32_t lanes, int /*part*/) {
-  return U16(_mm512_mask_sub_epi16(Native(a), lanes, Native{}, Native(a)));
 }
 
 // Turns unary codes into bytes, and returns their end. May stop once `wanted` are there, or at a code
@@ -120,40 +120,6 @@ XS_INLINE const uint8_t* read_unary(Span bytes, uint8_t* to, size_t wanted) {
     carried = __builtin_clzll(zeros);
   }
   return to;
-}
-
-// --- Bit-planes ---
-
-// Turns the top eight bits of each group's four words into eight bytes, a plane in each, and back.
-XS_INLINE Unit to_nibbles(const Unit& words) {
-  const U8 high_bytes =
-      pattern<U8, uint8_t>([](int i) { return i % 8 < 4 ? 0x80 : (i & 8) + i % 4 * 2 + 1; });
-  const Native rows = Native(look_up(U8(words.part[0]), high_bytes));
-  return {{U16(_mm512_gf2p8affine_epi64_epi8(_mm512_set1_epi64(0x0102040810204080), rows, 0))}};
-}
-XS_INLINE Unit from_nibbles(const Unit& nibbles) {
-  const Native columns = _mm512_set1_epi64(0x0100020004000800);
-  return {{U16(_mm512_gf2p8affine_epi64_epi8(columns, Native(nibbles.part[0]), 0))}};
-}
-
-XS_INLINE uint64_t used_nibbles(const uint8_t* lengths) {
-  const U8 each =
-      look_up(U8(U64{} + read<uint64_t>(lengths)), pattern<U8, uint8_t>([](int i) { return i / 8; }));
-  return _mm512_cmplt_epu8_mask(Native(pattern<U8, uint8_t>([](int i) { return i % 8; })), Native(each));
-}
-
-// Write or read lengths[g], at most eight, of each group's bytes, and advance.
-XS_INLINE void put_nibbles(uint8_t*& to, const Unit& nibbles, const uint8_t* lengths) {
-  const uint64_t used = used_nibbles(lengths);
-  // Merging into the source avoids a false dependency that the zeroing form has on Zen 4.
-  write(to, _mm512_mask_compress_epi8(Native(nibbles.part[0]), used, Native(nibbles.part[0])));
-  to += __builtin_popcountll(used);
-}
-XS_INLINE Unit take_nibbles(const uint8_t*& from, const uint8_t* lengths) {
-  const uint64_t used = used_nibbles(lengths);
-  const Native packed = read<Native>(from);
-  from += __builtin_popcountll(used);
-  return {{U16(_mm512_mask_expand_epi8(packed, used, packed))}};
 }
 
 }  // namespace

@@ -13,6 +13,11 @@ XS_INLINE I32 shift_up(I32 before, I32 a) { return I32(vextq_s32(int32x4_t(befor
 XS_INLINE Pair deinterleave(I32 a, I32 b) {
   return {I32(vuzp1q_s32(int32x4_t(a), int32x4_t(b))), I32(vuzp2q_s32(int32x4_t(a), int32x4_t(b)))};
 }
+XS_INLINE Pair unzip(U16 a, U16 b) { return deinterleave(I32(a), I32(b)); }
+XS_INLINE U8 unzipped_to_bytes(I32 a, I32 b, I32 c, I32 d) {
+  return U8(vuzp1q_u8(uint8x16_t(vuzp1q_u16(uint16x8_t(a), uint16x8_t(b))),
+                      uint8x16_t(vuzp1q_u16(uint16x8_t(c), uint16x8_t(d)))));
+}
 XS_INLINE void write_interleaved(int32_t* to, Pair pair) {
   write(to, vzip1q_s32(int32x4_t(pair.even), int32x4_t(pair.odd)));
   write(to + kLanes, vzip2q_s32(int32x4_t(pair.even), int32x4_t(pair.odd)));
@@ -83,27 +88,55 @@ XS_INLINE uint32_t nonzero_lanes(Unit a) {
   return negative_lanes(a);
 }
 
-// For simd_nibbles.h.
-XS_INLINE U32 pack_high_bytes(U16 a, U16 b) { return U32(vuzp2q_u8(uint8x16_t(a), uint8x16_t(b))); }
-XS_INLINE void unpack_high_bytes(U32 a, U16* out) {
-  out[0] = U16(vzip1q_u8(uint8x16_t{}, uint8x16_t(a)));
-  out[1] = U16(vzip2q_u8(uint8x16_t{}, uint8x16_t(a)));
-}
-XS_INLINE void zip(U32 a, U32 b, U16* out) {
-  out[0] = U16(vzip1q_u32(uint32x4_t(a), uint32x4_t(b)));
-  out[1] = U16(vzip2q_u32(uint32x4_t(a), uint32x4_t(b)));
-}
-XS_INLINE Pair unzip(U16 a, U16 b) { return deinterleave(I32(a), I32(b)); }
+// --- For vector_data.h; simd_avx2.h says what each does. ---
 
-XS_INLINE void put_groups(uint8_t*& to, U16 a, const uint8_t* lengths) {
-  write(to, U64(a)[0]);
-  write(to + lengths[0], U64(a)[1]);
-  to += lengths[0] + lengths[1];
+XS_INLINE U32 read_as_lanes(const uint8_t* from) {
+  return U32(vmovl_u16(vget_low_u16(vmovl_u8(vcreate_u8(read<uint32_t>(from))))));
 }
-XS_INLINE U16 take_groups(const uint8_t*& from, const uint8_t* lengths) {
-  const uint8x16_t bytes = vcombine_u8(vld1_u8(from), vld1_u8(from + lengths[0]));
-  from += lengths[0] + lengths[1];
-  return U16(bytes);
+XS_INLINE U8 read_lanes(const uint8_t* const* from) { return read<U8>(*from); }
+
+XS_INLINE ShortPair read_four_groups(const int16_t* from) { return {read<U16>(from), read<U16>(from + 8)}; }
+XS_INLINE void write_four_groups(int16_t* to, ShortPair groups) {
+  write(to, groups.even);
+  write(to + 8, groups.odd);
+}
+
+XS_INLINE ShortPair zip(U32 a, U32 b) {
+  return {U16(vzip1q_u32(uint32x4_t(a), uint32x4_t(b))), U16(vzip2q_u32(uint32x4_t(a), uint32x4_t(b)))};
+}
+XS_INLINE I8 pack_saturated(U16 a, U16 b) {
+  return I8(vqmovn_high_s16(vqmovn_s16(int16x8_t(a)), int16x8_t(b)));
+}
+XS_INLINE uint32_t top_bits(I8 a) {
+  const uint8x16_t bits = uint8x16_t(U8(a < 0) & pattern<U8, uint8_t>([](int i) { return 1 << i % 8; }));
+  return vaddvq_u16(uint16x8_t(vzip1q_u8(bits, vextq_u8(bits, bits, 8))));
+}
+
+XS_INLINE U16 with_sign_of(U16 a, I16 signs) { return signs < 0 ? -a : a; }
+
+XS_INLINE U64 shift_left(U64 a, U64 counts) { return U64(vshlq_u64(uint64x2_t(a), int64x2_t(counts))); }
+XS_INLINE U64 shift_right(U64 a, U64 counts) { return shift_left(a, -counts); }
+
+XS_INLINE StreamWords join_groups(const uint8_t* values, U8 lengths) {
+  const uint8x16x2_t both{{vld1q_u8(values), vld1q_u8(values + 16)}};
+  const U16 seconds = U16(lengths) >> 8;
+  const U32 later_pairs = U32(vpaddlq_u8(uint8x16_t(lengths))) >> 16;
+  const U64 later_fours = sum_eights(U8(U64(lengths) >> 32));
+  StreamWords words;
+  for (int k = 0; k < kHalves; ++k) {
+    const U8 order = pattern<U8, uint8_t>([](int i) { return i % 8 * 4 + i / 8; }) + bytes_of(2 * k);
+    const U16 rows = U16(vqtbl2q_u8(both, uint8x16_t(order)));
+    const U32 pairs = U32((rows & 0xFF) << seconds | rows >> 8);
+    const U64 fours = U64((pairs & 0xFFFF) << later_pairs | pairs >> 16);
+    words.part[k] = (fours & 0xFFFFFFFF) << later_fours | fours >> 32;
+  }
+  return words;
+}
+
+XS_INLINE UnitBytes take_turns(const uint8_t* words) {
+  const uint8x16x2_t both{{vld1q_u8(words), vld1q_u8(words + 16)}};
+  const U8 order = pattern<U8, uint8_t>([](int i) { return i % 4 * 8 + 7 - i / 4; });
+  return {{U8(vqtbl2q_u8(both, uint8x16_t(order))), U8(vqtbl2q_u8(both, uint8x16_t(order - 4)))}};
 }
 
 }  // namespace

@@ -2,14 +2,26 @@
 // template is used, so that the linker cannot hand a wide instruction to code for a lesser processor.
 #include "codec/native/kernels/table.h"
 #include "codec/native/kernels/vector_counts.h"
-#include "codec/native/kernels/vector_data.h"
 #include "codec/native/kernels/vector_feedback.h"
 #include "codec/native/kernels/vector_merge.h"
 #include "codec/native/kernels/vector_short.h"
 #include "codec/native/kernels/vector_split.h"
 #include "codec/native/kernels/vector_tradeoff.h"
+#if XS_VECTOR_BYTES < 64
+#include "codec/native/kernels/vector_data.h"
+#endif
 
 namespace xs {
+
+#if XS_VECTOR_BYTES == 64
+// These work on a byte for each coefficient of a unit, which fills only half of such a vector.
+static SizePair write_data(const CodedPacket& packet, uint8_t* out) {
+  return kAvx2Kernels.write_data(packet, out);
+}
+static bool read_data(const CodedPacket& packet, Span data, Span signs) {
+  return kAvx2Kernels.read_data(packet, data, signs);
+}
+#endif
 
 const Kernels XS_TABLE = XS_KERNEL_TABLE(kTargetName);
 

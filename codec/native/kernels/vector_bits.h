@@ -7,29 +7,33 @@
 namespace xs {
 namespace {
 
-// Calls convert(source, position) for each kStep bytes, never reading past the end of `bytes`.
-template <int kStep, typename Convert>
+// Calls convert(vector, position) for all of `bytes`. Never reads past their slack.
+template <typename Convert>
 XS_INLINE void for_each_block(Span bytes, Convert convert) {
   size_t at = 0;
-  for (; at + kStep <= bytes.size; at += kStep) convert(bytes.data + at, at);
+  for (; at + kBytes <= bytes.size; at += kBytes) convert(read<U8>(bytes.data + at), at);
   if (at == bytes.size) return;
-  if (bytes.size >= kStep) return convert(bytes.data + bytes.size - kStep, bytes.size - kStep);
-  uint8_t padded[kStep] = {};
-  std::memcpy(padded, bytes.data, bytes.size);
-  convert(padded, 0);
+  if (at + kBytes <= bytes.size + bytes.slack) return convert(read<U8>(bytes.data + at), at);
+  U8 padded{};
+  std::memcpy(&padded, bytes.data + at, bytes.size - at);
+  convert(padded, at);
+}
+
+XS_INLINE Span at_most(Span bytes, size_t size) {
+  return {bytes.data, lesser(bytes.size, size), bytes.slack};
 }
 
 XS_INLINE void read_reversed(Span bytes, uint8_t* to) {
-  for_each_block<kBytes>(bytes, [to](const uint8_t* from, size_t at)
-                                    XS_LAMBDA { write(to + at, reverse_bits(read<U8>(from))); });
+  for_each_block(bytes, [to](U8 block, size_t at) XS_LAMBDA { write(to + at, reverse_bits(block)); });
 }
 
 XS_INLINE void unpack_nibbles(Span bytes, uint8_t* to) {
-  for_each_block<kBytes / 2>(bytes, [to](const uint8_t* from, size_t at) XS_LAMBDA {
-    const U16 pairs = read_widened(from);
-    write(to + 2 * at, (pairs >> 4 | pairs << 8) & 0x0F0F);
+  for_each_block(bytes, [to](U8 block, size_t at) XS_LAMBDA {
+    for (int half = 0; half < kBytes; half += kBytes / 2) {
+      const U16 pairs = read_widened(reinterpret_cast<const uint8_t*>(&block) + half);
+      write(to + 2 * (at + half), (pairs >> 4 | pairs << 8) & 0x0F0F);
+    }
   });
-  write(to + 2 * bytes.size, U8{});  // readers look a little ahead, and expect nibbles there too
 }
 
 XS_INLINE size_t pack_nibbles(uint8_t* nibbles, uint8_t* end, uint8_t* out) {
@@ -73,13 +77,7 @@ class BitSink {
   unsigned held_ = 0;
 };
 
-XS_INLINE int units_of(int groups) { return (groups + kUnitGroups - 1) / kUnitGroups; }
-
-XS_INLINE size_t units_of(const CodedPacket& packet) {
-  size_t units = 0;
-  for (int i = 0; i < packet.line_count; ++i) units += units_of(packet.lines[i].groups);
-  return units;
-}
+XS_INLINE int units_of(unsigned groups) { return (groups + kUnitGroups - 1) / kUnitGroups; }
 
 }  // namespace
 }  // namespace xs

@@ -6,8 +6,6 @@
 namespace xs {
 namespace {
 
-constexpr uint64_t kEachByte = 0x0101010101010101;
-
 // The bit lengths of kLanes groups, given their magnitudes.
 XS_INLINE I32 bit_lengths(U16 first, U16 second) {
   const Pair halves = deinterleave(I32(first), I32(second));
@@ -18,7 +16,22 @@ XS_INLINE I32 bit_lengths(U16 first, U16 second) {
 }
 
 void count(const int16_t* coefficients, int units, uint8_t* counts) {
-  for (int group = 0; group < units * kUnitGroups; group += kLanes) {
+  // The exponent of a float is a bit length. What lies below the top 16 bits does not change it.
+  const auto exponents = [](const int16_t* from) XS_LAMBDA {
+    const Pair halves = unzip(magnitude(read<I16>(from)), magnitude(read<I16>(from + kBlock)));
+    const I32 pairs = halves.even | halves.odd;
+    return I32(U32(__builtin_convertvector(pairs | pairs << 16, F32)) >> 23);
+  };
+  const ptrdiff_t groups = units * kUnitGroups;
+  ptrdiff_t group = 0;
+  for (; group + kBytes <= groups; group += kBytes) {
+    const int16_t* from = coefficients + group * kGroupSize;
+    write(counts + group,
+          subtract_to_zero(unzipped_to_bytes(exponents(from), exponents(from + 2 * kBlock),
+                                             exponents(from + 4 * kBlock), exponents(from + 6 * kBlock)),
+                           bytes_of(142)));
+  }
+  for (; group < groups; group += kLanes) {
     const int16_t* from = coefficients + group * kGroupSize;
     write_narrowed(counts + group,
                    bit_lengths(magnitude(read<I16>(from)), magnitude(read<I16>(from + kBlock))));
@@ -45,10 +58,10 @@ XS_INLINE U8 predicted_planes(const CodedLine& line, ptrdiff_t group) {
                           bytes_of(line.truncation));
 }
 
-ModeBits predict(const uint8_t* counts, const CodedLine& given) {
+void predict(const uint8_t* counts, const CodedLine& given, ModeBits& modes) {
   const CodedLine line = given;
   U64 all{}, significant{};  // plain bits in the low halves, predicted in the high
-  for (int group = 0; group < line.groups; group += kBytes) {
+  for (ptrdiff_t group = 0; group < line.groups; group += kBytes) {
     const U8 exists = first_bytes(line.groups - group);
     const U8 planes = subtract_to_zero(read<U8>(counts + group), bytes_of(line.truncation)) & exists;
     const U8 guess = predicted_planes(line, group) & exists;
@@ -60,13 +73,12 @@ ModeBits predict(const uint8_t* counts, const CodedLine& given) {
     all += bits;
     significant += bits & U64(U64(planes) != 0);
   }
-  const uint64_t unflagged = sum_lanes(all),
-                 flagged = sum_lanes(significant) + units_of(line.groups) * 0x100000001;
-  return {{int(unflagged), int(unflagged >> 32), int(flagged), int(flagged >> 32)}};
+  write(&modes.bits[0], sum_lanes(all));
+  write(&modes.bits[2], sum_lanes(significant) + units_of(line.groups) * 0x100000001);
 }
 
 SizePair write_counts(const CodedPacket& packet, uint8_t* out) {
-  const size_t units = units_of(packet);
+  const size_t units = packet.units;
   uint8_t* const masks = packet.scratch;
   BitSink flags(masks + units * kUnitGroups + kSlack), counts(masks + units * (kUnitGroups + 1) + 2 * kSlack);
   // A code's length as that many low bits; zero for a group that has no code.
@@ -112,7 +124,7 @@ size_t write_raw_counts(const CodedPacket& packet, uint8_t* out) {
 }
 
 bool read_counts(const CodedPacket& packet, Span flag_bytes, Span count_bytes) {
-  const size_t groups = units_of(packet) * kUnitGroups;
+  const size_t groups = packet.units * kUnitGroups;
   const uint8_t* numbers = packet.scratch;
   uint8_t* const flags = packet.scratch + groups + 2 * kSlack;
   read_reversed(flag_bytes, flags);
@@ -154,7 +166,7 @@ bool read_raw_counts(const CodedPacket& packet, Span bytes) {
   size_t groups = 0;
   for (int i = 0; i < packet.line_count; ++i) groups += packet.lines[i].groups;
   if (2 * bytes.size < groups) return false;
-  unpack_nibbles({bytes.data, (groups + 1) / 2}, packet.scratch);
+  unpack_nibbles(at_most(bytes, (groups + 1) / 2), packet.scratch);
   const uint8_t* counts = packet.scratch;
   for (int i = 0; i < packet.line_count; ++i) {
     const CodedLine line = packet.lines[i];

@@ -1,7 +1,9 @@
-// The data and sign sub-packets, a unit at a time with no branch for a group.
+// The data and sign sub-packets, a unit at a time with no branch for a group. Empty units are stepped over.
 //
-// A group's values are moved to the top of their 16-bit lanes, behind the sign where that is coded with
-// them. Its nibbles are then the first rows of a bit-matrix transpose, however many it has.
+// A nibble of data holds one bit of each of a group's four values. Taken apart by the place of the bit, the
+// data are four streams, in which a value is a plain field of bits. So the bit-matrix transpose is done once
+// for each byte of the sub-packet, and not for each coefficient. In scratch memory the streams take turns, a
+// byte each. A position counts nibbles of the data, which are bits of a stream.
 #pragma once
 
 #include "codec/native/kernels/vector_bits.h"
@@ -10,84 +12,191 @@
 namespace xs {
 namespace {
 
-// The nibbles that each group of a line has: its planes, and one for its signs if they are among them.
+XS_INLINE U32 swap_bits(U32 a, int distance, uint32_t lower) {
+  const U32 different = (a ^ a >> distance) & lower;
+  return a ^ different ^ different << distance;
+}
+
+// Between four bytes of data and a byte of each stream, in each 32-bit lane.
+XS_INLINE U32 to_streams(U32 a) {
+  return swap_bits(swap_bits(swap_bits(swap_bits(a, 1, 0x22222222), 3, 0x0A0A0A0A), 10, 0x00330033), 20,
+                   0x00000F0F);
+}
+XS_INLINE U32 from_streams(U32 a) {
+  return swap_bits(swap_bits(swap_bits(swap_bits(a, 20, 0x00000F0F), 10, 0x00330033), 3, 0x0A0A0A0A), 1,
+                   0x22222222);
+}
+
+// Each direction has two passes, since a processor cannot overlap the turns of a loop whose steps wait on one
+// another for too long. The first leaves a list for the second.
+struct DataScratch {
+  XS_INLINE explicit DataScratch(const CodedPacket& packet)
+      : units(packet.units),
+        streams(packet.scratch),
+        values(streams + 64 * units + 2 * kSlack),
+        list(values + 64 * units),
+        signs(list + 16 * units) {}
+
+  size_t units;
+  uint8_t *streams, *values, *list, *signs;
+};
+
+// The nibbles that each group of a unit has: its planes, and one for its signs if they are among them.
 template <bool kSeparateSigns>
-XS_INLINE const uint8_t* nibble_counts(const CodedLine& line, uint8_t* scratch) {
-  if (kSeparateSigns) return line.planes;
-  for (int group = 0; group < line.groups; group += kBytes) {
-    const U8 planes = read<U8>(line.planes + group);
-    write(scratch + group, planes + lesser(planes, bytes_of(1)));
-  }
-  return scratch;
+XS_INLINE uint64_t lengths_of(uint64_t planes) {
+  return kSeparateSigns ? planes : planes + ((planes + 0x7F * kEachByte) >> 7 & kEachByte);
 }
 
-XS_INLINE void prefetch_unit(const CodedLine& line, ptrdiff_t group) {
-  __builtin_prefetch(reinterpret_cast<const void*>(line.prefetch + group * (64 / kUnitGroups)), 0, 2);
+// Has a bit set if a byte is above `most`.
+XS_INLINE uint64_t above(uint64_t bytes, int most) {
+  return (bytes + (0x7F - most) * kEachByte) & 0x80 * kEachByte;
 }
 
-XS_INLINE bool any_above_eight(const uint8_t* lengths) {
-  return __builtin_expect((read<uint64_t>(lengths) + 0x7777777777777777) & 0x8080808080808080, 0);
+// Reads eight bytes for scalar code, which the compiler must not pass on to vector code: a load is quicker.
+XS_INLINE uint64_t read_apart(const uint8_t* from) {
+  asm("" : "+r"(from));
+  return read<uint64_t>(from);
 }
 
-// Scratch memory holds up to 128 nibbles for each unit, then its signs or the lengths of its groups.
-XS_INLINE uint8_t* after_nibbles(const CodedPacket& packet, size_t units) {
-  return packet.scratch + 128 * units + 2 * kSlack;
-}
-
-XS_INLINE void put_deep_nibbles(uint8_t*& to, Unit words, const uint8_t* lengths) {
-  uint64_t upper[kUnitGroups], lower[kUnitGroups];
-  write(upper, to_nibbles(words));
-  for (U16& part : words.part) part <<= 8;
-  write(lower, to_nibbles(words));
-  for (int group = 0; group < kUnitGroups; to += lengths[group++]) {
-    write(to, upper[group]);
-    write(to + 8, lower[group]);
+// Calls visit(group) for each unit of the line that is not empty.
+template <typename Visit>
+XS_INLINE void for_each_coded_unit(const CodedLine& line, Visit visit) {
+  const size_t groups = line.groups;
+  for (size_t first = 0; first < groups; first += 64 * kUnitGroups) {
+    const size_t count = lesser<size_t>((groups - first + kUnitGroups - 1) / kUnitGroups, 64);
+    uint64_t empty = 0;
+    for (size_t unit = 0; unit < count; unit += kUnitsPerVector)
+      empty |= uint64_t{zero_eights(read<U8>(line.planes + first + unit * kUnitGroups))} << unit;
+    for (uint64_t left = ~empty & ~uint64_t{0} >> (64 - count); left; left &= left - 1)
+      visit(first + size_t(unsigned(__builtin_ctzll(left))) * kUnitGroups);
   }
 }
 
-XS_INLINE Unit take_deep_nibbles(const uint8_t*& from, const uint8_t* lengths) {
-  uint64_t upper[kUnitGroups], lower[kUnitGroups];
-  for (int group = 0; group < kUnitGroups; from += lengths[group++]) {
-    upper[group] = read<uint64_t>(from);
-    lower[group] = read<uint64_t>(from + 8);
+// Appends to the four streams at once, and keeps them as 64-bit words until it finishes.
+class StreamSink {
+ public:
+  XS_INLINE explicit StreamSink(uint8_t* scratch) : words_(scratch) {}
+
+  // `count` bits, at most 56, for each stream; `counts` has that number in every lane.
+  XS_INLINE void put(const StreamWords& bits, U64 counts, size_t count) {
+    held_ = (held_ + counts) & 63;
+    for (int k = 0; k < kHalves; ++k) {
+      // Of use only if this fills the word. If not, a later call writes it again.
+      write(words_ + position_ / 64 * 32 + k * kBytes,
+            shift_left(latest_.part[k], counts - held_) | shift_right(bits.part[k], held_));
+      latest_.part[k] = shift_left(latest_.part[k], counts) | bits.part[k];
+    }
+    position_ += count;
   }
-  Unit words = from_nibbles(read<Unit>(upper));
-  const Unit low_bits = from_nibbles(read<Unit>(lower));
-  for (int k = 0; k < kVectorsPerUnit; ++k) words.part[k] |= low_bits.part[k] >> 8;
-  return words;
+
+  XS_INLINE size_t finish(uint8_t* out) const {
+    for (int k = 0; k < kHalves; ++k)
+      write(words_ + position_ / 64 * 32 + k * kBytes, shift_left(latest_.part[k], 64 - held_));
+    const size_t size = (position_ + 1) / 2;
+    for (size_t at = 0; at < size; at += 32) {
+      const UnitBytes streams = take_turns(words_ + at);
+      for (int k = 0; k < kHalves; ++k) write(out + at + k * kBytes, from_streams(U32(streams.part[k])));
+    }
+    return size;
+  }
+
+ private:
+  uint8_t* words_;
+  size_t position_ = 0;
+  U64 held_{};  // position_ % 64
+  StreamWords latest_{};
+};
+
+// The usual case, in which a value fits seven bits, and so is given a byte.
+template <bool kUniform, bool kSeparateSigns>
+XS_INLINE void quantise_shallow_unit(const CodedLine& line, size_t group, uint8_t* out, BitSink& signs) {
+  uint32_t negative = 0, zero = 0;
+  for (int k = 0; k < kHalves; ++k) {
+    const U32 planes = read_as_lanes(line.planes + group + 4 * k);
+    const ShortPair coefficients = read_four_groups(line.coefficients + (group + 4 * k) * kGroupSize);
+    U16 first = magnitude(I16(coefficients.even)), second = magnitude(I16(coefficients.odd));
+    if (kUniform) {
+      const U32 half = U32{} + (0x40004000 >> line.truncation);
+      const U32 factors = half + half - (half >> planes);
+      const ShortPair each = zip(factors, factors);
+      first = U16(multiply_fraction(I16(first), I16(each.even)));
+      second = U16(multiply_fraction(I16(second), I16(each.odd)));
+    } else {
+      first >>= line.truncation, second >>= line.truncation;
+    }
+    const U32 beyond = (U32{} + 0x01010101) << planes;
+    U8 values = lesser(U8(pack_saturated(first, second)), U8(beyond) - 1);
+    const I8 sign = pack_saturated(coefficients.even, coefficients.odd);
+    negative |= top_bits(sign) << 16 * k;
+    zero |= top_bits(values == 0) << 16 * k;
+    if (!kSeparateSigns) values |= U8(sign < 0) & U8(beyond) & 0xFE;
+    write(out + k * kBytes, values);
+  }
+  if (kSeparateSigns) signs.put(gather_bits(negative, ~zero), __builtin_popcount(~zero));
+}
+
+template <bool kUniform, bool kSeparateSigns>
+XS_INLINE void quantise_deep_unit(const CodedLine& line, size_t group, uint8_t* out, BitSink& signs) {
+  const Quantiser<kUniform> quantiser(line.truncation);
+  Unit coefficients, values;
+  for (int k = 0; k < kVectorsPerUnit; ++k) {
+    const PlaneCounts kept(read<uint64_t>(line.planes + group), k);
+    coefficients.part[k] = read<U16>(line.coefficients + group * kGroupSize + k * kBlock);
+    values.part[k] = quantiser.value(magnitude(I16(coefficients.part[k])), kept);
+    if (!kSeparateSigns) values.part[k] |= U16(I16(coefficients.part[k]) < 0) & kept.two_to_n() & 0xFFFE;
+    write(out + k * kBytes, values.part[k]);
+  }
+  const uint32_t nonzero = nonzero_lanes(values);
+  if (kSeparateSigns)
+    signs.put(gather_bits(negative_lanes(coefficients), nonzero), __builtin_popcount(nonzero));
+}
+
+XS_INLINE void put_deep_unit(const uint8_t* values, uint64_t lengths, StreamSink& data) {
+  for (int g = 0; g < kUnitGroups; ++g) {
+    const U64 group = U64{} + read<uint64_t>(values + 8 * g);
+    StreamWords bits;
+    for (int k = 0; k < kHalves; ++k)
+      bits.part[k] = group >> (pattern<U64, uint64_t>([](int i) { return 16 * i; }) + 32 * k) & 0xFFFF;
+    data.put(bits, U64{} + uint64_t(byte_at(lengths, g)), byte_at(lengths, g));
+  }
 }
 
 template <bool kUniform, bool kSeparateSigns>
 SizePair write_data_as(const CodedPacket& packet, uint8_t* out) {
-  uint8_t* nibbles = packet.scratch;
-  uint8_t* const spare = after_nibbles(packet, units_of(packet));
-  BitSink signs(spare);
+  constexpr uint64_t kDeep = uint64_t{1} << 63;
+  const DataScratch scratch(packet);
+  BitSink signs(scratch.signs);
+  uint8_t *values = scratch.values, *list_end = scratch.list;  // of each coded unit's lengths
   for (int i = 0; i < packet.line_count; ++i) {
     const CodedLine line = packet.lines[i];
-    const uint8_t* const lengths = nibble_counts<kSeparateSigns>(line, spare);
-    const Quantiser<kUniform> quantiser(line.truncation);
-    for (ptrdiff_t group = 0; group < line.groups; group += kUnitGroups) {
-      prefetch_unit(line, group);
-      Unit coefficients, words;
-      for (int k = 0; k < kVectorsPerUnit; ++k) {
-        coefficients.part[k] = read<U16>(line.coefficients + group * kGroupSize + k * kBlock);
-        const PlaneCounts planes(read<uint64_t>(line.planes + group), k);
-        const U16 value =
-            quantiser.value(magnitude(I16(coefficients.part[k])), planes) * planes.two_to_15_minus_n();
-        words.part[k] = kSeparateSigns ? value + value : value | (coefficients.part[k] & 0x8000);
-      }
-      if (kSeparateSigns) {
-        const uint32_t nonzero = nonzero_lanes(words);
-        signs.put(gather_bits(negative_lanes(coefficients), nonzero), __builtin_popcount(nonzero));
-      }
-      if (any_above_eight(lengths + group)) {
-        put_deep_nibbles(nibbles, words, lengths + group);
+    const int most_planes = lesser(6 + kSeparateSigns, 14 - line.truncation);
+    for_each_coded_unit(line, [&](size_t group) XS_LAMBDA {
+      const uint64_t planes = read_apart(line.planes + group);
+      if (__builtin_expect(above(planes, most_planes) != 0, 0)) {
+        quantise_deep_unit<kUniform, kSeparateSigns>(line, group, values, signs);
+        write(list_end, lengths_of<kSeparateSigns>(planes) | kDeep);
+        values += 2 * kUnitSize;
       } else {
-        put_nibbles(nibbles, to_nibbles(words), lengths + group);
+        quantise_shallow_unit<kUniform, kSeparateSigns>(line, group, values, signs);
+        write(list_end, lengths_of<kSeparateSigns>(planes));
+        values += kUnitSize;
       }
+      list_end += 8;
+    });
+  }
+  StreamSink data(scratch.streams);
+  values = scratch.values;
+  for (const uint8_t* entry = scratch.list; entry < list_end; entry += 8, values += kUnitSize) {
+    const uint64_t lengths = read_apart(entry);
+    if (__builtin_expect(lengths & kDeep, 0)) {
+      put_deep_unit(values, lengths & ~kDeep, data);
+      values += kUnitSize;
+    } else {
+      const U8 each = read_eight(entry);
+      data.put(join_groups(values, each), sum_eights(each), lengths * kEachByte >> 56);
     }
   }
-  const size_t data_size = pack_nibbles(packet.scratch, nibbles, out);
+  const size_t data_size = data.finish(out);
   return {data_size, signs.finish(out + data_size)};
 }
 
@@ -97,44 +206,125 @@ SizePair write_data(const CodedPacket& packet, uint8_t* out) {
   return (packet.separate_signs ? write_data_as<false, true> : write_data_as<false, false>)(packet, out);
 }
 
+// The usual case: a value has at most 8 bits, and those of four groups lie within 32 bits of each stream.
+// `rests` are the bits from each group's end to that of its window. A 32-bit lane holds half a group.
+// Returns which values are not zero, if their signs are still to come.
+template <bool kUniform, bool kSeparateSigns>
+XS_INLINE uint32_t read_shallow_unit(const CodedLine& line, size_t group, const uint8_t* const (&windows)[2],
+                                     uint64_t rests) {
+  // See PlaneCounts::repeater(); for 1 to 8 planes.
+  const U8 repeaters = U8(pattern<U16, uint16_t>([](int i) { return 65536 / ((4 << i % 8) - 1); }));
+  uint32_t zero = 0;
+  for (int k = 0; k < kHalves; ++k) {
+    const U8 spread = pattern<U8, uint8_t>([](int i) { return i / 4; }) + bytes_of(4 * k);
+    const U8 rest = look_up(U8(U64{} + rests), spread), n = look_up(read_eight(line.planes + group), spread);
+    const U8 window = read_lanes(windows + k);
+    const U8 places =
+        pattern<U8, uint8_t>([](int i) { return 12 - i % 2 * 4 + i / 2 % 2; }) - (U8(U16(rest) >> 1) & 0x1C);
+    const U32 planes = U32(n) >> 24, masks = U32(U16((U32{} + 0x00010001) << planes) - 1);
+    const U16 repeater =
+        U16(look_up(repeaters, n + n + pattern<U8, uint8_t>([](int i) { return i % 2 - 2; })));
+    const auto restore = [&](U8 from) XS_LAMBDA {
+      const U32 bits = U32(look_up(window, from)) >> (U32(rest) & 7);
+      U16 values = U16((bits & masks) << line.truncation);
+      values +=
+          kUniform ? multiply_high(values, repeater) : lesser(values, words_of(1 << line.truncation >> 1));
+      return U32(kSeparateSigns ? values : with_sign_of(values, I16(bits << (15 - planes))));
+    };
+    const ShortPair groups = zip(restore(places), restore(places + 2));
+    zero |= top_bits(pack_saturated(groups.even, groups.odd) == 0) << 16 * k;
+    write_four_groups(line.coefficients + (group + 4 * k) * kGroupSize, groups);
+  }
+  return ~zero;
+}
+
+template <bool kUniform, bool kSeparateSigns>
+XS_INLINE uint32_t read_deep_unit(const CodedLine& line, size_t group, const uint8_t* streams,
+                                  size_t position) {
+  const uint64_t planes = read<uint64_t>(line.planes + group);
+  const Quantiser<kUniform> quantiser(line.truncation);
+  Unit values;
+  for (int k = 0; k < kVectorsPerUnit; ++k) {
+    U64 words;  // for each group, the next 16 bits of each stream
+    for (int g = 0; g < kBytes / 8; ++g) {
+      const U8 by_stream = pattern<U8, uint8_t>([](int i) { return (3 - i % 4) * 4 + i / 4 % 4; });
+      const U32 bits = U32(look_up(read_table(streams + position / 8 * 4), by_stream)) << position % 8;
+      words[g] =
+          U64(look_up(U8(bits), pattern<U8, uint8_t>([](int i) { return i / 2 % 4 * 4 + 2 + i % 2; })))[0];
+      position += byte_at(lengths_of<kSeparateSigns>(planes), k * kBytes / 8 + g);
+    }
+    const PlaneCounts kept(planes, k);
+    values.part[k] = quantiser.restore(multiply_high(U16(words) << !kSeparateSigns, kept.two_to_n()), kept);
+    write(line.coefficients + group * kGroupSize + k * kBlock,
+          kSeparateSigns ? values.part[k] : with_sign_of(values.part[k], I16(words)));
+  }
+  return nonzero_lanes(values);
+}
+
+// A unit whose signs are still to come.
+struct Unsigned {
+  int16_t* coefficients;
+  uint32_t nonzero;
+};
+
+// Returns how many signs were taken.
+XS_INLINE size_t give_signs(const uint8_t* list, const uint8_t* end, const uint8_t* signs) {
+  size_t position = 0;
+  for (; list < end; list += sizeof(Unsigned)) {
+    const Unsigned unit = read<Unsigned>(list);
+    const U8 negative = U8(U32{} + scatter_bits(peek_bits(signs, position), unit.nonzero));
+    position += __builtin_popcount(unit.nonzero);
+    for (int k = 0; k < kVectorsPerUnit; ++k) {
+      const U8 bytes =
+          look_up(negative, pattern<U8, uint8_t>([](int i) { return i / 16; }) + bytes_of(k * kBlock / 8));
+      const U16 bit = pattern<U16, uint16_t>([](int i) { return 1 << i % 8; });
+      const U16 flip = U16((U16(bytes) & bit) == bit);
+      write(unit.coefficients + k * kBlock, (read<U16>(unit.coefficients + k * kBlock) ^ flip) - flip);
+    }
+  }
+  return position;
+}
+
+XS_INLINE void clear_line(const CodedLine& line) {
+  U16 zeros{};
+  asm("" : XS_VECTOR_OPERAND(zeros));  // or the compiler calls memset
+  for (ptrdiff_t i = 0; i < line.groups * kGroupSize; i += kUnitSize) {
+    for (int k = 0; k < kVectorsPerUnit; ++k) write(line.coefficients + i + k * kBlock, zeros);
+  }
+}
+
 // Reads on through stale scratch memory if a sub-packet is too short, and finds that out at the end.
 template <bool kUniform, bool kSeparateSigns>
 bool read_data_as(const CodedPacket& packet, Span data, Span signs) {
-  const size_t units = units_of(packet);
-  const uint8_t* nibbles = packet.scratch;
-  uint8_t* const spare = after_nibbles(packet, units);
-  unpack_nibbles({data.data, lesser(data.size, 64 * units)}, packet.scratch);
-  if (kSeparateSigns) read_reversed({signs.data, lesser(signs.size, 4 * units)}, spare);
-  size_t sign_position = 0;
+  const DataScratch scratch(packet);
+  uint8_t* const streams = scratch.streams;
+  for_each_block(at_most(data, 64 * scratch.units),
+                 [streams](U8 block, size_t at) XS_LAMBDA { write(streams + at, to_streams(U32(block))); });
+  if (kSeparateSigns) read_reversed(at_most(signs, 4 * scratch.units), scratch.signs);
+  for (int i = 0; i < packet.line_count; ++i) clear_line(CodedLine(packet.lines[i]));
+  size_t position = 0;
+  uint8_t* list_end = scratch.list;
   for (int i = 0; i < packet.line_count; ++i) {
     const CodedLine line = packet.lines[i];
-    const uint8_t* const lengths = nibble_counts<kSeparateSigns>(line, spare);
-    const Quantiser<kUniform> quantiser(line.truncation);
-    for (ptrdiff_t group = 0; group < line.groups; group += kUnitGroups) {
-      prefetch_unit(line, group);
-      const Unit words = any_above_eight(lengths + group)
-                             ? take_deep_nibbles(nibbles, lengths + group)
-                             : from_nibbles(take_nibbles(nibbles, lengths + group));
-      Unit values;
-      for (int k = 0; k < kVectorsPerUnit; ++k) {
-        const PlaneCounts planes(read<uint64_t>(line.planes + group), k);
-        const U16 top = kSeparateSigns ? words.part[k] : words.part[k] + words.part[k];
-        values.part[k] = quantiser.restore(multiply_high(top, planes.two_to_n()), planes);
-      }
-      uint32_t negative = 0;
-      if (kSeparateSigns) {
-        const uint32_t nonzero = nonzero_lanes(values);
-        negative = scatter_bits(peek_bits(spare, sign_position), nonzero);
-        sign_position += __builtin_popcount(nonzero);
-      }
-      for (int k = 0; k < kVectorsPerUnit; ++k) {
-        const U16 sign = U16(I16(words.part[k]) >> 15);
-        write(line.coefficients + group * kGroupSize + k * kBlock,
-              kSeparateSigns ? negate_lanes(values.part[k], negative, k) : (values.part[k] ^ sign) - sign);
-      }
-    }
+    for_each_coded_unit(line, [&](size_t group) XS_LAMBDA {
+      const uint64_t lengths = lengths_of<kSeparateSigns>(read_apart(line.planes + group));
+      const uint64_t ends = (lengths + position % 8) * kEachByte;
+      const uint64_t second_start = ends >> 24 & 0xF8;
+      const uint64_t ends_in_windows = ends - second_start * (kEachByte << 32);
+      const uint8_t* const window = streams + position / 8 * 4;
+      const uint32_t nonzero =
+          __builtin_expect(above(lengths, 8) | above(ends_in_windows, 32), 0)
+              ? read_deep_unit<kUniform, kSeparateSigns>(line, group, streams, position)
+              : read_shallow_unit<kUniform, kSeparateSigns>(line, group, {window, window + second_start / 2},
+                                                            32 * kEachByte - ends_in_windows);
+      position += lengths * kEachByte >> 56;
+      if (!kSeparateSigns) return;
+      write(list_end + offsetof(Unsigned, coefficients), line.coefficients + group * kGroupSize);
+      write(list_end + offsetof(Unsigned, nonzero), nonzero);
+      list_end += sizeof(Unsigned);
+    });
   }
-  return static_cast<size_t>(nibbles - packet.scratch) <= 2 * data.size && sign_position <= 8 * signs.size;
+  return position <= 2 * data.size && give_signs(scratch.list, list_end, scratch.signs) <= 8 * signs.size;
 }
 
 bool read_data(const CodedPacket& packet, Span data, Span signs) {

@@ -89,6 +89,7 @@ void merge_rows(const Merge job) {
     write(state + kLanes, even);
   };
   const auto step = [&]<bool kNearEnd>(ptrdiff_t x) XS_LAMBDA {
+    for (const RowAhead row : job.ahead) prefetch(row, x);
     const Pair low = low_row.block(x), high = high_row.block(x);
     Pair odd, even;
     lift(low.even, high.even, job.state + 2 * x, odd.even, even.even);

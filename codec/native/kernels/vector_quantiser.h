@@ -21,7 +21,8 @@ class PlaneCounts {
   }
 
   XS_INLINE U16 two_to_n() const { return power(n_ - high_byte_eight()); }
-  XS_INLINE U16 two_to_15_minus_n() const { return power(bytes_of(15) - high_byte_eight() - n_); }
+  // Zero where that is a fraction.
+  XS_INLINE U16 two_to_x_minus_n(U8 x) const { return power(x - high_byte_eight() - n_); }
 
   // 2^16 / (2^(n+1) - 1): repeats a value's bits downwards, as the uniform quantiser wants.
   XS_INLINE U16 repeater() const {
@@ -45,12 +46,16 @@ class Quantiser {
   XS_INLINE explicit Quantiser(int truncation)
       : truncation_(truncation),
         step_(words_of(1 << truncation)),
-        rounding_(words_of(truncation ? (1 << (truncation - 1)) - 1 : 0)),
+        whole_(words_of(32768 >> truncation)),
+        fraction_bits_(bytes_of(14 - truncation)),
         farthest_(words_of(lesser((2 << truncation) - 1, 0x7FFF))) {}
 
   XS_INLINE U16 value(U16 magnitudes, const PlaneCounts& planes) const {
-    if (kUniform) magnitudes += rounding_ - multiply_high(magnitudes, planes.two_to_15_minus_n());
-    return lesser(magnitudes >> truncation_, planes.two_to_n() - 1);
+    // Negated, since a factor of one would not fit.
+    const U16 factor = planes.two_to_x_minus_n(fraction_bits_) - whole_;
+    return lesser(
+        kUniform ? -U16(multiply_fraction(I16(magnitudes), I16(factor))) : magnitudes >> truncation_,
+        planes.two_to_n() - 1);
   }
 
   XS_INLINE U16 restore(U16 values, const PlaneCounts& planes) const {
@@ -67,7 +72,9 @@ class Quantiser {
 
  private:
   int truncation_;
-  U16 step_, rounding_, farthest_;
+  U16 step_, whole_;
+  U8 fraction_bits_;
+  U16 farthest_;
 };
 
 }  // namespace

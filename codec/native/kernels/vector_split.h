@@ -114,6 +114,7 @@ uint32_t split_rows(const Split job) {
   vertical(0, whole == 0);
   RowSplitter low_row(low), high_row(high);
   const auto step = [&]<bool kNearEnd>(ptrdiff_t x) XS_LAMBDA {
+    for (const RowAhead row : job.ahead) prefetch(row, x);
     vertical(x + kBlock, kNearEnd);
     const Pair upper = low_row.advance(low), lower = high_row.advance(high);
     write(job.ll + x / 2, upper.even);

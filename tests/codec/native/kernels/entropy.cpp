@@ -39,8 +39,7 @@ struct BandLine {
              truncation,
              truncation_above,
              trial.choose("predicted", 0, 1, 1) == 1,
-             trial.choose("significance", 0, 1, 1) == 1,
-             0};
+             trial.choose("significance", 0, 1, 1) == 1};
   }
 
   int groups, units, truncation;
@@ -55,13 +54,15 @@ struct Packet {
     lines.reserve(count);
     for (int i = 0; i < count; ++i) {
       BandLine& line = lines.emplace_back(trial, i ? (trial.width + 1) / 2 : trial.width);
-      kScalarKernels.predict(line.counts.data(), line.coded);
+      ModeBits modes;
+      kScalarKernels.predict(line.counts.data(), line.coded, modes);
       coded_lines.push_back(line.coded);
       samples += line.units * kUnitSize;
     }
     scratch = trial.values<uint8_t>(samples / kUnitSize * kScratchPerUnit + 8 * kSlack, 0, 255);
     coded = {coded_lines.data(),
              count,
+             samples / kUnitSize,
              trial.choose("uniform", 0, 1, usual_tools) == 1,
              trial.choose("separate signs", 0, 1, usual_tools) == 1,
              trial.choose("zero runs", 0, 1, 1) == 1,
@@ -170,7 +171,7 @@ void check_settle(Trial& trial) {
 void check_predict(Trial& trial) {
   const BandLine line(trial, trial.width);
   ModeBits modes;
-  trial.run(trial.width, [&] { modes = trial.kernels.predict(line.counts.data(), line.coded); });
+  trial.run(trial.width, [&] { trial.kernels.predict(line.counts.data(), line.coded, modes); });
   trial.expect(modes.bits, 4);
   trial.expect(line.planes.data(), line.units * kUnitGroups);
   trial.expect(line.residuals.data(), line.groups);

@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 
 from xsgate import codec
 from xsgate.gateway import planning, scheduling
-from xsgate.gateway.profile import Profile
+from xsgate.gateway.profile import Profile, Video
 
+USABLE = 0.9  # of a link's cores: the source, the kernel and the dashboard need the rest
+
+_MOST_BYTES_PREPARED = 64 << 20
 _STRIP_LINES = 128
 _RUNS = 4
 _LIVE_COST = 1.15  # of coding a few lines at a time from memory, over coding a strip that is in the cache
@@ -71,3 +74,9 @@ def most_threads(profile: Profile) -> int:
     if isinstance(profile.codec.threads, int):
         return profile.codec.threads
     return min(math.ceil(scheduling.usable_cores(profile.daemon)), scheduling.MOST_THREADS)
+
+
+def frame_bytes(video: Video) -> int:
+    """For a receiver to make room for in advance. Above UHD, too much for a stream that may not come."""
+    size = sum(rows * columns for rows, columns in video.format.shapes) * video.format.dtype.itemsize
+    return size if size <= _MOST_BYTES_PREPARED else 0

@@ -119,12 +119,23 @@ class Latency:
     budget_lines: float | None = gauge("lines", "The most design latency that the profile allows.")
     line_us: float | None = gauge("us", "Duration of one line of the picture.", metric="line_period_seconds")
     clock: str | None = text("Why the two ends' clocks can be compared, or why latency is not measured.")
+    source_wait_us: float | None = gauge(
+        "us", "Mean time from a live frame's arrival until it is due.", metric="source_wait_seconds"
+    )
     histogram: Histogram | None = None
     by_line: Bands | None = None
     lines: Spread = Spread()
     us: Spread = Spread()
     design_stages: Mapping[str, float] = gauge("lines", "The parts of the design latency.", default=_NONE)
     stages: Mapping[str, Stage] = each(Stage, "stage", _NONE)
+
+
+@record
+class Encoder:
+    """As it is now, which the host's speed may have decided."""
+
+    preset: str | None = text("The preset in use.")
+    threads: int | None = gauge("threads", "Threads that may code.")
 
 
 @record
@@ -165,6 +176,7 @@ class Output:
     packets: OtherPackets = OtherPackets()
     pictures: int | None = counter("pictures", "Pictures given to the output.")
     dropped: int | None = counter("pictures", "Pictures that were not of its format.", fault="dropped")
+    unpaced: int | None = counter("pictures", "Pictures sent in bursts, as the host's timer is too late.")
     pacing: Pacing | None = None
 
 
@@ -208,6 +220,7 @@ class Stats:
     events: tuple[Event, ...] = each(Event, "event", ())
 
     # The sections that only some links have.
+    encoder: Encoder | None = None
     input: Input | None = None
     output: Output | None = None
     audio: Essence | None = None

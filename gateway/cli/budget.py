@@ -10,6 +10,7 @@ from xsgate.gateway.errors import UserError
 
 if TYPE_CHECKING:
     from xsgate.gateway.budget import Budget
+    from xsgate.gateway.link.trial import Trial
 
 
 def command(
@@ -39,6 +40,9 @@ def command(
     ] = None,
     compression: options.RateFlags,
     sets: options.Set = None,
+    trial: Annotated[
+        bool, typer.Option("--trial", help="Also try each end for a moment, to see if this host carries it.")
+    ] = False,
     as_json: options.Json = False,
     shipped: Annotated[bool, typer.Option("--list", help="List the profiles that come with xsgate.")] = False,
 ) -> int:
@@ -51,6 +55,7 @@ def command(
     Examples:
         xsgate budget --video 2160p59.94 --link 1GbE
         xsgate budget 1080p50 --streams 2 --bpp fit
+        xsgate budget 2160p59.94 --trial
     """
     from xsgate.gateway.budget import budget
     from xsgate.gateway.profile import load_profile, shipped_profiles
@@ -58,18 +63,35 @@ def command(
     flags = options.as_sets({"video": video, "link.type": link, "link.streams": streams})
     sets = [*flags, *compression.sets(), *(sets or ())]
     if shipped:
-        if profile or sets:
+        if profile or sets or trial:
             raise UserError("--list shows the shipped profiles as they are. Leave out all else but --json.")
         _list([budget(load_profile(path)) for path in shipped_profiles().values()], as_json)
         return 0
     if profile is None and not any(setting.lower().startswith("video") for setting in sets):
         raise UserError("There is no stream to plan. Give a profile such as 1080p50, or --video.")
-    result = budget(load_profile(profile, sets))
+    loaded = load_profile(profile, sets)
+    result, host = budget(loaded), None
+    if trial:
+        from xsgate.gateway.link.trial import try_host
+
+        host = try_host(loaded)
     if as_json:
-        options.print_json(asdict(result))
+        options.print_json(asdict(result) | ({"host": asdict(host)} if host else {}))
     else:
-        print(_text(result))
-    return 0 if result.fits else 1
+        print(_text(result), *(["", *_host(host)] if host else []), sep="\n")
+    return 0 if result.fits and (not host or host.carried) else 1
+
+
+def _host(trial: "Trial") -> list[str]:
+    ends = {f"Sending, {preset}": end for preset, end in trial.send.items()} | {"Receiving": trial.receive}
+    verdict = "carries" if trial.carried else "does not carry"
+    return [
+        f"This host {verdict} it, one end at a time, on {trial.cores:g} cores.",
+        *(
+            f"{name:16}{end.cores:9.2f} cores{'' if end.carried else '  too many'}"
+            for name, end in ends.items()
+        ),
+    ]
 
 
 def _list(budgets: list["Budget"], as_json: bool) -> None:

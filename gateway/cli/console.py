@@ -85,6 +85,8 @@ def _latency(latency: Report) -> list[tuple[str, str]]:
         rows.append(("Measured latency", f"{figures}; clock: {latency['clock']}"))
     elif latency["clock"]:
         rows.append(("Measured latency", latency["clock"]))
+    if (waited := latency["source_wait_us"]) is not None:
+        rows.append(("Source wait", f"{waited / 1000:.1f} ms on average, before the measured latency"))
     return rows
 
 

@@ -61,12 +61,14 @@ function showFigures({ flowing, latency, frames, packets, budget, ...link }) {
     element("div", "figure", element("small", "", label), element("b", "", value), element("small", "", remark));
   const lines = (label, value) =>
     figure(label, value == null ? "–" : `${number(value)} lines`, value == null ? "not measured" : `${number(value * latency.line_us)} µs`);
+  const waited = recent.stages_us?.source_wait ?? latency.source_wait_us;
   const spoilt = (frames.damaged ?? 0) + (frames.lost ?? 0) + (frames.dropped ?? 0);
   fill(
     "figures",
     figure("Frames a second", number(recent.frames_per_second, 0), `${number(frames.received ?? frames.sent)} in all`),
     lines("Latency, median", recent.p50_lines),
     lines("Latency, p99", recent.p99_lines),
+    ...(latency.source_wait_us == null ? [] : [figure("Source wait", `${number(waited / 1000, 1)} ms`, "before the latency")]),
     figure("On the wire", `${number(recent.wire_mbps)} Mb/s`, `${number(budget.available_mbps)} available`),
     figure(packets.lost == null ? "Packets not sent" : "Packets lost", number(packets.lost ?? packets.dropped), `of ${number(packets.received ?? packets.sent)}`),
     figure("Frames spoilt", number(spoilt), "damaged, lost, dropped"),
@@ -82,7 +84,7 @@ function showStages({ latency, recent }) {
       const bar = element("i", "");
       bar.style.width = `${(100 * micros) / longest}%`;
       const lines = micros == null ? "" : `${number(micros / latency.line_us, 1)} lines`;
-      const cells = [element("span", "", name), bar, element("span", "", lines), element("span", "", `${number(micros)} µs`)];
+      const cells = [element("span", "", name.replace("_", " ")), bar, element("span", "", lines), element("span", "", `${number(micros)} µs`)];
       return [...(index ? [] : [element("h3", "", title)]), element("div", `stage ${kind}`, ...cells)];
     });
   fill("stages", ...group("By design, on any computer", "design", design), ...group("Measured here, on average", "", measured));

@@ -20,12 +20,11 @@ from xsgate.gateway.link.receiving.watch import ReceiverWatch
 from xsgate.gateway.link.threads import LinkThreads, alongside, in_thread
 from xsgate.gateway.media import CodestreamSink, Frame, FrameSink, LineSink, endpoints
 from xsgate.gateway.planning import picture_size
-from xsgate.gateway.profile import Profile, Video
+from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.values import Address
 from xsgate.transport import clock, sdp
 
 _SECOND_FRAME_NS = clock.SECOND // 4  # how long the first frame waits for the next, which shows the rate
-_MOST_BYTES_PREPARED = 64 << 20
 _JOIN_SECONDS, _INSIST_SECONDS = 0.5, 2.0  # for which a switch waits for the new stream
 _FORESIGHT_NS = clock.SECOND // 200
 _NEVER = 2**63 - 1
@@ -45,12 +44,6 @@ def _loss_wait(profile: Profile) -> int:
         two_matrices = 2 * rtp.fec.columns * rtp.fec.rows * rtp.payload_size
         wait += round(clock.SECOND * min(0.5, two_matrices / max(1, frame_bytes) / float(video.rate)))
     return wait
-
-
-def _frame_bytes(video: Video) -> int:
-    """To make room for in advance. Above UHD that would be too much for a stream that may never come."""
-    size = sum(rows * columns for rows, columns in video.format.shapes) * video.format.dtype.itemsize
-    return size if size <= _MOST_BYTES_PREPARED else 0
 
 
 class Receiver(Pipeline):
@@ -97,7 +90,7 @@ class Receiver(Pipeline):
                 deliver=self._delivers,
                 bottom_first=self.profile.video.scan == "interlaced-bff",
                 period_ns=round(clock.SECOND / rate) if rate else 0,
-                frame_bytes=_frame_bytes(self.profile.video) if rate else 0,
+                frame_bytes=capacity.frame_bytes(self.profile.video) if rate else 0,
                 max_frames=job.frames or 0,
             ),
             threads=capacity.most_threads(self.profile),

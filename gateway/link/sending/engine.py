@@ -10,19 +10,24 @@ from xsgate import codec
 from xsgate.codec.planning import native_options
 from xsgate.gateway import _native, capacity, planning, scheduling
 from xsgate.gateway.budget import budget
+from xsgate.gateway.figures import Report
 from xsgate.gateway.link import signalling
 from xsgate.gateway.link.events import Events
+from xsgate.gateway.link.sending.feeder import keeps_own_pace
 from xsgate.gateway.link.sending.input import Input
 from xsgate.gateway.link.threads import LinkThreads
-from xsgate.gateway.media import LineSource, names
+from xsgate.gateway.media import LineSource
 from xsgate.gateway.profile import Profile
 from xsgate.transport import clock
 
 # How often the coding thread wakes: more often costs CPU, and less often costs latency.
 _STEP_SECONDS = {"quality": 120e-6, "fast": 180e-6}
-_USABLE = 0.9  # of the host's cores: the source, the kernel and the dashboard need the rest
 _BEYOND_DOUBT = 1.3  # a trial is rough, so a nearer case is left for the run to show
 _WINDOW_SECONDS = 0.7
+
+
+def lines_a_step(profile: Profile) -> int:
+    return 4 * max(1, round(_STEP_SECONDS[profile.codec.preset] / profile.video.line_period / 4))
 
 
 def open_player(opened: Input) -> _native.Player:
@@ -33,11 +38,10 @@ def open_player(opened: Input) -> _native.Player:
         fields=video.fields,
         bottom_first=video.scan == "interlaced-bff",
         segmented=video.scan == "psf",
-        step=4 * max(1, round(_STEP_SECONDS[profile.codec.preset] / video.line_period / 4)),
+        step=lines_a_step(profile),
         live=live,
         # A source of lines keeps its own timestamps, and its player has only the slate.
-        follows=not isinstance(source, LineSource)
-        and (live or bool(source and source.paced) or names.is_pipe(profile.input or "")),
+        follows=keeps_own_pace(source, profile) and not isinstance(source, LineSource),
         may_jump=not (profile.audio or profile.ancillary),
     )
     return _native.Player(options, opened.plan.header if opened.plan else b"")
@@ -122,6 +126,11 @@ class Engine:
             return
         self.recode(self.profile)
 
+    def report(self) -> Report:
+        if not self._opened.plan:
+            return {}
+        return {"encoder": {"preset": self.profile.codec.preset, "threads": self._coding_threads}}
+
     def _coding(self, threads: int) -> _native.Coding:
         self._coding_threads = threads
         if not self._opened.plan:
@@ -131,7 +140,7 @@ class Engine:
         return _native.Coding(plan.header, boxes, native_options(plan, threads))
 
     def _judge_by_trial(self) -> None:
-        room = min(_USABLE * self._cores, capacity.most_threads(self.profile))
+        room = min(capacity.USABLE * self._cores, capacity.most_threads(self.profile))
         if (needed := capacity.sending_cores(self.profile)) > room and self._step_down(needed):
             needed = capacity.sending_cores(self.profile)
         if needed > _BEYOND_DOUBT * min(self._cores, capacity.most_threads(self.profile)):
@@ -167,7 +176,7 @@ class Engine:
         coding = self.profile.codec
         if isinstance(coding.threads, int) and coding.threads < min(needed, self._cores):
             cure = "Raise codec.threads or leave it out"
-        elif needed < _USABLE * self._cores:
+        elif needed < capacity.USABLE * self._cores:
             cure = "Stop other programs, or give the link cores of its own with daemon.cpus"
         else:
             cure = "Give it more cores" + (", try codec.preset=fast" if coding.preset == "quality" else "")

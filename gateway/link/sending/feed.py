@@ -3,6 +3,7 @@
 import asyncio
 import threading
 from collections import deque
+from typing import Any
 
 from xsgate.gateway import _native
 from xsgate.gateway.figures import Report, merge
@@ -74,11 +75,14 @@ class Feed:
         )
 
     def report(self) -> Report:
-        played = self._player.counters() if self._feeder else {"dropped": 0, "repeated": 0}
-        figures = {
+        played: dict[str, Any] = self._player.counters() if self._feeder else {"dropped": 0, "repeated": 0}
+        figures: Report = {
             "frames": {name: played[name] for name in ("dropped", "repeated")},
             "latency": {"stages": {name: played[name] for name in ("wake",) if name in played}},
         }
+        if (waited := played.get("source_wait")) and waited["count"]:
+            mean = round(waited["sum_us"] / waited["count"], 1)
+            figures = merge(figures, {"latency": {"source_wait_us": mean, "stages": {"source_wait": waited}}})
         return merge(figures, self.input.source.report() if self.input.source else {})
 
     async def finish(self) -> None:

@@ -3,7 +3,7 @@
 import functools
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -12,11 +12,16 @@ from xsgate.gateway import _native
 from xsgate.gateway.errors import UserError, describe
 from xsgate.gateway.link import signalling
 from xsgate.gateway.link.events import Events
-from xsgate.gateway.media import CodestreamSource, Frame, Reader, Source, open_reader
+from xsgate.gateway.media import CodestreamSource, Frame, Reader, Source, names, open_reader
 from xsgate.gateway.profile import Profile, Video
 
 RETRY_SECONDS = 1.0
 STALL_SECONDS = 2.0  # for which the last frame is repeated before the slate replaces it
+_FRAMES_AHEAD = 4
+
+
+def keeps_own_pace(source: Source | None, profile: Profile) -> bool:
+    return source is None or source.live or source.paced or names.is_pipe(profile.input or "")
 
 
 def draw_slate(profile: Profile) -> Frame:
@@ -49,16 +54,28 @@ class Feeder:
     def run(self, first: Frame | None, limit: int | None) -> None:
         """Blocks until the source ends, `limit` frames are queued, or stop() is called."""
         try:
-            if first:
-                self._queue(first)
+            for frame in self._first_frames(first, limit):
+                self._queue(frame)
             while not self._stopped.is_set() and (limit is None or self._live or self._count < limit):
-                if frame := self._read_live() if self._live else self._read():
-                    self._queue(frame)
+                if read := self._read_live() if self._live else self._read():
+                    self._queue(read)
                 elif not self._live:
                     return
         finally:
             self._player.close()
             self._close_source()
+
+    def _first_frames(self, first: Frame | None, limit: int | None) -> Iterator[Frame]:
+        """A file's first frames are its slowest, so the stream does not start until several are there."""
+        frames = [first] if first else []
+        wanted = (
+            0 if keeps_own_pace(self._source, self._profile) else min(_FRAMES_AHEAD, limit or _FRAMES_AHEAD)
+        )
+        try:
+            while len(frames) < wanted and (frame := self._read()):
+                frames.append(frame)
+        finally:  # those before a fault are still sent
+            yield from frames
 
     def stop(self) -> None:
         self._stopped.set()

@@ -90,6 +90,7 @@ class Sender(Pipeline):
             self._input, self._feed.lines, targets, self._ssrc, self._job.frames, self.events
         )
         self._native = self._engine.native
+        self._reporters.append(self._engine)
         self._resources.callback(self._halt)
         self._watch = SenderWatch(self._native, self._input, self._in_use, self._flowing, self.events)
         self._describe()

@@ -24,7 +24,7 @@ class UncompressedSink(LineSink):
         if not (options.lines and options.profile):
             raise UserError(f"{name} {ONLY_IN_A_LINK}")
         self._name, self._profile, self._notify = name, options.profile, options.notify
-        self._told = self._begun = False
+        self._told = self._told_of_bursts = self._begun = False
         self._stamped_by: sdp.Stream | None = None
         video, rtp = self._profile.video, self._profile.rtp
         raster = raster_of(name, video)
@@ -76,6 +76,12 @@ class UncompressedSink(LineSink):
             self._told = True
             self._notify(
                 f"{self._name} sends only {self._profile.video}. Give the profile or SDP of what arrives."
+            )
+        if counters["unpaced"] and not self._told_of_bursts:
+            self._told_of_bursts = True
+            self._notify(
+                f"{self._name} cannot keep to a wide sender's bursts of {counters['pacing']['cmax']} "
+                "packets: this host wakes too late for that. Its receivers must take larger ones."
             )
         return {"output": counters}
 

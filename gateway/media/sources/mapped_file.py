@@ -4,13 +4,16 @@ import contextlib
 import errno
 import fcntl
 import io
+import math
 import mmap
 import os
 import signal
+import time
 
 _POPULATE_READ = 22  # madvise, since Linux 5.14
 _FRAMES_AHEAD = 2  # that the disk is asked for
 _MOST_BYTES_KEPT = 1 << 30
+_CACHED_SECONDS = 5  # for which pages that were in use are taken to be still in memory
 
 
 class MappedFile:
@@ -18,7 +21,8 @@ class MappedFile:
     it for writing waits until the frames in use have been let go. From then on view() gives nothing."""
 
     def __init__(self, file: io.BufferedReader, size: int, repeats: bool) -> None:
-        self._kept: dict[int, mmap.mmap] | None = {} if repeats and size <= _MOST_BYTES_KEPT else None
+        self._kept: dict[int, tuple[mmap.mmap, float]] = {}  # by offset, with when each was last read in
+        self._keeps = repeats and size <= _MOST_BYTES_KEPT
         self._size = size
         self._leased: int | None = None
         with contextlib.suppress(OSError):
@@ -38,22 +42,23 @@ class MappedFile:
         try:
             if fcntl.fcntl(self._leased, fcntl.F_GETLEASE) != fcntl.F_RDLCK:
                 raise OSError(errno.EBUSY, "another program wants to write the file")
-            mapped = (self._kept or {}).get(offset) or mmap.mmap(
-                self._leased, offset + size - start, prot=mmap.PROT_READ, offset=start
-            )
-            # The disk is read here, and reports its errors here, and not on the encoder's thread.
-            mapped.madvise(_POPULATE_READ)
-            if self._kept is None or offset not in self._kept:
+            mapped, read_in = self._kept.get(offset, (None, -math.inf))
+            if mapped is None:
                 os.posix_fadvise(self._leased, offset + size, _FRAMES_AHEAD * size, os.POSIX_FADV_WILLNEED)
+                mapped = mmap.mmap(self._leased, offset + size - start, prot=mmap.PROT_READ, offset=start)
+            if time.monotonic() > read_in + _CACHED_SECONDS:
+                # The disk is read here, and reports its errors here, and not on the encoder's thread.
+                mapped.madvise(_POPULATE_READ)
+                read_in = time.monotonic()
         except (OSError, ValueError):
             self.close()
             return None
-        if self._kept is not None:
-            self._kept[offset] = mapped
+        if self._keeps:
+            self._kept[offset] = mapped, read_in
         return memoryview(mapped)[offset - start :]
 
     def close(self) -> None:
-        self._kept = None
+        self._kept.clear()
         if self._leased is not None:
             os.close(self._leased)
             self._leased = None

@@ -193,6 +193,27 @@ class Essence:
 
 
 @record
+class Ptp:
+    """What this host's clock follows."""
+
+    locked: bool | None = gauge("", "Whether the clock is locked to a grandmaster.", metric="")
+    grandmaster: str | None = text("The grandmaster's clock identity.")
+    domain: int | None = gauge("", "The PTP domain.", metric="")
+    traceable: bool | None = gauge("", "Whether the grandmaster's time is traceable.", metric="")
+    offset_us: float | None = gauge(
+        "us", "How far ptp4l's clock is ahead of it.", metric="ptp_offset_seconds"
+    )
+
+
+@record
+class Nmos:
+    registered: bool | None = gauge("", "Whether a registry has the link's senders and receivers.", metric="")
+    registry: str | None = text("The registry in use.")
+    connections: str | None = text("Where each sender and receiver is connected.")
+    pending: int | None = gauge("activations", "Activations that wait for their time.", metric="")
+
+
+@record
 class Event:
     time: float = gauge("s", "Since 1970, in UTC.")
     level: str = text('"info", "warning" or "error".')
@@ -225,6 +246,8 @@ class Stats:
     output: Output | None = None
     audio: Essence | None = None
     ancillary: Essence | None = None
+    ptp: Ptp | None = None
+    nmos: Nmos | None = None
 
     def report(self) -> Report:
         """As --report writes it."""

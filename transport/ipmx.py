@@ -3,6 +3,7 @@
 import struct
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Self
 
 from xsgate.transport import sdp
 
@@ -24,6 +25,10 @@ class Info:
     ppih: int = 0
     plev: int = 0
     version: int = 0  # rises when the rest changes
+
+    @classmethod
+    def of(cls, stream: sdp.Stream, version: int, ppih: int = 0, plev: int = 0) -> Self:
+        return cls(stream.reference_clock or "", stream.media_clock or "", stream.video, ppih, plev, version)
 
 
 def raster(video: sdp.Video) -> tuple[int, int, int]:

@@ -15,7 +15,7 @@ class Numbering:
     """The headers of one stream."""
 
     def __init__(self, payload_type: int) -> None:
-        self._payload_type, self._ssrc, self._sequence = (
+        self._payload_type, self.ssrc, self._sequence = (
             payload_type,
             secrets.randbits(32),
             secrets.randbits(16),
@@ -24,7 +24,7 @@ class Numbering:
     def packets(self, payloads: NDArray[np.uint8], timestamps: NDArray[np.int64]) -> bytes:
         """A packet for each row of `payloads`, back to back."""
         headers = np.empty(len(payloads), _HEADER)
-        headers["flags"], headers["type"], headers["ssrc"] = 0x80, self._payload_type, self._ssrc
+        headers["flags"], headers["type"], headers["ssrc"] = 0x80, self._payload_type, self.ssrc
         headers["sequence"] = (self._sequence + np.arange(len(payloads))) % 2**16
         headers["timestamp"] = timestamps % 2**32
         self._sequence = (self._sequence + len(payloads)) % 2**16

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 
 from xsgate.gateway.analysis import packets
 from xsgate.gateway.analysis.extraction import Extraction
+from xsgate.gateway.analysis.ipmx import SenderReports
 from xsgate.gateway.analysis.jpeg_xs import JpegXsStream
 from xsgate.gateway.analysis.packets import Packet
 from xsgate.gateway.analysis.stream import Facts, Stream
@@ -37,6 +38,7 @@ class _Sorter:
         self.notes: list[str] = []
         self._session, self._only, self._extraction = session, only, extraction
         self._undecided: dict[Key, list[Packet]] = {}
+        self._reports = SenderReports(MAX_STREAMS)
         self._aliases: dict[Key, Key] = {}
         self._latest: dict[tuple[str, str, int, int], tuple[Key, deque[Packet]]] = {}
 
@@ -51,7 +53,8 @@ class _Sorter:
             self._note(f"Packets were taken out of their {tunnel} tunnel.")
         for datagram in datagrams:
             if not (packet := packets.parse(datagram, len(datagrams) > 1)):
-                self.skipped[packets.kind_of_other(datagram.payload)] += 1
+                if not self._reports.add(datagram):
+                    self.skipped[packets.kind_of_other(datagram.payload)] += 1
                 continue
             key = self._key(packet)
             if stream := self.streams.get(key):
@@ -86,6 +89,7 @@ class _Sorter:
             self._decide(key)
         streams = sorted(self.streams.values(), key=lambda stream: stream.first.datagram.time_ns)
         found = [stream.finish(self.dropped) for stream in streams]
+        self._reports.judge(streams, found)
         if copies := sum(stream.sightings.copies for stream in streams):
             self.skipped["copies made by the capture"] = copies
             self._note(

@@ -19,6 +19,8 @@ class Stream:
         self.faults: Counter[str] = Counter()
         self.unproven: dict[str, str] = {}  # what the capture itself may have caused, and how
         self.sightings = Sightings(first)
+        # When each timestamp first came. Audio has a new one in every packet.
+        self.starts: dict[int, int] | None = {} if encoding in ("jxsv", "raw") else None
         self.cut = self._bytes = self._largest = 0
         self._loss_doubt: str | None = None
         self._pacing_doubt: str | None = None
@@ -38,6 +40,8 @@ class Stream:
             self._pacing_doubt = f"the times are those at the end of the {vantage.tunnel} tunnel"
         elif packet.batched and not vantage.outgoing:
             self._pacing_doubt = "the capturing host gathered packets into batches"
+        if self.starts is not None:
+            self.starts.setdefault(packet.timestamp, datagram.time_ns)
         self.take(packet)
 
     def take(self, packet: Packet) -> None:

@@ -73,6 +73,18 @@ def _rows(stream: Facts) -> Iterator[tuple[str, str]]:
             "Pacing",
             "peak {peak} of {cmax} packets allowed to {sender_type}; meets ".format_map(paced) + meets,
         )
+    if told := stream.get("ipmx"):
+        yield (
+            "IPMX",
+            "{reports} sender reports; clock {reference_clock}, media clock {media_clock}".format_map(told),
+        )
+        if (delay := told["first_packet_us"]) is not None:
+            yield (
+                "",
+                f"pictures begin to arrive {delay:.0f} us after their time, if the capture's clock agrees",
+            )
+        if (lead := told["ahead_of_video_us"]) is not None:
+            yield "", f"the audio arrives {abs(lead):.0f} us {'before' if lead > 0 else 'after'} its video"
     for number, (text, count) in enumerate(stream["faults"].items()):
         yield "" if number else "Faults", f"{text} ({count})" if count > 1 else text
     if not stream["faults"]:

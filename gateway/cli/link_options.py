@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from xsgate.gateway.cli.nmos_options import NmosFlags
 from xsgate.gateway.cli.options import Frames, Set
 
 if TYPE_CHECKING:
@@ -76,8 +77,15 @@ class LinkFlags:
 
         return Request(role, profile, self.sets, frames=self.frames, **more)
 
-    def run(self, *requests: "Request", daemon: bool = False) -> int:
+    def run(self, *requests: "Request", daemon: bool = False, nmos: NmosFlags | None = None) -> int:
         from xsgate.gateway.cli.process import Process
 
-        process = Process(self.report, self.dashboard, self.peers, self.log == LogFormat.json, daemon=daemon)
+        process = Process(
+            self.report,
+            self.dashboard,
+            self.peers,
+            self.log == LogFormat.json,
+            daemon,
+            nmos.settings() if nmos else None,
+        )
         return process.run(list(requests))

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from xsgate.gateway import stats
 from xsgate.gateway.cli import console, systemd
@@ -22,6 +23,9 @@ from xsgate.gateway.link.events import held_back, log, log_to_stderr
 from xsgate.gateway.link.threads import alongside
 from xsgate.gateway.media.names import is_standard_output
 
+if TYPE_CHECKING:
+    from xsgate.gateway.nmos.settings import Settings
+
 
 @dataclass(frozen=True)
 class Process:
@@ -30,6 +34,7 @@ class Process:
     peers: list[str] | None = None
     json_logs: bool = False
     daemon: bool = False  # links that fail are tried again, and the report lists them all
+    nmos: "Settings | None" = None
 
     def run(self, requests: list[Request]) -> int:
         """Returns the exit code."""
@@ -43,7 +48,13 @@ class Process:
     async def _serve(self, requests: list[Request]) -> int:
         requests = [replace(request, report=str(self.report or "") or None) for request in requests]
         async with contextlib.AsyncExitStack() as stack:
-            gateway = await stack.enter_async_context(Gateway())
+            node = None
+            if self.nmos:
+                from xsgate.gateway.nmos.server import serve as serve_node
+
+                node = await stack.enter_async_context(serve_node(self.nmos))
+            gateway = Gateway(routing_at_start=node.routing_at_start) if node else Gateway()
+            await stack.enter_async_context(gateway)
             stack.enter_context(_signals(gateway, all(r.path and r.role != "loopback" for r in requests)))
             with held_back():
                 if self.dashboard:  # first, so that a port in use is refused before any file is opened
@@ -53,6 +64,8 @@ class Process:
                     log.info(f"The dashboard is at {await stack.enter_async_context(served)}")
                 await gateway.start(requests, persistent=self.daemon)
             background = [systemd.feed_watchdog()]
+            if node:
+                background.append(node.run(gateway))
             if sys.stderr.isatty() and not self.json_logs:
                 background.append(console.show_status(lambda: gateway.links))
             systemd.notify("READY=1")

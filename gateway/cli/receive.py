@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from xsgate.gateway.cli.link_options import LinkFlags, Output
+from xsgate.gateway.cli.nmos_options import NmosFlags
 from xsgate.gateway.cli.options import Overwrite
 
 
@@ -25,6 +26,7 @@ def command(
     output: Output = None,
     overwrite: Overwrite = False,
     flags: LinkFlags,
+    nmos: NmosFlags,
 ) -> int:
     """Receive JPEG XS over RTP, and decode or record it.
 
@@ -35,4 +37,6 @@ def command(
         xsgate receive stream.sdp --output received.y4m --frames 100
         xsgate receive --listen 127.0.0.1:5004 --dashboard 8080
     """
-    return flags.run(flags.request("receive", profile, addresses=listen, output=output, overwrite=overwrite))
+    return flags.run(
+        flags.request("receive", profile, addresses=listen, output=output, overwrite=overwrite), nmos=nmos
+    )

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from xsgate.gateway.cli.link_options import LinkFlags, OverBudget
+from xsgate.gateway.cli.nmos_options import NmosFlags
 from xsgate.gateway.cli.options import Overwrite
 
 
@@ -16,6 +17,7 @@ def command(
     overwrite: Overwrite = False,
     over_budget: OverBudget = False,
     flags: LinkFlags,
+    nmos: NmosFlags,
 ) -> int:
     """Run several links as one daemon.
 
@@ -27,4 +29,4 @@ def command(
         xsgate run camera.yaml return-feed.sdp --log json
     """
     requests = (flags.request(None, path, overwrite=overwrite, over_budget=over_budget) for path in profiles)
-    return flags.run(*requests, daemon=True)
+    return flags.run(*requests, daemon=True, nmos=nmos)

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from xsgate.gateway.cli.link_options import Input, LinkFlags, Loop, OverBudget, SenderProfile
+from xsgate.gateway.cli.nmos_options import NmosFlags
 
 
 def command(
@@ -21,6 +22,7 @@ def command(
     ] = None,
     over_budget: OverBudget = False,
     flags: LinkFlags,
+    nmos: NmosFlags,
 ) -> int:
     """Encode a source and send it as JPEG XS over RTP.
 
@@ -32,5 +34,8 @@ def command(
         xsgate send 1080p50 --input clip.mp4 --loop
     """
     return flags.run(
-        flags.request("send", profile, input=input, loop=loop, addresses=to, sdp=sdp, over_budget=over_budget)
+        flags.request(
+            "send", profile, input=input, loop=loop, addresses=to, sdp=sdp, over_budget=over_budget
+        ),
+        nmos=nmos,
     )

@@ -6,6 +6,7 @@ import dataclasses
 import operator
 import os
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator, Sequence
+from fractions import Fraction
 from typing import Any, TypeVar
 
 from xsgate import codec
@@ -200,6 +201,15 @@ class Link:
         self._ending = self._ending or self._loop.create_task(self._end())
 
     # The rest is for the Gateway.
+
+    @property
+    def job(self) -> Job | None:
+        """As it was loaded, without the routing."""
+        return self._job
+
+    @property
+    def codestream_bit_rate(self) -> Fraction | None:
+        return self._now.pipeline.codestream_bit_rate
 
     async def unless_ended(self, work: Coroutine[Any, Any, Result]) -> Result:
         """Does work that the end of the link cuts short."""

@@ -33,14 +33,18 @@ def is_loopback(host: str | None) -> bool:
 
 
 def token_for(host: str) -> str | None:
-    """The token from the environment, where other users cannot read it as they could a flag."""
-    token = os.environ.get(TOKEN_VARIABLE, "").strip()
-    if not token and is_loopback(host):
+    if not os.environ.get(TOKEN_VARIABLE, "").strip() and is_loopback(host):
         return None
+    return token_in(TOKEN_VARIABLE, f"A dashboard on {host}")
+
+
+def token_in(variable: str, whose: str) -> str:
+    """The token from the environment, where other users cannot read it as they could a flag."""
+    token = os.environ.get(variable, "").strip()
     if len(token) < _SHORTEST_TOKEN or not (token.isascii() and token.isprintable()):
         raise UserError(
-            f"A dashboard on {host} needs a token of {_SHORTEST_TOKEN} or more ASCII characters. "
-            f"Set one, as with 'export {TOKEN_VARIABLE}=$(openssl rand -hex 16)'."
+            f"{whose} needs a token of {_SHORTEST_TOKEN} or more ASCII characters. "
+            f"Set one, as with 'export {variable}=$(openssl rand -hex 16)'."
         )
     return token
 
@@ -54,6 +58,10 @@ def _presented(request: web.Request) -> bytes:
         return credentials.strip().encode() if scheme.lower() == "bearer" else b""
     except ValueError:
         return b""
+
+
+def has_token(request: web.Request, token: str) -> bool:
+    return hmac.compare_digest(_presented(request), token.encode())
 
 
 def guard(token: str | None) -> Middleware:
@@ -70,7 +78,7 @@ def guard(token: str | None) -> Middleware:
             raise web.HTTPForbidden(text=f"Use localhost as the host's name, or set {TOKEN_VARIABLE}.\n")
         if not same_origin:
             raise web.HTTPForbidden(text="Other sites' pages may not use this dashboard.\n")
-        if token and not hmac.compare_digest(_presented(request), token.encode()):
+        if token and not has_token(request, token):
             raise web.HTTPUnauthorized(
                 text=f"Give the daemon's {TOKEN_VARIABLE} as the password, or as a bearer token.\n",
                 headers={"WWW-Authenticate": 'Basic realm="xsgate: any name, and the token as the password"'},

@@ -57,6 +57,8 @@ def _faults(before: Report, now: Report, recent: dict[str, Any]) -> Iterator[str
         elif len(arrivals) > 1 and (count := recent["path_lost"][index]):
             yield counted(count, "packets", f"missing on path {index + 1}")
 
+    if value(now, "ptp", "locked") is False:
+        yield "The clock is not locked to PTP."
     if value(now, "budget", "fits") is False:
         yield "The stream is over its link's budget."
     # The budget limits only the design latency, but a whole frame of measured latency is trouble anywhere.

@@ -47,6 +47,8 @@ def _families(report: Report) -> Iterator[Metric]:
         if figure.metric is not None:
             name = (figure.metric or "_".join(map(str, keys))) + "_total" * figure.counts
             yield from one(name, figure.meaning, number, _TO_BASE_UNIT.get(figure.unit, 1), **labels)
+    if grandmaster := report.get("ptp", {}).get("grandmaster"):
+        yield from one("ptp_info", "The PTP grandmaster.", 1, grandmaster=grandmaster)
     if latency["line_us"]:
         design, line = latency["design_lines"], latency["line_us"] / 1e6
         yield from one("design_latency_seconds", "Latency with infinitely fast hosts.", design, line)

@@ -1,10 +1,8 @@
 """The HTTP routes. Those under /page/ serve the page alone, and may change in any release."""
 
 import asyncio
-import errno
 import gc
 import importlib
-import logging
 import socket
 import time
 from collections.abc import AsyncIterator, Sequence
@@ -17,6 +15,7 @@ from prometheus_client import generate_latest
 
 from xsgate.gateway.daemon.link import Link
 from xsgate.gateway.dashboard import access, metrics
+from xsgate.gateway.dashboard.listener import listening
 from xsgate.gateway.dashboard.peers import Peers
 from xsgate.gateway.dashboard.preview import Previews
 from xsgate.gateway.dashboard.watch import Links, Watch
@@ -30,12 +29,6 @@ if TYPE_CHECKING:
 
 _STATIC = Path(__file__).with_name("static")
 _MAX_BODY = 32 << 10
-_MAX_CONNECTIONS = 128
-_IDLE_SECONDS = 30
-
-# A stranger's malformed request is answered with 400; it does not belong in the link's log.
-_log = logging.getLogger(__name__)
-_log.addFilter(lambda record: not (record.exc_info and hasattr(record.exc_info[1], "code")))
 
 
 class _Routes:
@@ -135,13 +128,6 @@ class _Routes:
         self._previews.close()
 
 
-def _limited(server: web.Server) -> asyncio.Protocol:
-    """A handler for a new connection. Past the limit the oldest goes, so idle ones lock nobody out."""
-    for oldest in server.connections[:-_MAX_CONNECTIONS]:
-        oldest.force_close()
-    return server()
-
-
 @asynccontextmanager
 async def serve(address: str, links: Links, peers: Sequence[str] = ()) -> AsyncIterator[str]:
     """Serves the dashboard while the block runs, and gives its URL."""
@@ -155,25 +141,12 @@ async def serve(address: str, links: Links, peers: Sequence[str] = ()) -> AsyncI
     app = web.Application(middlewares=[access.guard(token)], client_max_size=_MAX_BODY)
     app.add_routes(routes.table())
     app.on_response_prepare.append(access.add_headers)
-    runner = web.AppRunner(
-        app, access_log=None, logger=_log, keepalive_timeout=_IDLE_SECONDS, shutdown_timeout=0.5
-    )
-    await runner.setup()
-    server = runner.server
-    assert server is not None
     try:
-        listener = await asyncio.get_running_loop().create_server(lambda: _limited(server), host, port)
-    except OSError as error:
-        await runner.cleanup()
-        cause = "the port is in use" if error.errno == errno.EADDRINUSE else "it is no address of this host"
-        cause = "permission denied" if error.errno == errno.EACCES else cause
-        raise UserError(f"Cannot serve the dashboard on {address}: {cause}. Choose another.") from None
-    sampling = asyncio.create_task(watch.run())
-    try:
-        shown = socket.gethostname() if host in ("0.0.0.0", "::") else host
-        yield f"http://{Address(shown, listener.sockets[0].getsockname()[1])}/"
+        async with listening(app, Address(host, port), "the dashboard") as port:
+            sampling = asyncio.create_task(watch.run())
+            try:
+                yield f"http://{Address(socket.gethostname() if host in ('0.0.0.0', '::') else host, port)}/"
+            finally:
+                sampling.cancel()
     finally:
-        sampling.cancel()
-        listener.close()
-        await runner.cleanup()
         await routes.close()

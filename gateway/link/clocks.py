@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from xsgate.gateway import host_clock
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.media.paths import NetworkPath, ReceivePath, SendPath
 from xsgate.gateway.profile.rtp import Rtp
@@ -25,11 +26,6 @@ async def reaches(time_ns: int) -> None:
         await asyncio.sleep(min(left / clock.SECOND, 0.5))
 
 
-def warn_if_free_running(rtp: Rtp, events: Events) -> None:
-    if rtp.ptp and not clock.is_disciplined():
-        events.warning("rtp.ptp is set, but no time daemon steers this host's clock. Run ptp4l and phc2sys.")
-
-
 @dataclass(frozen=True)
 class Agreement:
     """Why a receiver's clock can be compared with its sender's, and how far it is ahead."""
@@ -42,14 +38,12 @@ def agreement(
     source: str, rtp: Rtp, stream: sdp.Stream | None, estimate: tuple[int, int] | None
 ) -> Agreement | None:
     shared, sender_clock = None, stream.reference_clock if stream else None
-    # Timestamps wrap, so an offset of more than half their range is one backwards.
-    ticks = clock.ticks_between(stream.clock_offset, 0) if stream else 0
-    stated = ticks * clock.SECOND // clock.VIDEO_RATE
+    stated = _lag_ns(stream.clock_offset) if stream else 0
     if stream and not stream.follows_reference:
         pass
     elif sockets.is_local(source):
         shared = Agreement("same host", stated)
-    elif rtp.ptp and clock.is_disciplined() and (sender_clock or "ptp=").startswith("ptp="):
+    elif _share_ptp(host_clock.read(rtp), sender_clock):
         shared = Agreement("PTP", stated)
     if estimate is None:
         return shared
@@ -59,10 +53,31 @@ def agreement(
     return Agreement(f"RTCP, to within {uncertainty // 1000} us", offset)
 
 
+def _lag_ns(clock_offset: int) -> int:
+    """Timestamps wrap, so an offset of more than half their range is one backwards."""
+    return clock.ticks_between(clock_offset, 0) * clock.SECOND // clock.VIDEO_RATE
+
+
+def _share_ptp(ours: host_clock.HostClock, theirs: str | None) -> bool:
+    if not (ours.locked and theirs):
+        return ours.locked
+    # An SDP may be older than the last change of grandmaster, so the domain decides.
+    return theirs.startswith("ptp=") and (
+        ours.domain is None or theirs.split(":")[2:] in ([], [str(ours.domain)])
+    )
+
+
 async def send_reports(
-    path: SendPath, ssrc: int, sent: Callable[[], tuple[int, int]], stamped_by: sdp.Stream | None = None
+    path: SendPath,
+    ssrc: int,
+    sent: Callable[[], tuple[int, int]],
+    stamped_by: sdp.Stream | None = None,
+    ipmx: bool = False,
 ) -> None:
-    """Sends a report each second, with the echoes asked for. `sent` gives the packets and octets so far."""
+    """Sends a report each second, with the echoes asked for. `sent` gives the packets and octets so far.
+
+    An IPMX sender's reports go with its pictures, from their socket. So for it this only answers.
+    """
     if stamped_by and not stamped_by.follows_reference:
         return  # this host's clock says nothing about those timestamps
     offset = stamped_by.clock_offset if stamped_by else 0
@@ -73,7 +88,7 @@ async def send_reports(
             asked[report.ssrc] = (report.reference, arrival)
 
     target = sockets.socket_address(path.address, path.port + 1)
-    sock = path.beside(1)
+    sock, name = path.socket if ipmx else path.beside(1), f"xsgate@{path.local}"
     with _reading(path, sock, note) as keep_reading:
         pause = 0.1  # the first reports come sooner, so that a receiver need not wait to measure
         while True:
@@ -84,10 +99,10 @@ async def send_reports(
             echoes = [rtcp.Echo(who, reference, now - arrival) for who, (reference, arrival) in asked.items()]
             asked.clear()
             with contextlib.suppress(OSError):
-                sock.sendto(
-                    rtcp.sender_report(ssrc, f"xsgate@{path.local}", now, packets, octets, echoes, offset),
-                    target,
-                )
+                if not ipmx:
+                    sock.sendto(rtcp.sender_report(ssrc, name, now, packets, octets, echoes, offset), target)
+                elif echoes:
+                    sock.sendto(rtcp.receiver_report(ssrc, name, now, echoes), target)
 
 
 class ReportListener:
@@ -97,14 +112,28 @@ class ReportListener:
         self._ssrc = secrets.randbits(32)
         self._comparison = rtcp.ClockComparison(self._ssrc)
         self._sender: tuple[int, list[str]] | None = None
+        self._ipmx: rtcp.Report | None = None  # the latest
 
     def follow(self, ssrc: int, sources: list[str]) -> None:
         if self._sender and self._sender[0] != ssrc:
             self._comparison = rtcp.ClockComparison(self._ssrc)
+        if self._ipmx and self._ipmx.ssrc != ssrc:
+            self._ipmx = None
         self._sender = (ssrc, sources)
 
+    def clock_offset(self) -> int | None:
+        return report.clock_offset() if (report := self._ipmx) else None
+
+    def clocks_stated(self) -> sdp.Stream | None:
+        """An IPMX sender's, as an SDP would state them now. Reports tie down even a free media clock."""
+        if not (self._ipmx and self._ipmx.info):
+            return None
+        reference, media = self._ipmx.info.reference_clock, f"direct={self.clock_offset()}"
+        return sdp.Stream("jxsv", 0, (), reference_clock=reference, media_clock=media)
+
     def estimate(self) -> tuple[int, int] | None:
-        return self._comparison.estimate(clock.now())
+        found = self._comparison.estimate(clock.now())
+        return found and (found[0] + _lag_ns(self.clock_offset() or 0), found[1])
 
     async def listen(self, path: ReceivePath, events: Events) -> None:
         try:
@@ -117,14 +146,14 @@ class ReportListener:
         def answer(report: rtcp.Report, arrival: int, source: Any) -> None:
             nonlocal answered
             ssrc, hosts = self._sender or (None, [])
-            if (
-                report.ssrc != ssrc
-                or report.timestamp is None
-                or source[0].removeprefix("::ffff:") not in hosts
-            ):
+            ours = report.ssrc == ssrc and source[0].removeprefix("::ffff:") in hosts
+            if report.info and (ours or not self._sender):  # the first comes before the first picture
+                self._ipmx = report
+            if not ours:
                 return
             self._comparison.add(report, arrival)
-            if abs(arrival - answered) > clock.SECOND // 10:
+            pause = clock.SECOND // (2 if report.info else 10)
+            if report.timestamp is not None and abs(arrival - answered) > pause:
                 answered = arrival
                 with contextlib.suppress(OSError):
                     sock.sendto(

@@ -7,7 +7,7 @@ from xsgate.gateway.errors import UserError
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.media.paths import Paths, ReceivePath, SendPath
 from xsgate.gateway.profile.rtp import Rtp
-from xsgate.transport import pacing
+from xsgate.transport import ipmx, pacing
 
 _PARITY_PORTS = (2, 4)  # above the stream's
 
@@ -16,6 +16,8 @@ def open_send_paths(
     rtp: Rtp, events: Events, resources: ExitStack, moved: Callable[[], None]
 ) -> list[SendPath]:
     """`moved` is called, on another thread, when a path has begun to send from another address."""
+    if rtp.ipmx and "dscp" not in rtp.model_fields_set:
+        rtp = rtp.replace(dscp=ipmx.VIDEO_DSCP)
     paths = resources.enter_context(Paths(events.warning, moved)).send_to(rtp.routes, rtp)
     for path in paths:
         if path.mtu:

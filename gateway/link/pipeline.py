@@ -5,10 +5,13 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from fractions import Fraction
 from typing import Any, Protocol, TypeVar, cast
 
+from xsgate.gateway import host_clock
 from xsgate.gateway.figures import Report, build, fold, merge
 from xsgate.gateway.link.events import Events
+from xsgate.gateway.link.ptp_watch import PtpWatch
 from xsgate.gateway.link.threads import in_thread
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.stats import Stats
@@ -52,6 +55,7 @@ class Pipeline:
     def __init__(self, profile: Profile, role: str, events: Events) -> None:
         self.profile, self.role, self.events = profile, role, events
         self.sdp: str | None = None
+        self.codestream_bit_rate: Fraction | None = None  # of a sender
         self.successor: Pipeline | None = None
         self.on_change: Callable[[], None] = lambda: None  # of the state or the SDP; on any thread
         self._state = "starting"
@@ -81,6 +85,12 @@ class Pipeline:
         self._parts[name] = part
         self._resources.callback(part.release)
         return cast(Thing, part.thing)
+
+    def _watch_ptp(self, before: "Pipeline | None") -> PtpWatch:
+        """Call it before anything reads the clock."""
+        rtp = self.profile.rtp
+        self._resources.enter_context(host_clock.time_scale(rtp))
+        return self._part("ptp", (rtp.ptp, rtp.ptp4l), before, lambda _: PtpWatch(rtp, self.events))
 
     async def stand_by(self, before: "Pipeline", at_ns: int | None, insist: bool) -> None:
         """Gets ready to take over, while `before` runs on. It may still raise, and can be cancelled."""

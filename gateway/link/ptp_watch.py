@@ -1,7 +1,5 @@
 """Tells a link's events and its report what the host's clock follows."""
 
-import asyncio
-from collections.abc import Callable
 from typing import Any
 
 from xsgate.gateway import host_clock
@@ -10,26 +8,15 @@ from xsgate.gateway.link.events import Events
 from xsgate.gateway.profile.rtp import Rtp
 from xsgate.transport import clock
 
-_CHECK_SECONDS = 0.5
-
 
 class PtpWatch:
-    def __init__(self, rtp: Rtp, events: Events, before: "PtpWatch | None" = None) -> None:
-        """What `before` has told is not told again."""
+    def __init__(self, rtp: Rtp, events: Events) -> None:
         self._rtp, self._events = rtp, events
-        self._clock = host_clock.read(rtp)
-        self._told = before._told if before else None
+        self._told: HostClock | None = None
 
-    async def run(self, changed: Callable[[], None] = lambda: None) -> None:
-        """Calls `changed` when the value of ts-refclk has."""
-        while True:
-            before, self._clock = self._clock, host_clock.read(self._rtp)
-            self._tell(self._clock)
-            if self._clock.reference != before.reference:
-                changed()
-            await asyncio.sleep(_CHECK_SECONDS)
-
-    def _tell(self, now: HostClock) -> None:
+    def check(self) -> None:
+        """Tells what has changed since the last call."""
+        now = host_clock.read(self._rtp)
         told, self._told = self._told, now
         if told and (told.reference, told.measured) == (now.reference, now.measured):
             return
@@ -54,7 +41,7 @@ class PtpWatch:
             events.warning(f"No PTP: {now.problem}. linuxptp 4 has a socket that anyone may read.")
 
     def report(self) -> dict[str, Any]:
-        known = self._clock
+        known = self._told or host_clock.read(self._rtp)
         if not (known.measured or self._rtp.ptp or self._rtp.ptp4l):
             return {}
         offset = None if known.offset_ns is None else known.offset_ns / 1000

@@ -90,13 +90,18 @@ function showStages({ latency, recent }) {
   fill("stages", ...group("By design, on any computer", "design", design), ...group("Measured here, on average", "", measured));
 }
 
-function showFormat({ name, video, state, seconds, budget, latency, deviations, sdp }) {
+function showFormat({ name, video, state, seconds, budget, latency, deviations, sdp, nmos, ptp }) {
+  const offset = ptp?.offset_us == null ? "" : `, ${number(ptp.offset_us, 1)} µs off`;
+  const pending = nmos?.pending ? `; ${nmos.pending} scheduled` : "";
   const fit = budget.link && `${budget.link}: ${budget.fits ? "fits" : "does not fit"}`;
   const facts = [
     ["Video", video],
     ["State", `${state}, ${Math.floor(seconds / 3600)} h ${Math.floor(seconds / 60) % 60} min`],
     ["Link", fit],
     ["Design latency", latency.design_lines && `${number(latency.design_lines, 1)} lines; budget ${number(latency.budget_lines)}`],
+    ["PTP", ptp && (ptp.locked ? `locked to ${ptp.grandmaster ?? "traceable time"}${ptp.domain == null ? "" : `, domain ${ptp.domain}`}` : "not locked") + offset],
+    ["NMOS", nmos && (nmos.registered ? `registered at ${nmos.registry}` : nmos.registry ? `refused by ${nmos.registry}` : "no registry")],
+    ["Connections", nmos && nmos.connections + pending],
     ...Object.entries(deviations).map(([text, count]) => ["Deviation", `${text} (${number(count)})`]),
   ];
   fill("format", ...facts.filter(([, text]) => text).map((texts) => row("td", ...texts)));

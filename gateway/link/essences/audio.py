@@ -1,7 +1,9 @@
 """A link's audio as ST 2110-30. It is tied to the video by timestamps of the one clock."""
 
+import contextlib
 import dataclasses
 import time
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -19,8 +21,8 @@ from xsgate.gateway.media.paths import Paths, targets
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.essences import Audio
 from xsgate.gateway.scheduling import thread_group
-from xsgate.transport import clock, sdp
-from xsgate.transport.rtp import Numbering
+from xsgate.transport import clock, ipmx, rtcp, sdp, sockets
+from xsgate.transport.rtp import HEADER_SIZE, Numbering
 
 PAYLOAD_TYPE = 97
 PCM = sessions.PCM
@@ -29,6 +31,7 @@ _LONGEST_GAP = 10 * SAMPLE_RATE  # that the audio of one frame bridges
 _RELATED = 5 * SAMPLE_RATE  # timestamps further from the video's than this are of another clock
 _MOST_RESAMPLED = SAMPLE_RATE // 10  # live audio that strays further than this and a frame has had a break
 _WAIT_SECONDS = 0.25
+_MOST_REPORTS = 64  # read for each frame
 
 
 def sample_of(ticks: int) -> int:
@@ -40,7 +43,7 @@ class Packer:
     """Frames' audio in, packets out."""
 
     def __init__(self, settings: Audio) -> None:
-        self._settings, self._headers = settings, Numbering(PAYLOAD_TYPE)
+        self._settings, self.headers = settings, Numbering(PAYLOAD_TYPE)
         self._next = 0  # the first sample that is in no packet yet, counted from the epoch
         self._rest: Samples = np.zeros((0, settings.channels), np.int32)
 
@@ -58,7 +61,7 @@ class Packer:
         self._next, self._rest = first + count * size, samples[count * size :]
         pcm = np.frombuffer(audio.to_pcm(samples[: count * size], self._settings.bits), np.uint8)
         payloads = pcm.reshape(count, size * self._settings.channels * self._settings.bits // 8)
-        return first, self._headers.packets(payloads, first + size * np.arange(count))
+        return first, self.headers.packets(payloads, first + size * np.arange(count))
 
     def finish(self) -> tuple[int, bytes]:
         """One more packet, filled up with silence."""
@@ -89,6 +92,7 @@ class Unpacker:
     ) -> None:
         """The offsets are those of the two media clocks, each in its own ticks."""
         self._offset, self._video_offset = offset, video_offset
+        self.reported: tuple[int, int] | None = None  # the same two, as IPMX's sender reports have them now
         self.timeline = audio.Timeline(channels)
         self.misfits = 0  # packets that are not whole samples
         self._channels, self._bits, self._notify = channels, bits, notify
@@ -133,8 +137,9 @@ class Unpacker:
         if latest is None or frame.timestamp is None:
             return
         # The two clocks wrap at different times, and are in step again after 15 wraps of the video's.
-        timestamp = (frame.timestamp - self._video_offset) % 2**32
-        steps = (clock.ticks_between(latest, sample_of(timestamp + wraps * 2**32)) for wraps in range(15))
+        offset, video_offset = self.reported or (self._offset, self._video_offset)
+        timestamp, end = (frame.timestamp - video_offset) % 2**32, latest + self._offset - offset
+        steps = (clock.ticks_between(end, sample_of(timestamp + wraps * 2**32)) for wraps in range(15))
         step = min(steps, key=abs)
         if abs(step) < _RELATED:
             if self._origin is None or abs(latest + step - begin - self._origin) > _SLIP:
@@ -157,6 +162,8 @@ class AudioSender(Essence):
         self._live = LiveAudio() if live else None
         self._rtp = profile.rtp
         self._begun = False
+        self._reported_clock: str | None = None
+        self._report_version = 0
         with Paths(notify) as opened:
             self._paths = opened.send_to(settings.routes(profile.rtp), profile.rtp)
             self._outlet = _native.Outlet(targets(self._paths), thread_group(profile.daemon))
@@ -178,6 +185,21 @@ class AudioSender(Essence):
         if self._live:
             start, samples = self._live.place(samples, start, frame.video.rate)
         self._send(*self._packer.pack(samples, start))
+        if self._rtp.ipmx:
+            self._send_ipmx_report()
+
+    def _send_ipmx_report(self) -> None:
+        (stream,), now = self.streams(), clock.now()
+        if stream.reference_clock != self._reported_clock:
+            self._reported_clock, self._report_version = stream.reference_clock, self._report_version + 1
+        count, size = self._settings.traffic()
+        packets = self._outlet.counters()["sent"]
+        fields = (now, clock.timestamp(now, SAMPLE_RATE), packets, packets * (size // count - HEADER_SIZE))
+        info = ipmx.Info.of(stream, self._report_version)
+        report = rtcp.ipmx_report(self._packer.headers.ssrc, f"xsgate@{self._paths[0].local}", info, *fields)
+        for path in self._paths:
+            with contextlib.suppress(OSError):
+                path.socket.sendto(report, sockets.socket_address(path.address, min(path.port + 1, 65535)))
 
     def _send(self, first: int, packets: bytes) -> None:
         count, size = self._settings.traffic()
@@ -205,12 +227,32 @@ class AudioReceiver(ReceivingRelay):
         self._unpacker = Unpacker(settings.channels, settings.bits, notify, *sessions.clock_offsets(session))
         self._notify, self._settings = notify, settings
         self._alive = True
+        self._video_offset: Callable[[], int | None] = lambda: None
+        self._clock_offset: int | None = None
+        self._report_sockets = []
+        for path in self._paths if profile.rtp.rtcp else ():
+            with contextlib.suppress(sockets.NetworkError, OverflowError):
+                self._report_sockets.append(path.beside(1))
         if settings.channels > audio.MAX_CHANNELS:
             notify(
                 f"Only the first {audio.MAX_CHANNELS} of the {settings.channels} audio channels are stored."
             )
 
+    def follow_video(self, clock_offset: Callable[[], int | None]) -> None:
+        self._video_offset = clock_offset
+
+    def _follow_ipmx_reports(self) -> None:
+        """With mediaclk:sender they are all that ties the audio's timestamps to the video's."""
+        for sock in self._report_sockets:
+            with contextlib.suppress(OSError):
+                for _ in range(_MOST_REPORTS):
+                    if (report := rtcp.parse(sock.recv(2048))) and report.info:
+                        self._clock_offset = report.clock_offset(SAMPLE_RATE)
+        ours, video = self._clock_offset, self._video_offset()
+        self._unpacker.reported = None if ours is None or video is None else (ours, video)
+
     def receiving(self, frame: Frame) -> Frame:
+        self._follow_ipmx_reports()
         unpacker, deadline = self._unpacker, time.monotonic() + _WAIT_SECONDS
         misfits, silence = unpacker.misfits, unpacker.timeline.silence
         if packets := self._inlet.take_packets(0):

@@ -1,5 +1,6 @@
 """What a link asks of each stream beside its video."""
 
+from collections.abc import Callable
 from typing import Any
 
 from xsgate.gateway.media import Frame
@@ -16,6 +17,9 @@ class Essence:
 
     def sending(self, frame: Frame, due_ns: int) -> None:
         """A source's frame has been queued, to begin at that time."""
+
+    def follow_video(self, clock_offset: Callable[[], int | None]) -> None:
+        """Of a receiver: gives the offset of the video's timestamps, where its sender's reports state one."""
 
     def receiving(self, frame: Frame) -> Frame:
         """Called on the sink's thread, just before the frame is written."""

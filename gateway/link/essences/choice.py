@@ -16,7 +16,7 @@ from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.essences import MAX_RELAYED_CHANNELS, Audio
 from xsgate.transport import sdp
 
-_ANCILLARY_TYPE = 100
+ANCILLARY_TYPE = 100
 
 
 def key_of(profile: Profile) -> object:
@@ -58,7 +58,7 @@ def for_sender(
                 "A sender needs ancillary.input: the stream's SDP file, or HOST:PORT to listen on."
             )
         place = endpoints.locate(profile.ancillary.input, ("smpte291",))
-        stream = place.stream or sdp.Stream("smpte291", _ANCILLARY_TYPE, ())
+        stream = place.stream or sdp.Stream("smpte291", ANCILLARY_TYPE, ())
         stream = dataclasses.replace(stream, video=sdp.Video(rate=profile.video.rate))
         add(SendingRelay("ancillary", profile, place, stream, notify))
     return found

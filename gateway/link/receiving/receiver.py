@@ -54,6 +54,7 @@ class Receiver(Pipeline):
         self._writing_since: float | None = None
         self._launched = False
         try:
+            self._ptp = self._watch_ptp(before)
             self._open(before)
         except BaseException:
             self.close()
@@ -62,7 +63,6 @@ class Receiver(Pipeline):
     def _open(self, before: Pipeline | None) -> None:
         job, rtp, sink = self._job, self.profile.rtp, self._output.sink
         self._inlets = [] if "video" in job.off else open_receive_paths(rtp, self.events, self._resources)
-        clocks.warn_if_free_running(rtp, self.events)
         others = job.essence_profile(self.profile)
         self._essences = self._part(
             "essences",
@@ -70,7 +70,7 @@ class Receiver(Pipeline):
             before,
             lambda resources: choice.for_receiver(others, sink, self.events.warning, resources, job.session),
         )
-        self._reporters = [sink, *self._essences]
+        self._reporters = [sink, self._ptp, *self._essences]
         if job.session:
             self.sdp = sdp.write(job.session)
             for note in job.session.notes:
@@ -164,6 +164,8 @@ class Receiver(Pipeline):
         if stream := self._job.session and self._job.session.find("jxsv"):
             self._output.sink.follow_clock(stream)
         self._output.sink.begin(self.profile)
+        for essence in self._essences:
+            essence.follow_video(self._watch.sender_reports.clock_offset)
         self._launch()
         listeners = [
             self._watch.sender_reports.listen(i, self.events)
@@ -232,6 +234,7 @@ class Receiver(Pipeline):
     async def _keep_watch(self) -> None:
         while True:
             self._threads.check()
+            self._ptp.check()
             self._native.trim()
             state, since = self._watch.check(), self._writing_since
             stuck = self._output.failure or (since and time.monotonic() - since > _STUCK_SECONDS)

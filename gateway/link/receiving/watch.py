@@ -8,6 +8,7 @@ from xsgate import codec
 from xsgate.gateway import _native
 from xsgate.gateway.figures import Report, fold, merge
 from xsgate.gateway.link import clocks, report
+from xsgate.gateway.link.essences import sessions
 from xsgate.gateway.link.events import Events, Flow, Rises
 from xsgate.gateway.link.job import Job
 from xsgate.gateway.link.receiving.stream_format import StreamFormat
@@ -107,7 +108,7 @@ class ReceiverWatch:
 
     def _follow_clock(self, ssrc: int, sources: list[str]) -> None:
         self.sender_reports.follow(ssrc, sources)
-        stream = self._job.session and self._job.session.find("jxsv")
+        stream = self.sender_reports.clocks_stated() or sessions.stream_of(self._job.session, "video")
         found = clocks.agreement(sources[0], self._job.profile.rtp, stream, self.sender_reports.estimate())
         offset = found.offset_ns if found else 0
         # What was measured against another clock is worthless.
@@ -171,7 +172,7 @@ class ReceiverWatch:
         if not self._video or lines + meter["unrelated"] == 0:
             return {"clock": "not measured: nothing has been decoded"}
         if not self._agreement:
-            return {"clock": "not measured: the clocks are not known to agree (that takes RTCP or rtp.ptp)"}
+            return {"clock": "not measured: the clocks are not known to agree (that takes RTCP or PTP)"}
         if meter["unrelated"] > lines / 100:
             return {"clock": "not measured: the timestamps are not from this clock"}
         line_us = float(self._video.line_period * 10**6)

@@ -7,7 +7,7 @@ import secrets
 from contextlib import ExitStack
 from pathlib import Path
 
-from xsgate.gateway import declarations
+from xsgate.gateway import declarations, host_clock
 from xsgate.gateway.errors import UserError, describe
 from xsgate.gateway.figures import Report
 from xsgate.gateway.files import write_text
@@ -17,6 +17,7 @@ from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import Job
 from xsgate.gateway.link.network import open_send_paths
 from xsgate.gateway.link.pipeline import NOTICE_NS, STAMP_ERROR_NS, WATCH_SECONDS, Pipeline
+from xsgate.gateway.link.sending import ipmx
 from xsgate.gateway.link.sending.engine import Engine
 from xsgate.gateway.link.sending.feed import Feed
 from xsgate.gateway.link.sending.input import Input, open_input, plan_input
@@ -36,6 +37,7 @@ class Sender(Pipeline):
         self._flowing = before is not None and before.state == "running"
         self._launched = False
         try:
+            self._ptp = self._watch_ptp(before)
             self._open_feed(opened, before)
             self._open(before)
         except BaseException:
@@ -74,7 +76,6 @@ class Sender(Pipeline):
         profile, rtp = self.profile, self.profile.rtp
         self._outlets = open_send_paths(rtp, self.events, self._resources, self._moved)
         self._in_use = [] if "video" in self._job.off else self._outlets
-        clocks.warn_if_free_running(rtp, self.events)
         others = self._job.essence_profile(profile)
         source = None if "audio" in self._job.off else self._input.source
         self._essences = self._part(
@@ -83,7 +84,7 @@ class Sender(Pipeline):
             before,
             lambda resources: choice.for_sender(others, source, self.events.warning, resources),
         )
-        self._reporters = [self._feed, *self._essences]
+        self._reporters = [self._feed, self._ptp, *self._essences]
 
         targets = [out.target for out in self._in_use]
         self._engine = Engine(
@@ -98,16 +99,22 @@ class Sender(Pipeline):
             self._publish()
 
     def _describe(self) -> None:
+        rtp, format = self.profile.rtp, self.profile.video
+        self._locked_to = host_clock.read(rtp).reference
+        self.codestream_bit_rate = 8 * self._input.picture_bytes * format.fields * format.rate
         extra = dict(self._input.source.sdp_parameters) if self._input.source else {}
         session = signalling.describe_sender(
             self.profile, self._input.info, self._input.picture_bytes, self._outlets, extra
         )
         others = [stream for essence in self._essences for stream in essence.streams()]
         video = declarations.with_clock_of(session.streams[0], self._stamped_by)
-        session = dataclasses.replace(session, streams=(video, *others))
+        streams = map(ipmx.described, (video, *others)) if rtp.ipmx else (video, *others)
+        session = dataclasses.replace(session, streams=tuple(streams))
         if old := self._session:  # the same session, in a later version
             session = dataclasses.replace(session, id=old.id, version=max(session.version, old.version + 1))
         self._session, self.sdp = session, sdp.write(session)
+        if rtp.ipmx:
+            ipmx.report_pictures(self._native, self._ssrc, session, self._input.info)
 
     def _publish(self) -> None:
         if self.profile.daemon.sdp and self.sdp and self._session:
@@ -160,7 +167,7 @@ class Sender(Pipeline):
         self._launch()
         self._feed.start(self._input, self._essences)
         reports = [
-            clocks.send_reports(out, self._ssrc, self._sent, self._stamped_by)
+            clocks.send_reports(out, self._ssrc, self._sent, self._stamped_by, self.profile.rtp.ipmx)
             for out in self._in_use
             if self.profile.rtp.rtcp and out.port < 65535
         ]
@@ -191,9 +198,18 @@ class Sender(Pipeline):
         while True:
             await self._feed.check()
             self._engine.check()
+            self._ptp.check()
+            if host_clock.read(self.profile.rtp).reference != self._locked_to:
+                await self._tell_of_clock()
             state = self._watch.check()
             self.state = "slate" if self._feed.on_slate and state not in ("idle", "blocked") else state
             await asyncio.sleep(WATCH_SECONDS)
+
+    async def _tell_of_clock(self) -> None:
+        try:
+            await in_thread(self._moved, "open")
+        except (UserError, OSError) as error:
+            self.events.error(f"The SDP file is out of date: {describe(error)}")
 
     def measurements(self) -> Report:
         return self._watch.measurements()

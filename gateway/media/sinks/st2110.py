@@ -17,6 +17,18 @@ from xsgate.transport import clock, sdp
 _PAYLOAD_TYPE = 96
 
 
+def stream_of(profile: Profile, stamped_by: sdp.Stream | None, *paths: sdp.Path) -> sdp.Stream:
+    stream = sdp.Stream(
+        "raw",
+        _PAYLOAD_TYPE,
+        paths,
+        declarations.to_sdp(profile.video, sender_type="2110TPW"),
+        reference_clock=declarations.reference_clock(profile.rtp),
+        extra=sdp_timing(profile.video, 64),
+    )
+    return declarations.with_clock_of(stream, stamped_by)
+
+
 class UncompressedSink(LineSink):
     lines: _native.St2110Output
 
@@ -53,16 +65,7 @@ class UncompressedSink(LineSink):
     def _describe(self) -> None:
         if not self._sdp_file:
             return
-        video, rtp = self._profile.video, self._profile.rtp
-        stream = sdp.Stream(
-            "raw",
-            _PAYLOAD_TYPE,
-            (self._path.described(),),
-            declarations.to_sdp(video, sender_type="2110TPW"),
-            reference_clock=declarations.reference_clock(rtp),
-            extra=sdp_timing(video, 64),
-        )
-        stream = declarations.with_clock_of(stream, self._stamped_by)
+        stream = stream_of(self._profile, self._stamped_by, self._path.described())
         assert self._path.local
         self._version += 1
         session = sdp.Session(

@@ -1,0 +1,171 @@
+"""The node: it follows the Gateway's links, and keeps their resources and the state file up to date."""
+
+import asyncio
+import ipaddress
+import time
+from collections.abc import Collection
+from pathlib import Path
+
+from xsgate.gateway.daemon.link import Link
+from xsgate.gateway.daemon.routing import Routing
+from xsgate.gateway.daemon.supervisor import Gateway
+from xsgate.gateway.errors import UserError, describe
+from xsgate.gateway.link.events import log
+from xsgate.gateway.link.job import Job
+from xsgate.gateway.nmos import manifests
+from xsgate.gateway.nmos import state as states
+from xsgate.gateway.nmos.catalogue import Catalogue
+from xsgate.gateway.nmos.connection import Connection
+from xsgate.gateway.nmos.discovery import Discovery
+from xsgate.gateway.nmos.interfaces import Interfaces
+from xsgate.gateway.nmos.panel import Panel, Terminal, summary
+from xsgate.gateway.nmos.parameters import Site
+from xsgate.gateway.nmos.refusal import Json
+from xsgate.gateway.nmos.registration import Registration
+from xsgate.gateway.nmos.resources import Description
+from xsgate.gateway.nmos.settings import Settings
+from xsgate.gateway.profile.values import Address
+from xsgate.transport import sdp, sockets
+
+_REFRESH_SECONDS = 1.0  # for what sends no word of a change: interfaces and PTP
+
+
+class Node:
+    def __init__(self, settings: Settings, port: int, state: states.State, path: Path, folder: Path) -> None:
+        """`path` is the state's file, and `folder` is for files that last as long as the node."""
+        self.catalogue = Catalogue()
+        self.manifests: dict[str, str] = {}  # by the sender's id
+        self._settings, self._port, self._state, self._path, self._folder = (
+            settings,
+            port,
+            state,
+            path,
+            folder,
+        )
+        self._listening_on = sockets.resolve(settings.address.host)
+        self._starting: dict[str, Panel] = {}  # by name, until the link is in the Gateway
+        self._panels: dict[Link, Panel] = {}
+        self._sessions: dict[str, sdp.Session] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._discovery = Discovery(settings)
+        self._registration = Registration(self.catalogue, self._discovery, self._advertise)
+        self._refresh()
+
+    @property
+    def terminals(self) -> list[Terminal]:
+        return [terminal for panel in self._panels.values() for terminal in panel.terminals]
+
+    @property
+    def url(self) -> str:
+        return f"{self._settings.protocol}://{self._addresses()[0]}/x-nmos/"
+
+    def routing_at_start(self, job: Job) -> Routing:
+        """So that no packet goes to an address that a controller has since changed."""
+        panel = Panel(job, self._state, lambda: self.site, self._folder, self._activated)
+        self._starting[job.profile.name] = panel
+        return panel.routing()
+
+    async def run(self, gateway: Gateway) -> None:
+        """Until it is cancelled."""
+        unwatch = gateway.watch(lambda _: self._follow(gateway))
+        self._follow(gateway)
+        log.info(f"The NMOS node is at {self.url}")
+        try:
+            async with self._discovery.browsing(self._own_addresses()), asyncio.TaskGroup() as group:
+                group.create_task(self._registration.run())
+                while True:
+                    await asyncio.sleep(_REFRESH_SECONDS)
+                    self._follow(gateway)
+        finally:
+            unwatch()
+            for panel in self._panels.values():
+                panel.close()
+
+    def _follow(self, gateway: Gateway) -> None:
+        for link in self._panels.keys() - set(gateway.links):
+            self._panels.pop(link).close()
+        for link in gateway.links:
+            if panel := self._panels.get(link):
+                if link.job and link.job is not panel.job:
+                    panel.follow(link.job)
+                    self._tasks.add(task := asyncio.create_task(panel.reconcile()))
+                    task.add_done_callback(self._tasks.discard)
+                    self._save()
+            elif panel := self._starting.pop(link.name, None):
+                self._panels[link], panel.link = panel, link
+                link.reporters.append(lambda panel=panel: self._report(panel))  # type: ignore[misc]
+        self._refresh()
+
+    def _activated(self, terminals: Collection[Terminal]) -> None:
+        self._save()
+        self._refresh([terminal.id for terminal in terminals])
+
+    def _save(self) -> None:
+        try:
+            states.save(self._path, self._state)
+        except (UserError, OSError) as error:
+            log.error(f"The NMOS connections will not survive a restart: {describe(error)}")
+
+    def _refresh(self, touched: Collection[str] = ()) -> None:
+        self._interfaces = Interfaces()
+        self.site = Site(self._interfaces, self._own_addresses()[0], self._settings.destinations)
+        streams = {}
+        for terminal in self.terminals:
+            if not terminal.active.by_controller:
+                terminal.active = Connection.usual(terminal.port, self.site)
+            if terminal.port.sending and (stream := manifests.stream_sent(terminal, self.site)):
+                streams[terminal.id] = stream
+        before = self._sessions
+        self._sessions = {
+            each.id: self._session(each, streams[each.id]) for each in self.terminals if each.id in streams
+        }
+        rewritten = [
+            identity for identity, session in self._sessions.items() if session != before.get(identity)
+        ]
+        self.manifests = {identity: sdp.write(session) for identity, session in self._sessions.items()}
+        panels = list(self._panels.values())
+        described = Description(
+            self._state.node, self.site, self._settings.protocol, self._addresses(), panels, streams
+        )
+        self.catalogue.update(described, [*touched, *rewritten])
+
+    def _session(self, terminal: Terminal, stream: sdp.Stream) -> sdp.Session:
+        """Its version rises when it changes."""
+        name, origin = f"{terminal.port.link} {terminal.port.essence}", terminal.active.legs[0].local
+        before = self._sessions.get(terminal.id)
+        if before and (before.streams, before.origin) == ((stream,), origin):
+            return before
+        version = max(int(time.time()), before.version + 1 if before else 0)
+        return sdp.Session((stream,), name, origin, int(terminal.id[:8], 16), version)
+
+    def _own_addresses(self) -> list[str]:
+        if not ipaddress.ip_address(self._listening_on).is_unspecified:
+            return [self._listening_on]
+        own = self._interfaces.addresses(self._listening_on)
+        # The first goes into manifest_href, so it should be one that controllers can reach.
+        towards = [
+            self._interfaces.towards(str(network[-1 if network.num_addresses < 3 else 1]))
+            for network in self._settings.controllers
+        ]
+        outward = [address for address in own if not ipaddress.ip_address(address).is_loopback] or own
+        return sorted(outward, key=lambda address: address not in towards) or [self._listening_on]
+
+    def _addresses(self) -> list[Address]:
+        named = self._settings.address.host != self._listening_on
+        hosts = [self._settings.address.host] if named else self._own_addresses()
+        return [Address(host, self._port) for host in hosts]
+
+    async def _advertise(self) -> None:
+        name = f"xsgate-{self._state.node[:18]}"
+        await self._discovery.advertise(name, self._own_addresses(), self._port, self.catalogue.changes)
+
+    def _report(self, panel: Panel) -> Json:
+        registration, terminals = self._registration, panel.terminals
+        refused = any(key[1] == terminal.id for key in registration.refused for terminal in terminals)
+        nmos = {
+            "registered": bool(registration.registry) and not refused,
+            "registry": registration.registry,
+            "connections": "; ".join(map(summary, terminals)),
+            "pending": sum(terminal.batch is not None for terminal in terminals),
+        }
+        return {"nmos": nmos}

@@ -1,5 +1,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any
 
 from numpy.typing import NDArray
@@ -214,3 +215,114 @@ class Inlet:
     def take_bytes(self, seconds: float, /) -> bytes: ...
     def close(self) -> None: ...
     def counters(self) -> dict[str, int]: ...
+
+class Packing(Enum):
+    v210 = 0
+    uyvy = 1
+
+def packed_row_bytes(packing: Packing, width: int) -> int: ...
+def unpack_frame(
+    packing: Packing, packed: NDArray[Any], planes: Sequence[NDArray[Any]], depth: int
+) -> None: ...
+
+class PackedInputOptions:
+    def __init__(
+        self,
+        *,
+        packing: Packing,
+        width: int,
+        height: int,
+        depth: int,
+        rate: tuple[int, int],
+        step: int,
+        fields: int = 1,
+        bottom_first: bool = False,
+        segmented: bool = False,
+        loop: bool = False,
+        may_jump: bool = True,
+    ) -> None: ...
+
+class PackedInput(LineSource):
+    ended: bool
+    stalls: int
+    error: int
+    spare_bytes: int
+    def __init__(self, descriptor: int, options: PackedInputOptions, threads: ThreadGroup, /) -> None: ...
+    def close(self) -> None: ...
+
+class PackedOutput(LineSink):
+    frames: int
+    dropped: int
+    error: int
+    def __init__(self, packing: Packing, path: bytes) -> None: ...
+    def add_frame(self, planes: Sequence[NDArray[Any]], depth: int) -> None: ...
+    def wait_for(self, frames: int, timeout_ns: int) -> bool: ...
+    def close(self) -> None: ...
+
+SDI_MARKER: list[int]
+
+class SdiRaster:
+    def __init__(self, width: int, height: int, rate: tuple[int, int], by_fields: bool) -> None: ...
+
+class SdiFormat:
+    rate: tuple[int, int]
+    scan: int
+    colorimetry: int
+    transfer: int
+    full_range: bool
+    rgb: bool
+    channels: int
+    def __init__(
+        self,
+        rate: tuple[int, int],
+        scan: int,
+        colorimetry: int,
+        transfer: int,
+        full_range: bool,
+        rgb: bool,
+        channels: int,
+    ) -> None: ...
+
+def sdi_line_payload(raster: SdiRaster, /) -> int: ...
+def sdi_picture_capacity(raster: SdiRaster, format: SdiFormat, /) -> int: ...
+def whole_slices(header: bytes, run: bytes, /) -> dict[int, bytes]: ...
+
+class SdiOutput(LineSink):
+    def __init__(self, raster: SdiRaster, stream: int, carrier: LineSink) -> None: ...
+    def describe(self, format: SdiFormat, /) -> None: ...
+    def add_audio(self, timestamp: int, samples: bytes, /) -> None: ...
+    def add_picture(self, timestamp: int, field: int, codestream: bytes, samples: bytes, /) -> None:
+        """`field` is 0 for a progressive frame, or else 1 or 2."""
+    def send_due(self) -> int | None:
+        """Nanoseconds until the carrier has more to send."""
+    def finish(self) -> None: ...
+    def counters(self) -> dict[str, int]: ...
+
+class _SdiDemapper:
+    def take_audio(self) -> list[tuple[int, int, bytes]]:
+        """Runs of samples, each with its position and its channels."""
+    def evidence(self) -> bytes: ...
+    def counters(self) -> dict[str, int]: ...
+
+class SdiPictures(_SdiDemapper):
+    def __init__(self, raster: SdiRaster, /) -> None: ...
+    def add(self, rows: bytes, /) -> list[tuple[int, SdiFormat, int, bool, list[bytes]]]: ...
+
+class SdiInput(_SdiDemapper, LineSource):
+    ended: bool
+    def __init__(self, raster: SdiRaster, carrier: LineSource, /) -> None: ...
+    def prime(self, timeout_ns: int, /) -> bool: ...
+    def set_boxes(self, boxes: bytes, /) -> None: ...
+    def stream(self) -> tuple[SdiFormat, bytes, int]: ...
+
+class ScreenPainter:
+    def __init__(
+        self, matrix: Sequence[float], light: Sequence[float], gain: Sequence[float], gamut: Sequence[float]
+    ) -> None: ...
+    def paint(
+        self,
+        planes: Sequence[NDArray[Any]],
+        earlier: Sequence[NDArray[Any]] | None,
+        parity: int | None,
+        out: NDArray[Any],
+    ) -> None: ...

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from xsgate.gateway import sdi
 from xsgate.gateway.errors import UserError
-from xsgate.gateway.planning import Load, largest_size, load_of, picture_size, plan
+from xsgate.gateway.planning import Load, largest_size, link_of, load_of, picture_size, plan, raster_of
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.link import ETHERNET, SDI, Link
+from xsgate.gateway.profile.raster import raster_name
 
 _VISUALLY_LOSSLESS_RATIO = 6
 
@@ -38,6 +40,8 @@ class Budget:
     latency: dict[str, Any]
     advice: list[str]  # what to change if it does not fit
     warnings: list[str]
+    raster: str | None = None  # of SDI
+    mapping_mbps: float | None = None  # the codestreams and audio that the SDI mapping puts in it
 
 
 def _least_link(link: Link, load: Load) -> Link | None:
@@ -58,7 +62,7 @@ def _max_bpp(profile: Profile, link: Link) -> float:
 
 
 def budget(profile: Profile) -> Budget:
-    video, link = profile.video, profile.link
+    video, link = profile.video, link_of(profile)
     latency = _latency(profile)
     size = picture_size(profile)
     load = load_of(profile, size)
@@ -66,6 +70,8 @@ def budget(profile: Profile) -> Budget:
         link = _least_link(link, load) or link.replace(type=list(ETHERNET)[-1])
     ratio = float(video.picture_bytes / size)
     max_bpp = _max_bpp(profile, link)
+
+    raster = raster_of(profile, link)
 
     advice = []
     if load.headroom(link) < 0:
@@ -93,7 +99,9 @@ def budget(profile: Profile) -> Budget:
         required_ratio=link.streams * load.video * ratio / link.available_rate,
         latency=latency,
         advice=advice,
-        warnings=_warnings(profile, ratio),
+        warnings=_warnings(profile, ratio) + (_sdi_warnings(profile) if link.type in SDI else []),
+        raster=raster_name(raster) if raster else None,
+        mapping_mbps=sdi.payload_rate(raster) / 1e6 if raster else None,
     )
 
 
@@ -122,7 +130,11 @@ def _bandwidth_advice(profile: Profile, link: Link, load: Load, max_bpp: float) 
         changes.append(f"use {faster.type}")
     advice = ", or ".join(changes) or "lower the size, the frame rate or link.streams"
     shortfall = max(0.1, -load.headroom(link) / 1e6)
-    return f"It needs {shortfall:.1f} Mb/s more than {link.type} has: {advice}."
+    raster = raster_of(profile, link)
+    limit = link.type
+    if raster and (link.type in SDI or load.video > load.mapped_rate(link)):
+        limit = f"{link.type if link.type in SDI else 'SDI'} as {raster_name(raster)}"
+    return f"It needs {shortfall:.1f} Mb/s more than {limit} has: {advice}."
 
 
 def _latency_advice(profile: Profile, lines: float, limit: float) -> str:
@@ -147,6 +159,14 @@ def _warnings(profile: Profile, ratio: float) -> list[str]:
             f"visually lossless; {bpp:g} bpp stays within it."
         ]
     return []
+
+
+def _sdi_warnings(profile: Profile) -> list[str]:
+    limits = {
+        "An sdi: output carries one stream; sharing a raster is only planned.": profile.link.streams > 1,
+        "An sdi: output does not carry ancillary data.": profile.ancillary is not None,
+    }
+    return [warning for warning, applies in limits.items() if applies]
 
 
 def check_budget(profile: Profile, allow_over: bool = False) -> list[str]:

@@ -7,9 +7,11 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from xsgate import codec
+from xsgate.gateway import sdi
 from xsgate.gateway.errors import UserError
-from xsgate.gateway.profile import Profile
+from xsgate.gateway.profile import Profile, Video
 from xsgate.gateway.profile.link import SDI, Link
+from xsgate.gateway.profile.raster import cable_of, raster_name, stated_raster, usual_raster
 from xsgate.transport import pacing
 
 _DEFAULT_BPP = 3
@@ -25,18 +27,56 @@ class Load(NamedTuple):
     audio: float
     ancillary: float
     wire: float  # all three, with parity, every header and Ethernet's framing
+    profile: Profile
 
     @property
     def payload(self) -> float:
         return self.video + self.audio + self.ancillary
 
     def headroom(self, link: Link) -> float:
-        spare = link.available_rate - link.streams * self.payload
-        return spare if link.type in SDI else min(spare, link.line_rate - link.streams * self.wire)
+        if link.type in SDI:
+            return self.mapped_rate(link) * link.usable_share - link.streams * self.video
+        on_ethernet = (
+            link.available_rate - link.streams * self.payload,
+            link.line_rate - link.streams * self.wire,
+        )
+        return min(*on_ethernet, self.mapped_rate(link) - self.video)
 
     def copies(self, link: Link) -> int:
-        copies = link.available_rate // self.payload
-        return int(copies if link.type in SDI else min(copies, link.line_rate // self.wire))
+        if link.type in SDI:
+            return int(self.mapped_rate(link) * link.usable_share // self.video)
+        copies = min(link.available_rate // self.payload, link.line_rate // self.wire)
+        return int(copies) if self.video <= self.mapped_rate(link) else 0
+
+    def mapped_rate(self, link: Link) -> float:
+        """What an SDI raster on the way has for codestreams, once the audio is in it."""
+        video, audio = self.profile.video, self.profile.audio
+        if not (raster := raster_of(self.profile, link)):
+            return math.inf
+        size = sdi.picture_capacity(raster, video, audio.channels if audio else 0)
+        return 8 * size * float(video.rate * video.fields)
+
+
+def raster_of(profile: Profile, link: Link) -> Video | None:
+    """The SDI raster that the stream must fit, if there is one."""
+    try:
+        raster = stated_raster(profile.output) or link.raster
+    except ValueError as error:
+        raise UserError(f"{profile.output}: {error}") from None
+    return raster or (usual_raster(link.type, profile.video.rate) if link.type in SDI else None)
+
+
+def link_of(profile: Profile) -> Link:
+    """The profile's link, which a raster makes an SDI link if it has no other type."""
+    link = profile.link
+    if not (raster := raster_of(profile, link)) or link.type not in ("auto", *SDI):
+        return link
+    if link.type != "auto" and SDI[cable_of(raster)] > SDI[link.type]:
+        raise UserError(
+            f"The raster {raster_name(raster)} needs {cable_of(raster)}, and link.type is {link.type}. "
+            "Change one of them."
+        )
+    return link if link.type in SDI else link.replace(type=cable_of(raster))
 
 
 def load_of(profile: Profile, size: int) -> Load:
@@ -50,7 +90,7 @@ def load_of(profile: Profile, size: int) -> Load:
     ancillary_packets = pictures if profile.ancillary else 0
     ancillary = ancillary_packets * _ANCILLARY_BYTES
     wire += audio + ancillary + (audio_packets + ancillary_packets) * pacing.packet_overhead(ipv6)
-    return Load(8 * size * pictures, 8 * audio, 8 * ancillary, 8 * wire)
+    return Load(8 * size * pictures, 8 * audio, 8 * ancillary, 8 * wire, profile)
 
 
 def largest_size(profile: Profile, link: Link) -> int:
@@ -70,11 +110,11 @@ def picture_size(profile: Profile) -> int:
         return int(video.picture_bytes / Fraction(str(coding.ratio)))
     if coding.bpp != "fit":
         return int((coding.bpp or _DEFAULT_BPP) * video.picture_pixels // 8)
-    if profile.link.type == "auto":
+    if (link := link_of(profile)).type == "auto":
         raise UserError('codec.bpp: "fit" needs a link to fit. Set link.type, as in 1GbE.')
-    if size := largest_size(profile, profile.link):
+    if size := largest_size(profile, link):
         return size
-    raise UserError(f"Nothing fits {profile.link.type}: headers and audio fill it. Use a faster link.")
+    raise UserError(f"Nothing fits {link.type}: headers and audio fill it. Use a faster link.")
 
 
 def encoder_settings(profile: Profile, bayer: str | None = None) -> dict[str, Any]:

@@ -161,23 +161,35 @@ class OtherPackets:
 
 @record
 class Input:
-    """An input that comes over the network."""
+    """An input that comes over the network, or over SDI."""
 
     packets: OtherPackets = OtherPackets()
     pictures: int | None = counter("pictures", "Pictures taken from the input.")
     damaged: int | None = counter("pictures", "Pictures of the input that lacked lines.", fault="damaged")
     dropped: int | None = counter("pictures", "Pictures that the encoder was too slow for.", fault="dropped")
+    damaged_lines: int | None = counter("lines", "SDI lines that failed their check.", fault="damaged")
+    repeated_lines: int | None = counter("lines", "SDI lines that came twice, and were left out.")
+    lost_frames: int | None = counter("frames", "Frames missing from an SDI input.", fault="lost")
 
 
 @record
 class Output:
-    """An output that goes over the network."""
+    """An output that goes over the network, or to a card."""
 
     packets: OtherPackets = OtherPackets()
     pictures: int | None = counter("pictures", "Pictures given to the output.")
-    dropped: int | None = counter("pictures", "Pictures that were not of its format.", fault="dropped")
     unpaced: int | None = counter("pictures", "Pictures sent in bursts, as the host's timer is too late.")
+    dropped: int | None = counter("pictures", "Pictures that it could not take.", fault="dropped")
     pacing: Pacing | None = None
+
+
+@record
+class Display:
+    renderer: str | None = text("What draws the pictures: a GPU through opengl, or software.")
+    shown: int | None = counter("frames", "Frames shown on the screen.")
+    skipped: int | None = counter("frames", "Frames not shown because a newer one had come.")
+    delay_us: Spread = Spread()  # from a frame's last line being decoded to its being presented
+    audio_delay_us: float | None = gauge("us", "How long audio waits for the audio device.")
 
 
 @record
@@ -244,6 +256,7 @@ class Stats:
     encoder: Encoder | None = None
     input: Input | None = None
     output: Output | None = None
+    display: Display | None = None
     audio: Essence | None = None
     ancillary: Essence | None = None
     ptp: Ptp | None = None

@@ -18,6 +18,7 @@ GATEWAY_LAYERS = [
     {"capacity"},
     {"planning", "scheduling", "declarations"},
     {"host_clock"},
+    {"sdi"},
     {"profile"},
     {"files", "stats"},
     {"errors", "figures", "_native", "__init__"},

@@ -16,7 +16,19 @@ from xsgate.gateway.cli.options import note
 from xsgate.gateway.errors import UserError, describe
 
 # In the order of --help. A module holds a function `command`, or a typer.Typer `app` for a group.
-COMMANDS = ["loopback", "send", "receive", "run", "encode", "decode", "info", "budget", "analyze", "lab"]
+COMMANDS = [
+    "loopback",
+    "send",
+    "receive",
+    "run",
+    "encode",
+    "decode",
+    "play",
+    "info",
+    "budget",
+    "analyze",
+    "lab",
+]
 
 
 def _show_version(wanted: bool) -> None:

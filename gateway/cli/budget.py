@@ -35,6 +35,10 @@ def command(
             "600Mb/s.  [default: the least Ethernet that fits]",
         ),
     ] = None,
+    raster: Annotated[
+        str | None,
+        typer.Option("--raster", metavar="FORMAT", help="The SDI raster, as in 1080p60 or 2048x1080p30."),
+    ] = None,
     streams: Annotated[
         int | None, typer.Option("--streams", metavar="N", min=1, help="Streams that share the link.")
     ] = None,
@@ -60,7 +64,9 @@ def command(
     from xsgate.gateway.budget import budget
     from xsgate.gateway.profile import load_profile, shipped_profiles
 
-    flags = options.as_sets({"video": video, "link.type": link, "link.streams": streams})
+    flags = options.as_sets(
+        {"video": video, "link.type": link, "link.raster": raster, "link.streams": streams}
+    )
     sets = [*flags, *compression.sets(), *(sets or ())]
     if shipped:
         if profile or sets or trial:
@@ -119,12 +125,18 @@ def _capacity(budget: "Budget") -> str:
 def _rates(budget: "Budget") -> list[str]:
     essences = [("Audio", budget.audio_mbps, ""), ("Ancillary data", budget.ancillary_mbps, "an allowance")]
     needs = f"; needs {budget.required_ratio:.1f}:1" if budget.required_ratio > 1 else ""
+    nominal = "nominal" if budget.link.endswith("SDI") else f"of {budget.line_mbps:g}"
     rows = [
         ("Uncompressed", budget.uncompressed_mbps, "each stream" if budget.streams > 1 else ""),
         ("JPEG XS", budget.payload_mbps, f"{budget.bpp:.3g} bpp, {budget.ratio:.1f}:1"),
         *(row for row in essences if row[1]),
         ("On the wire", budget.wire_mbps, "as RTP on Ethernet, with every header"),
-        ("Available", budget.available_mbps, f"of {budget.line_mbps:g}{needs}"),
+        ("Available", budget.available_mbps, f"{nominal}{needs}"),
+        *(
+            [("SDI mapping", budget.mapping_mbps, f"in a {budget.raster} raster")]
+            if budget.mapping_mbps
+            else []
+        ),
         ("Headroom", budget.headroom_mbps, f"after {budget.streams} streams" if budget.streams > 1 else ""),
     ]
     return [f"{label:16}{rate:9.1f} Mb/s   {remark}" for label, rate, remark in rows]

@@ -19,6 +19,8 @@ def status(report: Report) -> str:
         parts.append(f"{rate:.1f} Mb/s")
     if lines["p50"] is not None:
         parts.append(f"latency {lines['p50']:.0f} lines (p99 {lines['p99']:.0f})")
+    if (display := report.get("display")) and (delay := display["delay_us"]["p50"]) is not None:
+        parts.append(f"display +{delay / 1000:.1f} ms")
     if packets["lost"] is not None:
         parts.append(f"{packets['lost']} packets lost, {frames['damaged']} frames damaged")
     if frames["dropped"]:
@@ -56,7 +58,7 @@ def summary(report: Report) -> str:
             ("Path", f"{path['address']}: {path['packets']} packets, {path['lost']} lost")
             for path in report["paths"]
         ]
-    rows += _latency(report["latency"]) + _bandwidth(report)
+    rows += _latency(report["latency"]) + _display(report) + _bandwidth(report)
     if (pacing := report["pacing"])["violations"] is not None:
         verdict = f"exceeded in {pacing['violations']} pictures" if pacing["violations"] else "held"
         rows.append(
@@ -88,6 +90,18 @@ def _latency(latency: Report) -> list[tuple[str, str]]:
     if (waited := latency["source_wait_us"]) is not None:
         rows.append(("Source wait", f"{waited / 1000:.1f} ms on average, before the measured latency"))
     return rows
+
+
+def _display(report: Report) -> list[tuple[str, str]]:
+    if not (display := report.get("display")) or (delay := display["delay_us"])["p50"] is None:
+        return []
+    times = f"median {delay['p50'] / 1000:.1f} ms, p99 {delay['p99'] / 1000:.1f} ms after each frame"
+    return [
+        (
+            "Display delay",
+            f"{times}; {display['shown']} shown, {display['skipped']} skipped ({display['renderer']})",
+        )
+    ]
 
 
 def _bandwidth(report: Report) -> list[tuple[str, str]]:

@@ -57,4 +57,4 @@ def command(
 
     coding = as_sets({"codec.profile": profile, "codec.preset": preset, "codec.lookahead": lookahead})
     job = flags.job(input, output, compression.sets() + coding)
-    summarise(output, file_jobs.encode(job, raw.layout(), bayer))
+    summarise(output, file_jobs.encode(job, raw.layout(input), bayer))

@@ -63,9 +63,12 @@ class RawFlags:
         ),
     ] = None
 
-    def layout(self) -> "RawLayout | None":
+    def layout(self, input: str = "") -> "RawLayout | None":
         from xsgate.gateway.media.base import RawLayout
+        from xsgate.gateway.media.packed import packing_of
 
+        if self.size and (packing := packing_of(input)):
+            return RawLayout(self.size, packing)
         if (self.size is None) != (self.pix_fmt is None):
             raise UserError("Raw input needs both --size and --pix-fmt. Give both, or neither.")
         return None if self.size is None or self.pix_fmt is None else RawLayout(self.size, self.pix_fmt)

@@ -12,6 +12,7 @@ from xsgate.gateway.link import signalling
 from xsgate.gateway.link.essences import choice
 from xsgate.gateway.link.job import DEFAULT_INPUT, Job
 from xsgate.gateway.media import Source, open_source
+from xsgate.gateway.media.names import file_of
 from xsgate.gateway.profile import Profile, load_profile, make_profile, with_settings
 from xsgate.gateway.profile.values import Address, parse_address
 
@@ -117,7 +118,7 @@ class Request:
             source.close()
             raise
         profile = choice.with_audio_of(source, profile)
-        if profile.video == source.video and name != DEFAULT_INPUT and not Path(name).is_file():
+        if profile.video == source.video and name != DEFAULT_INPUT and not Path(file_of(name)).is_file():
             return profile, [source]
         source.close()
         if name == "-":
@@ -174,9 +175,11 @@ def _role_of(profile: Profile) -> str:
 
 def _check_distinct(read: list[str | None], written: list[str | None]) -> None:
     """Keeps a slip of the fingers from replacing an input, or one result with another."""
-    taken = {Path(name).resolve() for name in read if name and Path(name).is_file()}
+    taken = {path.resolve() for name in read if name and (path := Path(file_of(name))).is_file()}
     for name in filter(None, written):
-        path = Path(name).resolve()
+        path = Path(file_of(name)).resolve()
+        if file_of(name) == "-":
+            continue
         if path in taken:
             raise UserError(f"{name} is named twice, and writing it would destroy it. Choose another name.")
         if path.is_file() or not path.exists():

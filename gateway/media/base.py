@@ -124,11 +124,35 @@ class LineSource(Source):
     """Its lines go straight to a link's encoder, and never pass through Python."""
 
     live = True
+    has_slate = True  # that stands in while it is silent
     lines: _native.LineSource
 
     def faults(self) -> Mapping[str, int]:
         """Counts that never fall, each under the warning to give when it rises. "{}" stands for the rise."""
         return {}
+
+    def check_end(self) -> None:
+        """Raises the reason, if it has ended badly."""
+
+
+class CodedLineSource(LineSource):
+    """Its lines hold codestreams, whose bytes go straight to a link's packetizer."""
+
+    live = False  # its audio has the time of its pictures, and needs no following
+    has_slate = False
+    header: bytes  # of its codestreams
+    picture_bytes: int
+
+    @abstractmethod
+    def follow_format(self) -> bool:
+        """Brings `video`, `header` and `picture_bytes` up to date. True if they have changed."""
+
+    @abstractmethod
+    def set_boxes(self, boxes: bytes) -> None: ...
+
+    @abstractmethod
+    def take_audio(self) -> list[tuple[Samples, int]]:
+        """The audio that has come, in runs, each with the time at which it was due."""
 
 
 class Sink(_Opened):
@@ -138,6 +162,14 @@ class Sink(_Opened):
     """
 
     takes_audio = False
+
+    @property
+    def ended(self) -> bool:
+        """Whether its user wants no more, which ends the link."""
+        return False
+
+    def no_signal(self, cause: str) -> None:
+        """Called again and again while a link has no pictures for it."""
 
     def begin(self, profile: Profile) -> None:
         """Called each time that a link really starts with it, for what must not wait for a frame."""

@@ -40,14 +40,18 @@ def size_of(file: io.BufferedReader) -> int | None:
     return status.st_size if stat.S_ISREG(status.st_mode) else None
 
 
+def check_writable(name: str, overwrite: bool) -> None:
+    if name != "-":
+        check_output(name, overwrite)
+    elif sys.stdout.isatty():
+        raise UserError('"-" writes video to the standard output, which is a terminal. Add a pipe.')
+
+
 class Output:
     """A file that is checked at once, but made (or emptied) only when there is something to put in it."""
 
     def __init__(self, name: str, overwrite: bool) -> None:
-        if name != "-":
-            check_output(name, overwrite)
-        elif sys.stdout.isatty():
-            raise UserError('"-" writes video to the standard output, which is a terminal. Add a pipe.')
+        check_writable(name, overwrite)
         self._name = name
         self._file: io.FileIO | None = None
 

@@ -24,7 +24,7 @@ from xsgate.gateway.media.base import (
 )
 from xsgate.gateway.media.conversion import colour
 from xsgate.gateway.media.conversion.coding import FrameEncoder, decode_frame
-from xsgate.gateway.media.names import is_sequence, is_url
+from xsgate.gateway.media.names import file_of, is_sequence, is_url, scheme
 from xsgate.gateway.media.registry import open_coded, open_reader, open_writer
 from xsgate.gateway.media.sinks.jxs import JxsSink
 from xsgate.gateway.media.sources.jxs import JxsSource, coded_video
@@ -67,6 +67,7 @@ def encode(job: Job, raw: RawLayout | None, bayer: str | None = None) -> Outcome
         ExitStack() as stack,
     ):
         profile = load_profile(None, job.sets, _as_stated(source.video))
+        profile = _for_raster(profile, output, source)
         if isinstance(source, JxsSource):
             bayer = bayer or source.bayer
         if bayer:
@@ -113,6 +114,14 @@ def _as_stated(video: Video) -> Video:
     return video if Video.model_validate(keys).range != video.range else Video.model_validate(keys)
 
 
+def _for_raster(profile: Profile, output: str, source: Reader) -> Profile:
+    """What "bpp: fit" must know to fill an SDI raster."""
+    if scheme(output) != "sdi":
+        return profile
+    audio = {"channels": min(source.channels, MAX_CHANNELS)} if source.channels else profile.audio
+    return profile.replace(output=output, audio=audio)
+
+
 def _unrecorded(video: Video) -> str:
     assumed = coded_video(video.picture_format, None)
     keys = [
@@ -145,19 +154,22 @@ def open_output(
     name: str, profile: Profile | None, overwrite: bool, notify: Notify, decoded: bool = False
 ) -> Iterator[Writer]:
     """A sink whose file appears only when the job has ended well."""
-    if not Path(name).suffix or is_url(name) or is_sequence(name):
+    path = file_of(name)
+    if not Path(path).suffix or is_url(path) or is_sequence(path) or scheme(name) == "display":
         with open_writer(name, profile, overwrite=overwrite, decoded=decoded, notify=notify) as sink:
             yield sink
         return
-    check_output(name, overwrite)
-    with replacing(name) as temporary:
+    check_output(path, overwrite)
+    with replacing(path) as temporary:
+        prefix = name.index(":") + 1 if path != name else 0
+        renamed_output = f"{name[:prefix]}{temporary}{name[prefix + len(path) :]}"
 
         def renamed(message: object) -> str:
-            return str(message).replace(str(temporary), name)
+            return str(message).replace(str(temporary), path)
 
         try:
             with open_writer(
-                temporary, profile, decoded=decoded, notify=lambda m: notify(renamed(m))
+                renamed_output, profile, decoded=decoded, notify=lambda m: notify(renamed(m))
             ) as sink:
                 yield sink
         except UserError as error:

@@ -12,8 +12,16 @@ _FRAME_NUMBER = re.compile(r"%0[1-9]d|%d(?![^\W_])")
 
 
 def scheme(name: str) -> str:
-    """What stands before the first colon, or the whole name."""
-    return name.partition(":")[0].lower()
+    """What stands before the first colon or question mark, or the whole name."""
+    return re.split("[:?]", name)[0].lower()
+
+
+def file_of(name: str) -> str:
+    """A name without what only says how to read it, as in sdi:FILE?raster=1080p60."""
+    prefix, colon, rest = name.partition(":")
+    if not colon or prefix.lower() not in ("sdi", "v210", "uyvy"):
+        return name
+    return rest.partition("?")[0] if prefix.lower() == "sdi" else rest
 
 
 def is_url(name: str) -> bool:
@@ -48,14 +56,14 @@ def sequence_pattern(name: str) -> str | None:
 
 
 def is_live(name: str) -> bool:
-    if is_url(name):
+    if is_url(name := file_of(name)):
         return scheme(name) not in _STORED_SCHEMES
     return capture_device(name) is not None
 
 
 def is_standard_output(name: str) -> bool:
     """Whether an output is "-", alone or after the name of a format, as in y4m:-."""
-    return name.rpartition(":")[2] == "-"
+    return file_of(name).rpartition(":")[2] == "-"
 
 
 def capture_device(name: str) -> tuple[str, str] | None:
@@ -77,7 +85,7 @@ def capture_device(name: str) -> tuple[str, str] | None:
 
 def is_pipe(name: str) -> bool:
     """Whether an input is the standard input or a named pipe, perhaps behind a prefix such as "v210:"."""
-    path = name.partition("?")[0]
+    path = file_of(name)
     with contextlib.suppress(OSError, ValueError):
-        return path.rpartition(":")[2] == "-" or Path(name).is_fifo()
+        return path.rpartition(":")[2] == "-" or Path(path).is_fifo()
     return False

@@ -43,6 +43,8 @@ class Kind:
 
 
 SOURCES = [
+    Kind("sdi.source:open_sdi", schemes=("sdi",), coded=True),
+    Kind("sources.packed:open_packed", suffixes=(".v210", ".uyvy"), schemes=("v210", "uyvy")),
     Kind("sources.pattern:open_pattern", schemes=("pattern",)),
     Kind("sources.jxs:JxsSource", suffixes=(".jxs", ".jxc"), coded=True),
     Kind(
@@ -62,6 +64,9 @@ SOURCES = [
 ]
 
 SINKS = [
+    Kind("sdi.sink:SdiSink", schemes=("sdi",)),
+    Kind("sinks.packed:PackedSink", suffixes=(".v210", ".uyvy"), schemes=("v210", "uyvy")),
+    Kind("sinks.display:DisplaySink", schemes=("display",)),
     Kind("sinks.discard:NoSink", schemes=("none", "/dev/null")),
     Kind("sinks.jxs:JxsSink", suffixes=(".jxs", ".jxc"), schemes=("jxs",)),
     Kind("sinks.ts:TsFileSink", suffixes=(".ts", ".m2t", ".trp"), coded=True),
@@ -130,11 +135,20 @@ def open_reader(
     return source
 
 
-def open_coded(name: str, profile: Profile | None = None, notify: Notify = ignore) -> CodestreamSource:
+def is_coded(name: str) -> bool:
+    """Whether an input is known to hold JPEG XS before it is opened."""
+    return next(kind for kind in SOURCES if kind.matches(name, Options())).coded
+
+
+def open_coded(
+    name: str, profile: Profile | None = None, notify: Notify = ignore, loop: bool = False
+) -> CodestreamSource:
     """Opens an input that must hold JPEG XS. What no other row takes is tried as bare codestreams."""
     kinds = [kind for kind in SOURCES if kind.coded]
     source: CodestreamSource = _open(
-        [*kinds, Kind("sources.jxs:JxsSource")], name, _with_tracks(Options(profile, notify=notify))
+        [*kinds, Kind("sources.jxs:JxsSource")],
+        name,
+        _with_tracks(Options(profile, loop=loop, notify=notify)),
     )
     return source
 

@@ -17,6 +17,9 @@ void bind_sending(nb::module_& module);
 void bind_receiving(nb::module_& module);
 void bind_bridging(nb::module_& module);
 void bind_regrading(nb::module_& module);
+void bind_packed(nb::module_& module);
+void bind_sdi(nb::module_& module);
+void bind_screen(nb::module_& module);
 
 inline Buffer to_buffer(const nb::bytes& data) {
   const auto* begin = static_cast<const uint8_t*>(data.data());

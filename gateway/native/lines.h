@@ -7,7 +7,7 @@
 
 #include "codec/native/header.h"
 #include "transport/native/clock.h"
-#include "transport/native/rtp.h"
+#include "transport/native/packetizer.h"
 
 namespace gateway {
 
@@ -24,6 +24,20 @@ struct CodedPicture {
   std::vector<size_t> slice_ends;
 };
 
+// The next bytes of a picture that is coded already, and is still arriving.
+struct CodedPiece {
+  Buffer data{};
+  transport::Boundary boundary = transport::Boundary::kNone;
+  int slice = 0;
+  bool after_loss = false;  // it begins its slice, or ends the picture, and bytes are missing before it
+  uint32_t timestamp = 0;
+  Field field = Field::kProgressive;
+
+  // Of a picture's first piece only, which is its header.
+  std::optional<xs::Header> header{};
+  Buffer boxes{};
+};
+
 // Consecutive lines of one picture: a frame, or one field of it.
 struct Lines {
   xs::Planes planes;  // hold at least these lines, at their row numbers within the picture
@@ -33,6 +47,7 @@ struct Lines {
   const CodedPicture* coded = nullptr;  // instead of planes
   bool lasting = false;  // the planes hold the whole picture, until lines of another are asked for
   Nanos ready = 0;       // since when a source has had them, if it knows
+  const CodedPiece* piece = nullptr;  // instead of all the rest
 };
 
 // Called on the sender's thread only.
@@ -47,6 +62,16 @@ class LineSource {
   virtual bool ended() const { return false; }
 };
 
+// Gets each picture's codestream as its bytes arrive, on the receiver's thread.
+class CodestreamSink {
+ public:
+  virtual ~CodestreamSink() = default;
+  virtual void begin(uint32_t timestamp, Field field, size_t size) = 0;  // the size is 0 if not stated
+  virtual void write(Bytes data) = 0;
+  virtual void gap() = 0;  // bytes are missing here
+  virtual void end() = 0;
+};
+
 // Called on the receiver's thread only, which must not be kept waiting.
 class LineSink {
  public:
@@ -54,6 +79,9 @@ class LineSink {
 
   // Gets every line of each picture once, in order, as soon as it is decoded or concealed.
   virtual void take(const xs::Header& header, const Lines& lines) = 0;
+
+  // Not null if it wants the codestreams.
+  virtual CodestreamSink* codestreams() { return nullptr; }
 
   // Does what is due, such as sending paced packets, and returns when to be called again.
   virtual Nanos service(Nanos /*time*/) { return transport::kNever; }

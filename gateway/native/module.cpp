@@ -21,4 +21,7 @@ NB_MODULE(_native, module) {
   gateway::bind_receiving(module);
   gateway::bind_bridging(module);
   gateway::bind_regrading(module);
+  gateway::bind_packed(module);
+  gateway::bind_sdi(module);
+  gateway::bind_screen(module);
 }

@@ -36,6 +36,7 @@ void PictureDecoder::on_begin(const transport::SegmentInfo& info) {
 void PictureDecoder::on_data(Bytes data, Nanos arrival) {
   if (phase_ == Phase::kIgnoring || phase_ == Phase::kFinished) return;
   transport::append(segment_, data);
+  if (tap_ && frame_) tap_->write(data);
   if (phase_ == Phase::kHeader) read_header();
   undecoded_since_ = std::min(undecoded_since_, arrival);
 }
@@ -66,6 +67,7 @@ void PictureDecoder::read_header() {
     const uint8_t* data = segment_.data();
     last_ = {std::move(*parsed), {data, data + start_}, {data + start_, data + used_}};
     begin_picture();
+    if (tap_ && frame_) tap_->write(Bytes(segment_).subspan(used_));
   } catch (const xs::CodestreamError& error) {
     note(error);
     phase_ = Phase::kIgnoring;
@@ -80,6 +82,9 @@ void PictureDecoder::begin_picture() {
   lines_ = 0;
   if (frames_.decodes()) decoder_.begin(header(), frame_->picture_planes(info_.field == Field::kSecondField));
   phase_ = Phase::kSlices;
+  if (!tap_) return;
+  tap_->begin(info_.timestamp, info_.field, header().codestream_size);
+  tap_->write(last_->bytes);
 }
 
 void PictureDecoder::on_gap() {
@@ -91,6 +96,7 @@ void PictureDecoder::on_gap() {
   }
   if (phase_ != Phase::kSlices && phase_ != Phase::kSearching) return;
   damaged_ = true;
+  if (tap_) tap_->gap();
   if (phase_ == Phase::kSlices && frames_.decodes()) first_slice_ = decoder_.next_slice();
   phase_ = Phase::kSearching;
   segment_.clear();
@@ -157,6 +163,7 @@ void PictureDecoder::hand_over_lines() {
 void PictureDecoder::on_end() {
   missed_loss_ = !frame_;
   if (!frame_) return;
+  if (tap_) tap_->end();
   std::span<const int> concealed;
   if (frames_.decodes()) {
     catch_up();

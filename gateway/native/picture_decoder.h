@@ -53,6 +53,7 @@ class PictureDecoder final : public transport::SegmentListener {
 
   FrameAssembler& frames_;
   LineSink* sink_;
+  CodestreamSink* tap_ = sink_ ? sink_->codestreams() : nullptr;
   const xs::Limits limits_;
   xs::Decoder decoder_;
   std::optional<PictureHeader> last_;  // stands in for one that is lost

@@ -121,12 +121,7 @@ void Sender::begin_picture(const Lines& lines) {
   const Buffer& boxes = lines.coded ? lines.coded->boxes : coder_->coding.boxes;
   size_t size = lines.coded ? lines.coded->codestream.size() : header.codestream_size;
   if (size == 0) size = encoder_->capacity();  // lossless: the lines set the pace
-  // Pictures of varying size are paced as the largest so far.
-  picture_packets_ =
-      std::max(picture_packets_, packetizer_.packet_count(boxes.size() + size, header.slice_count()));
-  patience_ = picture_packets_ * (options_.pacing_thread ? 2 : 1);  // there a whole picture is queued at once
-  output_.set_pace({picture_packets_, options_.picture_period, options_.strict_pacing ? SIZE_MAX : patience_,
-                    options_.free_rate});
+  set_pace(boxes.size() + size, header.slice_count());
   // Whole rows of precincts that make about a batch of packets; helpers make more at the same time.
   const size_t batch_lines = output_.batch() * header.plane_height(0) / picture_packets_ / (shared_ ? 2 : 1);
   stint_ = 4 * std::clamp<int>((batch_lines + 2) / 4, 1, 16);
@@ -146,8 +141,46 @@ void Sender::begin_picture(const Lines& lines) {
   packetizer_.write(boxes, Boundary::kNone, packets_);
 }
 
-// Returns false for lines that do not follow on.
+void Sender::set_pace(size_t segment_size, int slices) {
+  // Pictures of varying size are paced as the largest so far.
+  picture_packets_ = std::max(picture_packets_, packetizer_.packet_count(segment_size, slices));
+  patience_ = picture_packets_ * (options_.pacing_thread ? 2 : 1);  // there a whole picture is queued at once
+  output_.set_pace({picture_packets_, options_.picture_period, options_.strict_pacing ? SIZE_MAX : patience_,
+                    options_.free_rate});
+}
+
+void Sender::pass_on(const CodedPiece& piece) {
+  if (const auto& header = piece.header) {
+    const size_t raw_size =
+        size_t{1} * header->width * header->height * header->component_count * header->depth / 8;
+    set_pace(piece.boxes.size() + (header->codestream_size ? header->codestream_size : raw_size),
+             header->slice_count());
+    codestream_.clear();
+    in_frame_ = intact_ = true;
+    packetizer_.begin(piece.timestamp, piece.field);
+    packetizer_.write(piece.boxes, Boundary::kNone, packets_);
+  } else if (!in_frame_) {
+    return;  // the picture was begun by an earlier sender
+  }
+  if (piece.after_loss) packetizer_.skip_to_slice(piece.slice, packets_);
+  packetizer_.write(piece.data, piece.boundary, packets_);
+  output_.add(packets_);
+  if ((intact_ &= !piece.after_loss)) transport::append(codestream_, piece.data);
+  if (piece.boundary != Boundary::kPicture) return;
+
+  std::lock_guard lock(mutex_);
+  if (!intact_) codestream_.assign(latest_.data(), latest_.data() + latest_size_);
+  coded_ = codestream_.size();
+  taken_.field = piece.field;
+  end_picture();
+}
+
+// Returns false for lines that do not follow on, and for what needs no coding.
 bool Sender::take(const Lines& lines) {
+  if (lines.piece) {
+    pass_on(*lines.piece);
+    return false;
+  }
   if (lines.first == 0) begin_picture(lines);
   if (lines.first != line_ || lines.count <= 0 || line_ + lines.count > height_) return false;
   line_ += lines.count;
@@ -203,7 +236,7 @@ void Sender::end_picture() {
   line_ = 0;
   latest_.swap(codestream_);
   latest_size_ = coded_;
-  counters_.with_excess_bits += !taken_.coded && encoder_->saw_excess_bits();
+  counters_.with_excess_bits += !taken_.coded && encoder_ && encoder_->saw_excess_bits();
   in_frame_ = taken_.field == Field::kFirstField;
   counters_.frames += !in_frame_;
   ++counters_.pictures;

@@ -72,6 +72,8 @@ class Sender {
   xs::Planes keep(const Lines& lines);
   void advance();
   void begin_picture(const Lines& lines);
+  void set_pace(size_t segment_size, int slices);
+  void pass_on(const CodedPiece& piece);
   void end_picture();
   void packetize(Bytes codestream, size_t header_size, std::span<const size_t> slice_ends, bool whole);
 
@@ -92,6 +94,7 @@ class Sender {
   Lines taken_;  // the last ones
   Frame kept_;
   bool in_frame_ = false, held_back_ = false;
+  bool intact_ = true;   // no bytes of the pieces are missing
   bool shared_ = false;  // the encoder has several threads
   int stint_ = 0;        // lines that are coded between two looks at the packets
   size_t picture_packets_ = 0, patience_ = 0;

@@ -5,6 +5,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
+from xsgate.gateway.profile.raster import parse_raster, raster_name
 from xsgate.gateway.profile.values import (
     TIME_UNITS,
     Section,
@@ -19,7 +20,7 @@ from xsgate.gateway.profile.values import (
 )
 from xsgate.gateway.profile.video import Video
 
-# Bits a second. For SDI that is the active picture area, which is what can hold a codestream.
+# Bits a second. For SDI that is the nominal active picture area, of 2048 pixels a line.
 SDI = {"HD-SDI": 1.33e9, "3G-SDI": 2.65e9, "6G-SDI": 5.3e9, "12G-SDI": 10.6e9}
 ETHERNET = {"1GbE": 1e9, "2.5GbE": 2.5e9, "10GbE": 10e9, "25GbE": 25e9, "100GbE": 100e9}
 _ALIASES = {"1.5G-SDI": "HD-SDI", "GbE": "1GbE", "GigE": "1GbE"}
@@ -65,6 +66,11 @@ class Link(Section):
         description=f"{', '.join([*SDI, *ETHERNET])}, a rate such as 600 Mb/s, "
         "or auto: the least Ethernet that fits.",
     )
+    raster: Annotated[Video, parsed(parse_raster, raster_name)] | None = Field(
+        default=None,
+        description="The SDI raster that carries the stream, as in 1080p60. "
+        "Left out: an sdi: output's, or the SDI link's usual one.",
+    )
     streams: int = Field(default=1, ge=1, le=10000, description="Streams like this one that share the link.")
     overhead: Annotated[str, parsed(_parse_share)] | None = Field(
         default=None,
@@ -82,8 +88,12 @@ class Link(Section):
 
     @property
     def available_rate(self) -> float:
+        return float(Fraction(self.line_rate) * self.usable_share)
+
+    @property
+    def usable_share(self) -> Fraction:
         overhead = self.overhead or ("15%" if self.type in ETHERNET else "0%")
-        return float(Fraction(self.line_rate) * (1 - parse_number(overhead[:-1]) / 100))
+        return 1 - parse_number(overhead[:-1]) / 100
 
     def latency_lines(self, video: Video) -> float:
         """The latency budget in lines; with none stated, the 32 that JPEG XS was designed for."""

@@ -36,7 +36,8 @@ def test_the_ratios_that_jpeg_xs_was_designed_for(name, gbps, available, ratio):
     assert result.streams * result.uncompressed_mbps / 1000 == pytest.approx(gbps, rel=0.02)
     assert result.available_mbps == pytest.approx(available * 1000)
     assert round(result.required_ratio, 0 if isinstance(ratio, int) else 1) == ratio
-    assert result.ratio == pytest.approx(result.required_ratio, rel=1e-4)
+    usable = (result.mapping_mbps or result.available_mbps) / result.available_mbps
+    assert result.ratio == pytest.approx(result.required_ratio / usable, rel=1e-4)
 
 
 @pytest.mark.parametrize("name", shipped_profiles())

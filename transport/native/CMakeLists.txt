@@ -2,9 +2,13 @@ add_library(xs_transport STATIC
   clock.cpp
   depacketizer.cpp
   fec.cpp
+  packed_rows.cpp
   packetizer.cpp
   pixel_groups.cpp
   raw_video.cpp
+  sdi_line.cpp
+  sdi_reader.cpp
+  sdi_writer.cpp
   sender_lock.cpp
   sequencer.cpp
   socket.cpp

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <stdexcept>
+#include <utility>
 
 namespace transport {
 
@@ -44,6 +45,13 @@ void Packetizer::write(Bytes data, Boundary boundary, PacketQueue& out) {
   partial_.clear();
   ++units_;
   unit_packets_ = 0;
+}
+
+void Packetizer::skip_to_slice(int slice, PacketQueue& out) {
+  if (!partial_.empty()) emit(partial_, false, false, out);
+  partial_.clear();
+  const size_t unit = options_.slice_mode ? slice + 1 : units_;
+  unit_packets_ = std::exchange(units_, unit) == unit ? unit_packets_ + 1 : 0;
 }
 
 size_t Packetizer::packet_count(size_t segment_size, int slices) const {

@@ -27,6 +27,10 @@ class Packetizer {
   // kUnit.
   void write(Bytes data, Boundary boundary, PacketQueue& out);
 
+  // Goes on with another slice after bytes that were lost before they came here. The payload header's
+  // counters show receivers the gap, and the sequence numbers, on which parity depends, have none.
+  void skip_to_slice(int slice, PacketQueue& out);
+
   // Depends on nothing else, as ST 2110-22 requires: slice mode adds empty packets to make that so.
   size_t packet_count(size_t segment_size, int slices) const;
 

@@ -5,18 +5,10 @@
 #include <cstring>
 #include <string_view>
 
-// One source serves AVX2 and NEON: all it needs is a byte shuffle.
-#if defined(__x86_64__)
-#define XS_VECTOR_TARGET __attribute__((target("avx2")))
-#else
-#define XS_VECTOR_TARGET
-#endif
+#include "transport/native/vectors.h"
 
 namespace transport {
 namespace {
-
-using ByteVector = uint8_t __attribute__((vector_size(16)));
-using WordVector = uint16_t __attribute__((vector_size(16)));
 
 uint16_t* words(uint8_t* row) { return reinterpret_cast<uint16_t*>(row); }
 
@@ -136,16 +128,6 @@ struct Kernels {
   }
 };
 
-bool has_vectors() {
-  const char* forced = std::getenv("XSGATE_SIMD");
-  if (forced && std::string_view(forced) == "scalar") return false;
-#if defined(__x86_64__)
-  return __builtin_cpu_supports("avx2");
-#else
-  return std::endian::native == std::endian::little;
-#endif
-}
-
 PixelGroups choose(PixelFormat format, bool vectors) {
   using YCbCr = Kernels<YCbCr8>;
   using Rgb = Kernels<Rgb8>;
@@ -164,6 +146,16 @@ PixelGroups choose(PixelFormat format, bool vectors) {
 }
 
 }  // namespace
+
+bool has_vectors() {
+  const char* forced = std::getenv("XSGATE_SIMD");
+  if (forced && std::string_view(forced) == "scalar") return false;
+#if defined(__x86_64__)
+  return __builtin_cpu_supports("avx2");
+#else
+  return std::endian::native == std::endian::little;
+#endif
+}
 
 PixelGroups pixel_groups(PixelFormat format) { return choose(format, has_vectors()); }
 PixelGroups scalar_pixel_groups(PixelFormat format) { return choose(format, false); }

@@ -25,7 +25,10 @@ struct PixelGroups {
   }
 };
 
-// The fastest kernels that the CPU and XSGATE_SIMD allow, and the plain ones that those must agree with.
+// Whether the CPU and XSGATE_SIMD allow vector kernels.
+bool has_vectors();
+
+// The fastest kernels that are allowed, and the plain ones that those must agree with.
 PixelGroups pixel_groups(PixelFormat format);
 PixelGroups scalar_pixel_groups(PixelFormat format);
 

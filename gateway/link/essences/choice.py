@@ -10,7 +10,7 @@ from xsgate.gateway.link.essences.base import Essence
 from xsgate.gateway.link.essences.relay import ReceivingRelay, SendingRelay
 from xsgate.gateway.media import LineSource, Sink, Source, endpoints
 from xsgate.gateway.media.audio import MAX_CHANNELS, SAMPLE_RATE
-from xsgate.gateway.media.base import Notify
+from xsgate.gateway.media.base import CodedLineSource, Notify
 from xsgate.gateway.media.sinks.discard import NoSink
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.essences import MAX_RELAYED_CHANNELS, Audio
@@ -38,7 +38,7 @@ def for_sender(
     if (audio := profile.audio) and audio.input:
         place = endpoints.locate(audio.input, PCM)
         add(SendingRelay("audio", profile, place, _checked_audio(audio, place.stream), notify))
-    elif audio and isinstance(source, LineSource):
+    elif audio and isinstance(source, LineSource) and not isinstance(source, CodedLineSource):
         raise UserError(f"{profile.input} has no audio. Name the audio stream's SDP file in audio.input.")
     elif audio and audio.channels > MAX_CHANNELS:
         raise UserError(

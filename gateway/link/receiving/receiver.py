@@ -239,6 +239,10 @@ class Receiver(Pipeline):
             state, since = self._watch.check(), self._writing_since
             stuck = self._output.failure or (since and time.monotonic() - since > _STUCK_SECONDS)
             self.state = "blocked" if state == "running" and stuck else state
+            if state != "running":
+                self._output.sink.no_signal(self._watch.cause(self._places))
+            if self._output.sink.ended:
+                self.stop()
             await asyncio.sleep(WATCH_SECONDS)
 
     def measurements(self) -> Report:

@@ -63,6 +63,23 @@ class ReceiverWatch:
         self._tell_dead_paths([count for count, _ in counters["packets"]["paths"]])
         return state
 
+    def cause(self, places: str) -> str:
+        """Why there are no pictures."""
+        counters = self._native.counters()
+        packets = counters["packets"]
+        if not self._inlets:
+            return "The video is off."
+        if self._state == "silent":
+            return f"The stream on {places} has stopped."
+        if counters["last_error"]:
+            return f"The pictures cannot be decoded: {counters['last_error']}."
+        if packets["invalid"] + packets["foreign"] > packets["received"]:
+            other = "is not JPEG XS over RTP" if packets["invalid"] else "has another sender or payload type"
+            return f"What comes on {places} {other}."
+        if self._state == "undecodable":
+            return f"Packets come on {places}, but they make no picture. {packets['lost']} have been lost."
+        return f"Nothing has come on {places} yet."
+
     def _follow_state(self, counters: dict[str, Any], frames: int, heard: bool) -> str:
         """It runs only while pictures come of which something can be shown, or all can be recorded."""
         concealed, latest = self._rises("concealed", counters["concealed_slices"]), counters["latest"]

@@ -15,8 +15,10 @@ from xsgate.gateway.link.sending.input import Input, open_profile_source
 from xsgate.gateway.link.sending.line_input import LineInput
 from xsgate.gateway.link.threads import in_thread
 from xsgate.gateway.media import Frame, LineSource
-from xsgate.gateway.media.base import FRAMES_KEPT
+from xsgate.gateway.media.base import FRAMES_KEPT, CodedLineSource
 from xsgate.transport import clock
+
+_AUDIO_SECONDS = 0.005  # between two looks at the audio that comes with lines
 
 
 class Feed:
@@ -27,6 +29,7 @@ class Feed:
         self._feeder: Feeder | None = None
         self._line_input: LineInput | None = None
         self._feeding: asyncio.Future[None] | None = None
+        self._passing_audio: asyncio.Task[None] | None = None
         self._lock = threading.Lock()
         self._essences: list[Essence] = []
         self._ahead: deque[tuple[Frame, int]] = deque(maxlen=FRAMES_KEPT)  # queued, and when they are due
@@ -56,6 +59,19 @@ class Feed:
         if (feeder := self._feeder) and not self._feeding:
             self._feeding = in_thread(lambda: feeder.run(self.input.first, self._limit), "source")
             self._feeding.add_done_callback(lambda done: done.cancelled() or done.exception())
+        if isinstance(self.input.source, CodedLineSource) and essences and not self._passing_audio:
+            self._passing_audio = asyncio.create_task(self._keep_passing_audio())
+
+    async def _keep_passing_audio(self) -> None:
+        while True:
+            self._pass_audio()
+            await asyncio.sleep(_AUDIO_SECONDS)
+
+    def _pass_audio(self) -> None:
+        if isinstance(source := self.input.source, CodedLineSource):
+            for samples, due_ns in source.take_audio():
+                for essence in self._essences:
+                    essence.sending(Frame(source.video, audio=samples), due_ns)
 
     def _queued(self, frame: Frame, due_ns: int) -> None:
         self.input.admit(frame)
@@ -91,10 +107,15 @@ class Feed:
             self._feeder.stop()
         if self._feeding and (await asyncio.wait([self._feeding], timeout=1.0))[0]:
             self._feeding.result()
+        if isinstance(self.input.source, LineSource):
+            self._pass_audio()
+            self.input.source.check_end()
 
     def close(self) -> None:
         if self._feeder:
             self._feeder.stop()
+        if self._passing_audio:
+            self._passing_audio.get_loop().call_soon_threadsafe(self._passing_audio.cancel)
         self._player.clear()
         if self.input.source and not self._feeding:  # a feeder that has run closes its source itself
             self.input.source.close()

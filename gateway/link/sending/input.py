@@ -12,6 +12,7 @@ from xsgate.gateway.errors import UserError
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import DEFAULT_INPUT, Job
 from xsgate.gateway.media import CodestreamSource, Frame, Source, open_source
+from xsgate.gateway.media.base import CodedLineSource
 from xsgate.gateway.media.names import is_live
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.coding import Coding
@@ -57,6 +58,8 @@ def open_input(job: Job, events: Events) -> Input:
 
 def plan_input(job: Job, events: Events, source: Source | None, first: Frame | None) -> Input:
     profile = job.profile
+    if isinstance(source, CodedLineSource):
+        return _passed_on(job, source, None, source.header, source.picture_bytes, events)
     if isinstance(source, CodestreamSource):
         return _coded_input(job, source, first, events)
     plan, video = planning.plan(profile), profile.video
@@ -75,13 +78,21 @@ def _coded_input(job: Job, source: CodestreamSource, first: Frame | None, events
     if not first:
         raise UserError(f"{shown_address(profile.input or '')} holds no picture. Is it the right file?")
     size = max(map(len, first.codestreams))
-    coding = Coding(bitrate=float(size * 8 * first.video.fields * first.video.rate))
-    profile = profile.replace(video=first.video, codec=coding)
+    return _passed_on(job, source, first, first.codestreams[0], size, events)
+
+
+def _passed_on(
+    job: Job, source: Source, first: Frame | None, header: bytes, size: int, events: Events
+) -> Input:
+    video = first.video if first else source.video
+    profile = job.profile.replace(
+        video=video, codec=Coding(bitrate=float(size * 8 * video.fields * video.rate))
+    )
 
     def check_size(size: int) -> None:
         for warning in check_passed_on(profile, size, allow_over=job.over_budget):
             events.warning(warning, "budget")
 
-    opened = Input(profile, source, first, None, codec.info(first.codestreams[0]), size, check_size)
-    opened.admit(first)
+    opened = Input(profile, source, first, None, codec.info(header), size, check_size, size)
+    check_size(size)
     return opened

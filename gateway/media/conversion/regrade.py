@@ -77,6 +77,17 @@ def _to_xyz(primaries: int) -> Array:
     return np.asarray(colours[:, :3] * np.linalg.solve(colours[:, :3], colours[:, 3]))
 
 
+def between_primaries(before: int, after: int) -> Array:
+    return np.asarray(np.linalg.inv(_to_xyz(after)) @ _to_xyz(before))
+
+
+def as_sdr_light(signal: Array, transfer: int) -> tuple[Array, Array]:
+    """Each level's light, and the gain that makes SDR of a pixel whose largest component has that level."""
+    light = np.maximum(_TO_LIGHT[transfer](signal), 1e-12)
+    shown = _PEAK * light**_HLG_GAMMA if transfer == HLG else light
+    return light, shown / light / _WHITE * (1 if transfer == SDR else _knee(shown))
+
+
 @functools.lru_cache(maxsize=8)
 def _regrader(source: Video, space: Space, target: Video) -> _native.Regrader:
     chain, points, wanted = _native.Regrader(), np.array(_native.Regrader.points()), colour.space(target)
@@ -90,7 +101,7 @@ def _regrader(source: Video, space: Space, target: Video) -> _native.Regrader:
             chain.add_matrix(np.pad(gains, ((0, 0), (0, 1))).tolist())
 
     def change_primaries(before: int, after: int) -> None:
-        mix(np.linalg.inv(_to_xyz(after)) @ _to_xyz(before))
+        mix(between_primaries(before, after))
 
     chain.add_matrix(np.linalg.inv(matrix.from_rgb(source, space))[:3].tolist())
     if space.matrix == ICTCP or (space.primaries, space.transfer) != (wanted.primaries, wanted.transfer):

@@ -1,0 +1,1 @@
+"""Shows frames and plays audio through SDL, which the display extra installs."""

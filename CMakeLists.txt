@@ -16,6 +16,7 @@ option(XSGATE_PYTHON "Build the Python extension modules" ON)
 option(XSGATE_WERROR "Treat compiler warnings as errors" OFF)
 option(XSGATE_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 option(XSGATE_NATIVE_TESTS "Build the native tests, which ctest runs" OFF)
+option(XSGATE_EMULATE_AVX512 "Emulate the AVX-512 kernels, to test them (needs SIMDe)" OFF)
 option(XSGATE_FUZZ "Build the libFuzzer harnesses (needs clang)" OFF)
 
 set(CMAKE_CXX_STANDARD 20)

@@ -17,10 +17,18 @@ function(add_kernels name)
 endfunction()
 
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64)$")
-  add_kernels(Avx2 -mavx2 -mbmi -mbmi2 -mpopcnt -mtune=haswell $<$<CXX_COMPILER_ID:GNU>:-mtune-ctrl=^inter_unit_moves_to_vec>)
-  add_kernels(Avx512 -mavx512bw -mavx512dq -mavx512vl -mavx512vbmi -mavx512vbmi2 -mgfni -mbmi -mbmi2 -mpopcnt -mlzcnt
-    # GCC 12's own AVX-512 headers set these warnings off.
-    $<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized -Wno-maybe-uninitialized>)
+  set(avx2 -mavx2 -mbmi -mbmi2 -mpopcnt)
+  # GCC would otherwise build constants from general registers, inside the loops.
+  set(constants_from_memory $<$<CXX_COMPILER_ID:GNU>:-mtune-ctrl=^inter_unit_moves_to_vec>)
+  add_kernels(Avx2 ${avx2} -mtune=haswell ${constants_from_memory})
+  if(XSGATE_EMULATE_AVX512)
+    add_kernels(Avx512 ${avx2} -w -Wno-psabi -include ${PROJECT_SOURCE_DIR}/tests/codec/native/emulated_avx512.h)
+    target_compile_definitions(xs_codec PRIVATE XS_EMULATED_AVX512)
+  else()
+    add_kernels(Avx512 ${avx2} -mavx512bw -mavx512dq -mavx512vl -mavx512vbmi -mavx512vbmi2 -mgfni -mlzcnt
+      # GCC 12's own AVX-512 headers set these warnings off.
+      $<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized -Wno-maybe-uninitialized>)
+  endif()
   target_compile_definitions(xs_codec PRIVATE XS_X86_KERNELS)
 elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)$")
   add_kernels(Neon)

@@ -12,6 +12,16 @@ namespace {
 
 std::atomic<const Kernels*> active{nullptr};
 
+#if defined(XS_EMULATED_AVX512)
+bool runs_avx512() { return true; }
+#elif defined(XS_X86_KERNELS)
+bool runs_avx512() {
+  return __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
+         __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512vbmi") &&
+         __builtin_cpu_supports("avx512vbmi2") && __builtin_cpu_supports("gfni");
+}
+#endif
+
 }  // namespace
 
 std::vector<const Kernels*> supported_kernels() {
@@ -19,11 +29,7 @@ std::vector<const Kernels*> supported_kernels() {
 #if defined(XS_X86_KERNELS)
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2")) {
     tables.push_back(&kAvx2Kernels);
-    if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
-        __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512vbmi") &&
-        __builtin_cpu_supports("avx512vbmi2") && __builtin_cpu_supports("gfni")) {
-      tables.push_back(&kAvx512Kernels);
-    }
+    if (runs_avx512()) tables.push_back(&kAvx512Kernels);
   }
 #elif defined(XS_NEON_KERNELS)
   tables.push_back(&kNeonKernels);

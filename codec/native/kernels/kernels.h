@@ -1,8 +1,8 @@
 // The per-sample work, as a table of functions. scalar.cpp is the reference, and vector.cpp is built once
 // for each instruction set. All tables give the same results, bit for bit.
 //
-// The codec's own buffers have kSlack elements to spare at both ends of every line, which kernels may
-// overwrite. They touch nothing outside a caller's rows.
+// The codec's own buffers have kSlack elements to spare after every line, and one before a line of a high
+// band, which kernels may overwrite. They touch nothing outside a caller's rows.
 #pragma once
 
 #include <cstddef>

@@ -15,7 +15,7 @@
 #include <immintrin.h>
 #if defined(__AVX512VBMI2__)
 #define XS_VECTOR_BYTES 64
-#else
+#elif !defined(XS_VECTOR_BYTES)
 #define XS_VECTOR_BYTES 32
 #endif
 #endif
@@ -52,9 +52,9 @@ struct ShortPair {
   U16 even, odd;
 };
 
-// The 32 coefficients of a unit.
-struct Unit {
-  U16 part[kVectorsPerUnit];
+// Elements 0, 1, 2 and 3 of every four.
+struct Quad {
+  I32 phase[4];
 };
 
 #if XS_VECTOR_BYTES < 64
@@ -136,10 +136,24 @@ XS_INLINE uint32_t or_words(U16 words) {
   return (bits | bits >> 16) & 0xFFFF;
 }
 
-XS_INLINE void prefetch(RowAhead row, ptrdiff_t x) {
-  if (row.sample_size)
-    __builtin_prefetch(reinterpret_cast<const void*>(row.address + x * row.sample_size), 0, 2);
-}
+// Goes along a RowAhead, kSamples at a time.
+template <int kSamples>
+class Prefetcher {
+ public:
+  // With no row, it stays on memory that is in use anyway, which is cheaper than a branch.
+  XS_INLINE Prefetcher(RowAhead row, const void* in_use)
+      : at_(row.sample_size ? row.address : reinterpret_cast<uintptr_t>(in_use)),
+        step_(kSamples * row.sample_size) {}
+
+  XS_INLINE void advance() {
+    for (int line = 0; line < kSamples * 2; line += 64)
+      __builtin_prefetch(reinterpret_cast<const void*>(at_ + line), 0, 2);
+    at_ += step_;
+  }
+
+ private:
+  uintptr_t at_, step_;
+};
 
 XS_INLINE int byte_at(uint64_t bytes, int index) { return bytes >> 8 * index & 0xFF; }
 
@@ -156,3 +170,13 @@ XS_INLINE int byte_at(uint64_t bytes, int index) { return bytes >> 8 * index & 0
 #endif
 #include "codec/native/kernels/simd_unary.h"
 #endif
+
+namespace xs {
+namespace {
+
+XS_INLINE ShortPair read_deinterleaved(const int16_t* from) {
+  return read_deinterleaved(reinterpret_cast<const uint16_t*>(from));
+}
+
+}  // namespace
+}  // namespace xs

@@ -5,7 +5,6 @@ namespace xs {
 namespace {
 
 constexpr const char* kTargetName = "avx2";
-constexpr bool kFastBitGather = true;
 using Native = __m256i;
 
 XS_INLINE Native straddle(I32 a, I32 b) { return _mm256_permute2x128_si256(Native(a), Native(b), 0x21); }
@@ -33,10 +32,11 @@ XS_INLINE U8 unzipped_to_bytes(I32 a, I32 b, I32 c, I32 d) {
   return U8(_mm256_shuffle_epi8(in_order(bytes), order));
 }
 
-XS_INLINE void write_interleaved(int32_t* to, Pair pair) {
+XS_INLINE void write_interleaved(void* address, Pair pair) {
+  int32_t* const to = static_cast<int32_t*>(address);
   const Native low = _mm256_unpacklo_epi32(Native(pair.even), Native(pair.odd));
   const Native high = _mm256_unpackhi_epi32(Native(pair.even), Native(pair.odd));
-  write(to, _mm256_permute2x128_si256(low, high, 0x20));
+  write(to, _mm256_inserti128_si256(low, _mm256_castsi256_si128(high), 1));
   write(to + kLanes, _mm256_permute2x128_si256(low, high, 0x31));
 }
 
@@ -72,6 +72,39 @@ XS_INLINE ShortPair read_deinterleaved(const uint16_t* from) {
   return {U16(_mm256_unpacklo_epi64(a, b)), U16(_mm256_unpackhi_epi64(a, b))};
 }
 
+XS_INLINE Pair read_deinterleaved(const int32_t* from) {
+  return unzip(U16(read_halves(from, from + 8)), U16(read_halves(from + 4, from + 12)));
+}
+
+// Puts together the lower 128-bit lanes of two vectors, and the upper ones.
+XS_INLINE ShortPair join_halves(Native a, Native b) {
+  return {U16(_mm256_inserti128_si256(a, _mm256_castsi256_si128(b), 1)),
+          U16(_mm256_permute2x128_si256(a, b, 0x31))};
+}
+XS_INLINE ShortPair interleave(ShortPair pair) {
+  return join_halves(_mm256_unpacklo_epi16(Native(pair.even), Native(pair.odd)),
+                     _mm256_unpackhi_epi16(Native(pair.even), Native(pair.odd)));
+}
+XS_INLINE void write_interleaved(int32_t* to, Quad quad) {
+  const Native a = Native(quad.phase[0]), b = Native(quad.phase[1]), c = Native(quad.phase[2]),
+               d = Native(quad.phase[3]);
+  const auto put = [&](int32_t* at, Native ab, Native cd) XS_LAMBDA {
+    const ShortPair halves = join_halves(_mm256_unpacklo_epi64(ab, cd), _mm256_unpackhi_epi64(ab, cd));
+    write(at, halves.even);
+    write(at + 2 * kLanes, halves.odd);
+  };
+  put(to, _mm256_unpacklo_epi32(a, b), _mm256_unpacklo_epi32(c, d));
+  put(to + kLanes, _mm256_unpackhi_epi32(a, b), _mm256_unpackhi_epi32(c, d));
+}
+XS_INLINE U8 to_bytes(Quad quad) {
+  const Native bytes = _mm256_packus_epi16(_mm256_packs_epi32(Native(quad.phase[0]), Native(quad.phase[1])),
+                                           _mm256_packs_epi32(Native(quad.phase[2]), Native(quad.phase[3])));
+  return U8(
+      _mm256_shuffle_epi8(bytes, pattern<Native, uint8_t>([](int i) { return i % 4 * 4 + i / 4 % 4; })));
+}
+
+XS_INLINE I32 multiply_pairs(I16 a, I16 b) { return I32(_mm256_madd_epi16(Native(a), Native(b))); }
+XS_INLINE U16 with_sign_of(U16 a, I16 signs) { return U16(_mm256_sign_epi16(Native(a), Native(signs))); }
 XS_INLINE U16 average(U16 a, U16 b) { return U16(_mm256_avg_epu16(Native(a), Native(b))); }
 XS_INLINE I16 multiply_fraction(I16 a, I16 b) { return I16(_mm256_mulhrs_epi16(Native(a), Native(b))); }
 XS_INLINE U16 magnitude(I16 a) { return U16(_mm256_abs_epi16(Native(a))); }
@@ -117,12 +150,19 @@ XS_INLINE U8 deal_eights(const uint8_t* from, unsigned lanes, U8 rest) {
       _mm256_blendv_epi8(_mm256_permutevar8x32_epi32(read<Native>(from), source), Native(rest), source));
 }
 
-XS_INLINE uint32_t negative_lanes(const Unit& a) {
-  return _mm256_movemask_epi8(in_order(_mm256_packs_epi16(Native(a.part[0]), Native(a.part[1]))));
-}
-XS_INLINE uint32_t nonzero_lanes(const Unit& a) {
-  const Native packed = in_order(_mm256_packs_epi16(Native(a.part[0]), Native(a.part[1])));
-  return ~_mm256_movemask_epi8(Native(I8(packed) == 0));
+XS_INLINE U8 gather_eights(U8 a, unsigned lanes) {
+  struct Gathers {
+    int32_t source[16][8];
+  };
+  static constexpr Gathers kGathers = [] {
+    Gathers gathers{};
+    for (int choice = 0; choice < 16; ++choice) {
+      for (int word = 0, next = 0; word < 8; ++word)
+        if (choice >> word / 2 & 1) gathers.source[choice][next++] = word;
+    }
+    return gathers;
+  }();
+  return U8(_mm256_permutevar8x32_epi32(Native(a), read<Native>(kGathers.source[lanes])));
 }
 
 // --- For vector_data.h. Each 128-bit lane holds four groups. ---
@@ -136,8 +176,9 @@ XS_INLINE ShortPair read_four_groups(const int16_t* from) {
   return {U16(read_halves(from, from + 16)), U16(read_halves(from + 8, from + 24))};
 }
 XS_INLINE void write_four_groups(int16_t* to, ShortPair groups) {
-  write(to, _mm256_inserti128_si256(Native(groups.even), _mm256_castsi256_si128(Native(groups.odd)), 1));
-  write(to + 16, _mm256_permute2x128_si256(Native(groups.even), Native(groups.odd), 0x31));
+  const ShortPair halves = join_halves(Native(groups.even), Native(groups.odd));
+  write(to, halves.even);
+  write(to + 16, halves.odd);
 }
 
 // Within each lane: interleaves, and joins signed words into bytes.
@@ -146,9 +187,6 @@ XS_INLINE ShortPair zip(U32 a, U32 b) {
 }
 XS_INLINE I8 pack_saturated(U16 a, U16 b) { return I8(_mm256_packs_epi16(Native(a), Native(b))); }
 XS_INLINE uint32_t top_bits(I8 a) { return _mm256_movemask_epi8(Native(a)); }
-
-// A word of `signs` may be zero only where that of `a` is.
-XS_INLINE U16 with_sign_of(U16 a, I16 signs) { return U16(_mm256_sign_epi16(Native(a), Native(signs))); }
 
 // A count above 63 gives any value.
 XS_INLINE U64 shift_left(U64 a, U64 counts) { return U64(_mm256_sllv_epi64(Native(a), Native(counts))); }

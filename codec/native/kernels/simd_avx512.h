@@ -5,7 +5,6 @@ namespace xs {
 namespace {
 
 constexpr const char* kTargetName = "avx512";
-constexpr bool kFastBitGather = true;
 using Native = __m512i;
 
 // --- 32-bit lanes ---
@@ -31,7 +30,8 @@ XS_INLINE U8 unzipped_to_bytes(I32 a, I32 b, I32 c, I32 d) {
       _mm512_permutexvar_epi32(pattern<Native, int32_t>([](int i) { return i % 4 * 4 + i / 4; }), bytes));
 }
 
-XS_INLINE void write_interleaved(int32_t* to, Pair pair) {
+XS_INLINE void write_interleaved(void* address, Pair pair) {
+  int32_t* const to = static_cast<int32_t*>(address);
   const auto pick = [&](I32 index) {
     return _mm512_permutex2var_epi32(Native(pair.even), Native(index), Native(pair.odd));
   };
@@ -71,6 +71,45 @@ XS_INLINE ShortPair read_deinterleaved(const uint16_t* from) {
           U16(_mm512_permutex2var_epi64(a, pattern<Native, int64_t>([](int i) { return 2 * i + 1; }), b))};
 }
 
+XS_INLINE Pair read_deinterleaved(const int32_t* from) {
+  return deinterleave(read<I32>(from), read<I32>(from + kLanes));
+}
+
+// Gives the first half of the result as `even`, and the second as `odd`.
+XS_INLINE ShortPair interleave(ShortPair pair) {
+  const Native low = _mm512_unpacklo_epi16(Native(pair.even), Native(pair.odd)),
+               high = _mm512_unpackhi_epi16(Native(pair.even), Native(pair.odd));
+  const auto pick = [&](I64 index) { return U16(_mm512_permutex2var_epi64(low, Native(index), high)); };
+  const I64 first = pattern<I64, int64_t>([](int i) { return i / 4 * 2 + i / 2 % 2 * 8 + i % 2; });
+  return {pick(first), pick(first + 4)};
+}
+XS_INLINE void write_interleaved(int32_t* to, Quad quad) {
+  const auto pick = [](I32 a, I32 b, int from) {
+    return I32(_mm512_permutex2var_epi32(
+        Native(a), Native(pattern<I32, int32_t>([](int i) { return i / 2 + i % 2 * 16; }) + from),
+        Native(b)));
+  };
+  for (int half = 0; half < 2; ++half) {
+    write_interleaved(to + half * kBlock, Pair{pick(quad.phase[0], quad.phase[2], 8 * half),
+                                               pick(quad.phase[1], quad.phase[3], 8 * half)});
+  }
+}
+// Interleaves, saturating to unsigned bytes.
+XS_INLINE U8 to_bytes(Quad quad) {
+  const Native bytes = _mm512_packus_epi16(_mm512_packs_epi32(Native(quad.phase[0]), Native(quad.phase[1])),
+                                           _mm512_packs_epi32(Native(quad.phase[2]), Native(quad.phase[3])));
+  return U8(
+      _mm512_shuffle_epi8(bytes, pattern<Native, uint8_t>([](int i) { return i % 4 * 4 + i / 4 % 4; })));
+}
+
+// A byte for each 32-bit lane.
+XS_INLINE U32 read_as_lanes(const uint8_t* from) { return U32(_mm512_cvtepu8_epi32(read<__m128i>(from))); }
+
+// The sum of the two products in each 32-bit lane.
+XS_INLINE I32 multiply_pairs(I16 a, I16 b) { return I32(_mm512_madd_epi16(Native(a), Native(b))); }
+// A word of `signs` may be zero only where that of `a` is.
+XS_INLINE U16 with_sign_of(U16 a, I16 signs) { return signs < 0 ? -a : a; }
+
 // (a + b + 1) >> 1 and (a * b + 2^14) >> 15, with no overflow on the way.
 XS_INLINE U16 average(U16 a, U16 b) { return U16(_mm512_avg_epu16(Native(a), Native(b))); }
 XS_INLINE I16 multiply_fraction(I16 a, I16 b) { return I16(_mm512_mulhrs_epi16(Native(a), Native(b))); }
@@ -86,8 +125,6 @@ XS_INLINE U8 look_up(U8 table, U8 index) { return U8(_mm512_shuffle_epi8(Native(
 
 // --- Bit masks, lowest bit first ---
 
-XS_INLINE uint64_t gather_bits(uint64_t bits, uint64_t mask) { return _pext_u64(bits, mask); }
-
 XS_INLINE U8 reverse_bits(U8 a) {
   return U8(_mm512_gf2p8affine_epi64_epi8(Native(a), _mm512_set1_epi64(0x8040201008040201), 0));
 }
@@ -97,6 +134,11 @@ XS_INLINE unsigned zero_eights(U8 a) { return _mm512_testn_epi64_mask(Native(a),
 // Deals runs of eight bytes out to the lanes whose bits are set; the others get `rest`.
 XS_INLINE U8 deal_eights(const uint8_t* from, unsigned lanes, U8 rest) {
   return U8(_mm512_mask_expand_epi64(Native(rest), lanes, read<Native>(from)));
+}
+
+// The reverse: the chosen lanes come first, and the rest is of no use.
+XS_INLINE U8 gather_eights(U8 a, unsigned lanes) {
+  return U8(_mm512_mask_compress_epi64(Native(a), lanes, Native(a)));
 }
 
 // Turns unary codes into bytes, and returns their end. May stop once `wanted` are there, or at a code

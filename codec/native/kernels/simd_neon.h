@@ -5,7 +5,6 @@ namespace xs {
 namespace {
 
 constexpr const char* kTargetName = "neon";
-constexpr bool kFastBitGather = false;
 
 XS_INLINE I32 shift_down(I32 a, I32 next) { return I32(vextq_s32(int32x4_t(a), int32x4_t(next), 1)); }
 XS_INLINE I32 shift_up(I32 before, I32 a) { return I32(vextq_s32(int32x4_t(before), int32x4_t(a), 3)); }
@@ -18,7 +17,8 @@ XS_INLINE U8 unzipped_to_bytes(I32 a, I32 b, I32 c, I32 d) {
   return U8(vuzp1q_u8(uint8x16_t(vuzp1q_u16(uint16x8_t(a), uint16x8_t(b))),
                       uint8x16_t(vuzp1q_u16(uint16x8_t(c), uint16x8_t(d)))));
 }
-XS_INLINE void write_interleaved(int32_t* to, Pair pair) {
+XS_INLINE void write_interleaved(void* address, Pair pair) {
+  int32_t* const to = static_cast<int32_t*>(address);
   write(to, vzip1q_s32(int32x4_t(pair.even), int32x4_t(pair.odd)));
   write(to + kLanes, vzip2q_s32(int32x4_t(pair.even), int32x4_t(pair.odd)));
 }
@@ -44,6 +44,33 @@ XS_INLINE ShortPair read_deinterleaved(const uint16_t* from) {
   return {U16(halves.val[0]), U16(halves.val[1])};
 }
 
+XS_INLINE Pair read_deinterleaved(const int32_t* from) {
+  const int32x4x2_t halves = vld2q_s32(from);
+  return {I32(halves.val[0]), I32(halves.val[1])};
+}
+
+XS_INLINE ShortPair interleave(ShortPair pair) {
+  return {U16(vzip1q_u16(uint16x8_t(pair.even), uint16x8_t(pair.odd))),
+          U16(vzip2q_u16(uint16x8_t(pair.even), uint16x8_t(pair.odd)))};
+}
+XS_INLINE void write_interleaved(int32_t* to, Quad quad) {
+  const int32x4_t a = int32x4_t(quad.phase[0]), b = int32x4_t(quad.phase[1]), c = int32x4_t(quad.phase[2]),
+                  d = int32x4_t(quad.phase[3]);
+  write_interleaved(to, Pair{I32(vzip1q_s32(a, c)), I32(vzip1q_s32(b, d))});
+  write_interleaved(to + kBlock, Pair{I32(vzip2q_s32(a, c)), I32(vzip2q_s32(b, d))});
+}
+XS_INLINE U8 to_bytes(Quad quad) {
+  const auto words = [&](int p) {
+    return vqmovun_high_s32(vqmovun_s32(int32x4_t(quad.phase[p])), int32x4_t(quad.phase[p + 1]));
+  };
+  const U8 order = pattern<U8, uint8_t>([](int i) { return i % 4 * 4 + i / 4; });
+  return U8(vqtbl1q_u8(vqmovn_high_u16(vqmovn_u16(words(0)), words(2)), uint8x16_t(order)));
+}
+
+XS_INLINE I32 multiply_pairs(I16 a, I16 b) {
+  return I32(vpaddq_s32(vmull_s16(vget_low_s16(int16x8_t(a)), vget_low_s16(int16x8_t(b))),
+                        vmull_high_s16(int16x8_t(a), int16x8_t(b))));
+}
 XS_INLINE U16 average(U16 a, U16 b) { return U16(vrhaddq_u16(uint16x8_t(a), uint16x8_t(b))); }
 XS_INLINE I16 multiply_fraction(I16 a, I16 b) { return I16(vqrdmulhq_s16(int16x8_t(a), int16x8_t(b))); }
 XS_INLINE U16 magnitude(I16 a) { return U16(vabsq_s16(int16x8_t(a))); }
@@ -75,17 +102,8 @@ XS_INLINE U8 deal_eights(const uint8_t* from, unsigned lanes, U8 rest) {
                 lanes & 2 ? read<uint64_t>(from + 8 * (lanes & 1)) : U64(rest)[1]});
 }
 
-XS_INLINE uint32_t negative_lanes(const Unit& a) {
-  const U16 bit = pattern<U16, uint16_t>([](int i) { return 1 << i; });
-  uint32_t lanes = 0;
-  for (int k = 0; k < kVectorsPerUnit; ++k) {
-    lanes |= uint32_t{vaddvq_u16(uint16x8_t(U16(I16(a.part[k]) >> 15) & bit))} << 8 * k;
-  }
-  return lanes;
-}
-XS_INLINE uint32_t nonzero_lanes(Unit a) {
-  for (U16& part : a.part) part = U16(part != 0);
-  return negative_lanes(a);
+XS_INLINE U8 gather_eights(U8 a, unsigned lanes) {
+  return lanes & 1 ? a : U8(vextq_u8(uint8x16_t(a), uint8x16_t(a), 8));
 }
 
 // --- For vector_data.h; simd_avx2.h says what each does. ---

@@ -77,6 +77,36 @@ class BitSink {
   unsigned held_ = 0;
 };
 
+// Calls visit(group) for the first group of every `kUnits` units in which a byte is above `floor`, or with
+// kAbove false, in which none is.
+template <bool kAbove, int kUnits, typename Visit>
+XS_INLINE void for_each_unit(const uint8_t* bytes, size_t groups, int floor, Visit visit) {
+  for (size_t first = 0; first < groups; first += 64 * kUnitGroups) {
+    const size_t count = lesser<size_t>((groups - first + kUnitGroups - 1) / kUnitGroups, 64);
+    uint64_t empty = 0;
+    for (size_t unit = 0; unit < count; unit += kUnitsPerVector) {
+      const U8 block = read<U8>(bytes + first + unit * kUnitGroups);
+      empty |= uint64_t{zero_eights(
+                   __builtin_constant_p(floor) && !floor ? block : subtract_to_zero(block, bytes_of(floor)))}
+               << unit;
+    }
+    const uint64_t present = ~uint64_t{0} >> (64 - count);
+    uint64_t above = ~empty & present;
+    if (kUnits == 2) above |= above >> 1;
+    for (uint64_t left = (kAbove ? above : ~above) & present & (kUnits == 2 ? 0x55 * kEachByte : present);
+         left; left &= left - 1)
+      visit(first + size_t(unsigned(__builtin_ctzll(left))) * kUnitGroups);
+  }
+}
+
+// The same for runs of kLanes groups, which may be less than a unit or more.
+template <bool kAbove, typename Visit>
+XS_INLINE void for_each_run(const uint8_t* bytes, size_t groups, int floor, Visit visit) {
+  for_each_unit<kAbove, (kLanes > kUnitGroups ? 2 : 1)>(bytes, groups, floor, [&](size_t group) XS_LAMBDA {
+    for (int part = 0; part < kUnitGroups; part += kLanes) visit(group + part);
+  });
+}
+
 XS_INLINE int units_of(unsigned groups) { return (groups + kUnitGroups - 1) / kUnitGroups; }
 
 }  // namespace

@@ -6,36 +6,36 @@
 namespace xs {
 namespace {
 
-// The bit lengths of kLanes groups, given their magnitudes.
-XS_INLINE I32 bit_lengths(U16 first, U16 second) {
-  const Pair halves = deinterleave(I32(first), I32(second));
-  const U32 pairs = U32(halves.even | halves.odd);
-  // The exponent of a float is a bit length; the added half makes it so for zero too.
-  const F32 bits = __builtin_convertvector(I32((pairs | pairs << 16) >> 16), F32) + 0.5f;
-  return (I32(bits) >> 23) - 126;
-}
-
-void count(const int16_t* coefficients, int units, uint8_t* counts) {
+// The bit length of each group's largest magnitude, to which `margin` is added; 15 at most.
+template <bool kHasMargin>
+XS_INLINE void count_with_margin(const int16_t* coefficients, int units, int margin, uint8_t* counts) {
   // The exponent of a float is a bit length. What lies below the top 16 bits does not change it.
-  const auto exponents = [](const int16_t* from) XS_LAMBDA {
-    const Pair halves = unzip(magnitude(read<I16>(from)), magnitude(read<I16>(from + kBlock)));
-    const I32 pairs = halves.even | halves.odd;
-    return I32(U32(__builtin_convertvector(pairs | pairs << 16, F32)) >> 23);
+  const auto exponents = [margin](Pair magnitudes) XS_LAMBDA {
+    const U16 pairs = greater(U16(magnitudes.even), U16(magnitudes.odd));
+    U16 largest = greater(pairs, U16(U32(pairs) << 16));
+    if (kHasMargin) largest = lesser(largest + words_of(margin), words_of(INT16_MAX));
+    return I32(U32(__builtin_convertvector(I32(largest), F32)) >> 23);
   };
+  const auto at = [&](ptrdiff_t group)
+                      XS_LAMBDA { return magnitude(read<I16>(coefficients + group * kGroupSize)); };
+  const auto unzipped = [&](ptrdiff_t group)
+                            XS_LAMBDA { return exponents(unzip(at(group), at(group + kLanes / 2))); };
+  constexpr int kExponentOfZero = 127 + 15;
   const ptrdiff_t groups = units * kUnitGroups;
   ptrdiff_t group = 0;
   for (; group + kBytes <= groups; group += kBytes) {
-    const int16_t* from = coefficients + group * kGroupSize;
-    write(counts + group,
-          subtract_to_zero(unzipped_to_bytes(exponents(from), exponents(from + 2 * kBlock),
-                                             exponents(from + 4 * kBlock), exponents(from + 6 * kBlock)),
-                           bytes_of(142)));
+    const U8 bytes = unzipped_to_bytes(unzipped(group), unzipped(group + kLanes),
+                                       unzipped(group + 2 * kLanes), unzipped(group + 3 * kLanes));
+    write(counts + group, subtract_to_zero(bytes, bytes_of(kExponentOfZero)));
   }
   for (; group < groups; group += kLanes) {
-    const int16_t* from = coefficients + group * kGroupSize;
-    write_narrowed(counts + group,
-                   bit_lengths(magnitude(read<I16>(from)), magnitude(read<I16>(from + kBlock))));
+    const I32 lanes = exponents(deinterleave(I32(at(group)), I32(at(group + kLanes / 2))));
+    write_narrowed(counts + group, greater(lanes - kExponentOfZero, I32{}));
   }
+}
+
+void count(const int16_t* coefficients, int units, uint8_t* counts) {
+  count_with_margin<false>(coefficients, units, 0, counts);
 }
 
 int price(const uint8_t* counts, int units, int truncation, const uint8_t* prices) {
@@ -77,34 +77,48 @@ void predict(const uint8_t* counts, const CodedLine& given, ModeBits& modes) {
   write(&modes.bits[2], sum_lanes(significant) + units_of(line.groups) * 0x100000001);
 }
 
+// The unary codes of each unit, given their lengths, which are 0 for groups that have none.
+XS_INLINE U64 unary_codes(U8 lengths, U64 totals) {
+  U64 ends = U64{} + 1;  // a bit just past each code
+#pragma GCC unroll 8
+  for (int g = kUnitGroups - 1; g >= 0; --g) {
+    const U8 only_group = pattern<U8, uint8_t>([](int i) { return i % 8 ? 0x80 : i % 16; }) + bytes_of(g);
+    ends = ends << U64(look_up(lengths, only_group)) | 1;
+  }
+  return (((U64{} + 1) << (totals & 63)) - 1) ^ ends >> 1;
+}
+
 SizePair write_counts(const CodedPacket& packet, uint8_t* out) {
-  const size_t units = packet.units;
-  uint8_t* const masks = packet.scratch;
-  BitSink flags(masks + units * kUnitGroups + kSlack), counts(masks + units * (kUnitGroups + 1) + 2 * kSlack);
-  // A code's length as that many low bits; zero for a group that has no code.
-  const U8 length_masks = pattern<U8, uint8_t>([](int i) { return i % 16 < 7 ? (2 << i % 16) - 1 : 0xFF; });
+  const size_t room = packet.units * kUnitGroups + kSlack;
+  uint8_t *const lengths = packet.scratch, *const codes = lengths + room, *const totals = codes + room;
+  BitSink flags(totals + room), counts(totals + room + packet.units + kSlack);
+  size_t end = 0;  // of the lengths of the units that are coded
   for (int i = 0; i < packet.line_count; ++i) {
     const CodedLine line = packet.lines[i];
     const uint8_t* numbers = line.predicted ? line.residuals : line.planes;
-    for (int group = 0; group < line.groups; group += kBytes) {
-      U8 coded = first_bytes(line.groups - group);
-      if (line.significance) {
-        const U8 planes = read<U8>(line.planes + group);
-        const int count = lesser(units_of(line.groups - group), kUnitsPerVector);
-        flags.put(zero_eights(planes) & ((1u << count) - 1), count);
-        coded &= U8(U64(planes) != 0);
-      }
-      write(masks + group, look_up(length_masks, lesser(read<U8>(numbers + group), bytes_of(7))) & coded);
+    const unsigned may_skip = -unsigned{line.significance};
+    for (ptrdiff_t group = 0; group < line.groups; group += kBytes) {
+      const unsigned count = units_of(lesser<ptrdiff_t>(line.groups - group, kBytes)),
+                     present = (1u << count) - 1;
+      const unsigned skipped = zero_eights(read<U8>(line.planes + group)) & present & may_skip;
+      flags.put(skipped, count & may_skip);
+      write(lengths + end, gather_eights((read<U8>(numbers + group) + 1) & first_bytes(line.groups - group),
+                                         present ^ skipped));
+      end += kUnitGroups * __builtin_popcount(present ^ skipped);
     }
-    for (ptrdiff_t group = 0; group < line.groups; group += kUnitGroups) {
-      const uint64_t mask = read<uint64_t>(masks + group);
-      if (kFastBitGather && __builtin_expect(!(mask & 0x80 * kEachByte), 1)) {
-        counts.put(gather_bits(mask >> 1 & 0x7F * kEachByte, mask), __builtin_popcountll(mask));
-      } else if (mask) {
-        for (int g = group; g < lesser<int>(group + kUnitGroups, line.groups); ++g) {
-          counts.put((uint64_t{1} << numbers[g]) - 1, numbers[g] + 1);
-        }
-      }
+  }
+  write(lengths + end, U8{});
+  for (size_t at = 0; at < end; at += kBytes) {
+    const U8 block = read<U8>(lengths + at);
+    write(totals + at, sum_eights(block));
+    write(codes + at, unary_codes(block, sum_eights(block)));
+  }
+  for (size_t at = 0; at < end; at += kUnitGroups) {
+    if (const uint64_t total = read<uint64_t>(totals + at); __builtin_expect(total <= 56, 1)) {
+      counts.put(read<uint64_t>(codes + at), total);
+    } else {
+      for (int g = 0; g < kUnitGroups; ++g)
+        counts.put(((uint64_t{1} << lengths[at + g]) - 1) >> 1, lengths[at + g]);
     }
   }
   const size_t flag_size = flags.finish(out);

@@ -58,18 +58,20 @@ XS_INLINE uint64_t read_apart(const uint8_t* from) {
   return read<uint64_t>(from);
 }
 
-// Calls visit(group) for each unit of the line that is not empty.
-template <typename Visit>
-XS_INLINE void for_each_coded_unit(const CodedLine& line, Visit visit) {
-  const size_t groups = line.groups;
-  for (size_t first = 0; first < groups; first += 64 * kUnitGroups) {
-    const size_t count = lesser<size_t>((groups - first + kUnitGroups - 1) / kUnitGroups, 64);
-    uint64_t empty = 0;
-    for (size_t unit = 0; unit < count; unit += kUnitsPerVector)
-      empty |= uint64_t{zero_eights(read<U8>(line.planes + first + unit * kUnitGroups))} << unit;
-    for (uint64_t left = ~empty & ~uint64_t{0} >> (64 - count); left; left &= left - 1)
-      visit(first + size_t(unsigned(__builtin_ctzll(left))) * kUnitGroups);
+XS_INLINE void write_both(void* to, ShortPair vectors) {
+  write(to, vectors.even);
+  write(static_cast<uint8_t*>(to) + kBytes, vectors.odd);
+}
+
+// A bit for each word of a unit: the top bit of test(word), which sees it saturated to a byte.
+template <typename Test>
+XS_INLINE uint32_t lanes_where(const void* unit, Test test) {
+  uint32_t lanes = 0;
+  for (int k = 0; k < kHalves; ++k) {
+    const ShortPair groups = read_four_groups(static_cast<const int16_t*>(unit) + 16 * k);
+    lanes |= top_bits(test(pack_saturated(groups.even, groups.odd))) << 16 * k;
   }
+  return lanes;
 }
 
 // Appends to the four streams at once, and keeps them as 64-bit words until it finishes.
@@ -137,18 +139,21 @@ XS_INLINE void quantise_shallow_unit(const CodedLine& line, size_t group, uint8_
 
 template <bool kUniform, bool kSeparateSigns>
 XS_INLINE void quantise_deep_unit(const CodedLine& line, size_t group, uint8_t* out, BitSink& signs) {
-  const Quantiser<kUniform> quantiser(line.truncation);
-  Unit coefficients, values;
-  for (int k = 0; k < kVectorsPerUnit; ++k) {
-    const PlaneCounts kept(read<uint64_t>(line.planes + group), k);
-    coefficients.part[k] = read<U16>(line.coefficients + group * kGroupSize + k * kBlock);
-    values.part[k] = quantiser.value(magnitude(I16(coefficients.part[k])), kept);
-    if (!kSeparateSigns) values.part[k] |= U16(I16(coefficients.part[k]) < 0) & kept.two_to_n() & 0xFFFE;
-    write(out + k * kBytes, values.part[k]);
+  const int16_t* const coefficients = line.coefficients + group * kGroupSize;
+  for (int k = 0; k < kHalves; ++k) {
+    const U32 planes = read_as_lanes(line.planes + group + 4 * k);
+    const Quantiser<kUniform> quantiser(line.truncation, planes);
+    const U16 sign = kSeparateSigns ? U16{} : U16(in_both_halves(1) << planes) & 0xFFFE;
+    const auto value = [&](U16 given) XS_LAMBDA {
+      return -quantiser.minus_value(magnitude(I16(given))) | (U16(I16(given) < 0) & sign);
+    };
+    const ShortPair given = read_deinterleaved(coefficients + 16 * k);
+    write_both(out + 32 * k, interleave({value(given.even), value(given.odd)}));
   }
-  const uint32_t nonzero = nonzero_lanes(values);
-  if (kSeparateSigns)
-    signs.put(gather_bits(negative_lanes(coefficients), nonzero), __builtin_popcount(nonzero));
+  if (!kSeparateSigns) return;
+  const uint32_t nonzero = lanes_where(out, [](I8 bytes) XS_LAMBDA { return bytes != 0; });
+  signs.put(gather_bits(lanes_where(coefficients, [](I8 bytes) XS_LAMBDA { return bytes; }), nonzero),
+            __builtin_popcount(nonzero));
 }
 
 XS_INLINE void put_deep_unit(const uint8_t* values, uint64_t lengths, StreamSink& data) {
@@ -170,7 +175,7 @@ SizePair write_data_as(const CodedPacket& packet, uint8_t* out) {
   for (int i = 0; i < packet.line_count; ++i) {
     const CodedLine line = packet.lines[i];
     const int most_planes = lesser(6 + kSeparateSigns, 14 - line.truncation);
-    for_each_coded_unit(line, [&](size_t group) XS_LAMBDA {
+    for_each_unit<true, 1>(line.planes, line.groups, 0, [&](size_t group) XS_LAMBDA {
       const uint64_t planes = read_apart(line.planes + group);
       if (__builtin_expect(above(planes, most_planes) != 0, 0)) {
         quantise_deep_unit<kUniform, kSeparateSigns>(line, group, values, signs);
@@ -212,7 +217,7 @@ SizePair write_data(const CodedPacket& packet, uint8_t* out) {
 template <bool kUniform, bool kSeparateSigns>
 XS_INLINE uint32_t read_shallow_unit(const CodedLine& line, size_t group, const uint8_t* const (&windows)[2],
                                      uint64_t rests) {
-  // See PlaneCounts::repeater(); for 1 to 8 planes.
+  // See Quantiser::repeater(); for 1 to 8 planes.
   const U8 repeaters = U8(pattern<U16, uint16_t>([](int i) { return 65536 / ((4 << i % 8) - 1); }));
   uint32_t zero = 0;
   for (int k = 0; k < kHalves; ++k) {
@@ -241,24 +246,27 @@ XS_INLINE uint32_t read_shallow_unit(const CodedLine& line, size_t group, const 
 template <bool kUniform, bool kSeparateSigns>
 XS_INLINE uint32_t read_deep_unit(const CodedLine& line, size_t group, const uint8_t* streams,
                                   size_t position) {
-  const uint64_t planes = read<uint64_t>(line.planes + group);
-  const Quantiser<kUniform> quantiser(line.truncation);
-  Unit values;
-  for (int k = 0; k < kVectorsPerUnit; ++k) {
-    U64 words;  // for each group, the next 16 bits of each stream
-    for (int g = 0; g < kBytes / 8; ++g) {
-      const U8 by_stream = pattern<U8, uint8_t>([](int i) { return (3 - i % 4) * 4 + i / 4 % 4; });
-      const U32 bits = U32(look_up(read_table(streams + position / 8 * 4), by_stream)) << position % 8;
-      words[g] =
-          U64(look_up(U8(bits), pattern<U8, uint8_t>([](int i) { return i / 2 % 4 * 4 + 2 + i % 2; })))[0];
-      position += byte_at(lengths_of<kSeparateSigns>(planes), k * kBytes / 8 + g);
-    }
-    const PlaneCounts kept(planes, k);
-    values.part[k] = quantiser.restore(multiply_high(U16(words) << !kSeparateSigns, kept.two_to_n()), kept);
-    write(line.coefficients + group * kGroupSize + k * kBlock,
-          kSeparateSigns ? values.part[k] : with_sign_of(values.part[k], I16(words)));
+  const uint64_t lengths = lengths_of<kSeparateSigns>(read<uint64_t>(line.planes + group));
+  int16_t* const coefficients = line.coefficients + group * kGroupSize;
+  // For each group, the next 16 bits of each stream.
+  for (int g = 0; g < kUnitGroups; position += byte_at(lengths, g++)) {
+    const U8 by_stream = pattern<U8, uint8_t>([](int i) { return (3 - i % 4) * 4 + i / 4 % 4; });
+    const U32 bits = U32(look_up(read_table(streams + position / 8 * 4), by_stream)) << position % 8;
+    const U8 upper_halves = pattern<U8, uint8_t>([](int i) { return i / 2 % 4 * 4 + 2 + i % 2; });
+    write(coefficients + g * kGroupSize, U64(look_up(U8(bits), upper_halves))[0]);
   }
-  return nonzero_lanes(values);
+  for (int k = 0; k < kHalves; ++k) {
+    const U32 planes = read_as_lanes(line.planes + group + 4 * k);
+    const Quantiser<kUniform> quantiser(line.truncation, planes);
+    const auto restore = [&](U16 bits) XS_LAMBDA {
+      const U16 magnitudes =
+          quantiser.restore(-multiply_high(bits << !kSeparateSigns, U16(in_both_halves(1) << planes)));
+      return kSeparateSigns ? magnitudes : with_sign_of(magnitudes, I16(bits));
+    };
+    const ShortPair bits = read_deinterleaved(coefficients + 16 * k);
+    write_both(coefficients + 16 * k, interleave({restore(bits.even), restore(bits.odd)}));
+  }
+  return lanes_where(coefficients, [](I8 bytes) XS_LAMBDA { return bytes != 0; });
 }
 
 // A unit whose signs are still to come.
@@ -306,7 +314,7 @@ bool read_data_as(const CodedPacket& packet, Span data, Span signs) {
   uint8_t* list_end = scratch.list;
   for (int i = 0; i < packet.line_count; ++i) {
     const CodedLine line = packet.lines[i];
-    for_each_coded_unit(line, [&](size_t group) XS_LAMBDA {
+    for_each_unit<true, 1>(line.planes, line.groups, 0, [&](size_t group) XS_LAMBDA {
       const uint64_t lengths = lengths_of<kSeparateSigns>(read_apart(line.planes + group));
       const uint64_t ends = (lengths + position % 8) * kEachByte;
       const uint64_t second_start = ends >> 24 & 0xF8;

@@ -127,13 +127,13 @@ void split_short_as(const ShortSplit& job) {
                                        kLowIsBand ? reinterpret_cast<uint16_t*>(job.low_band) : job.low;
   int16_t* const high = job.high_band;
   const int width = job.width;
-  const RowAhead ahead = job.ahead;
+  Prefetcher<2 * kBlock> ahead(job.ahead, line);
   line[width] = line[width - 2];
   line[width + 1] = line[width > 2 ? width - 3 : 1];
   ShortPair block = read_deinterleaved(line);
   U16 before = half_detail(words_of(line[0]), words_of(line[1]), words_of(line[2]));
   const auto advance = [&](ptrdiff_t i) XS_LAMBDA {
-    for (int x = 0; x < 2 * kBlock; x += 32) prefetch(ahead, 2 * i + x);
+    ahead.advance();
     const ShortPair next = read_deinterleaved(line + 2 * (i + kBlock));
     const U16 detail = half_detail(block.even, block.odd, shift_down(block.even, next.even));
     const U16 smooth = (block.even + average(shift_up(before, detail), detail)) ^ kShortZero;

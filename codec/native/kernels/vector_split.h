@@ -12,9 +12,7 @@ class BlockReader {
   explicit BlockReader(Scaling scaling)
       : highest_(words_of(scaling.highest)), shift_(U32{} + scaling.shift) {}
 
-  XS_INLINE Pair operator()(const int32_t* from) const {
-    return deinterleave(read<I32>(from), read<I32>(from + kLanes));
-  }
+  XS_INLINE Pair operator()(const int32_t* from) const { return read_deinterleaved(from); }
   XS_INLINE Pair operator()(const uint16_t* from) { return scale(read<U16>(from)); }
   XS_INLINE Pair operator()(const uint8_t* from) { return scale(read_widened(from)); }
 
@@ -96,6 +94,7 @@ uint32_t split_rows(const Split job) {
   BlockReader reader(job.scaling);
   const CoefficientWriter writer(job.fraction_bits);
 
+  Prefetcher<kBlock> ahead[] = {{job.ahead[0], job.state}, {job.ahead[1], job.state}};
   Pair low, high;
   const auto lift = [&](I32 a, I32 b, I32 c, int32_t* state, I32& low_out, I32& high_out) XS_LAMBDA {
     const I32 above = read<I32>(state);
@@ -114,7 +113,7 @@ uint32_t split_rows(const Split job) {
   vertical(0, whole == 0);
   RowSplitter low_row(low), high_row(high);
   const auto step = [&]<bool kNearEnd>(ptrdiff_t x) XS_LAMBDA {
-    for (const RowAhead row : job.ahead) prefetch(row, x);
+    for (auto& row : ahead) row.advance();
     vertical(x + kBlock, kNearEnd);
     const Pair upper = low_row.advance(low), lower = high_row.advance(high);
     write(job.ll + x / 2, upper.even);
@@ -169,9 +168,10 @@ uint32_t load_lines(const void* const* samples, int width, Scaling scaling, int3
       write_interleaved(to[0] + x, block_of(0));
     } else {
       const Pair r = block_of(0), g = block_of(1), b = block_of(2);
-      write_interleaved(to[0] + x, {(r.even + 2 * g.even + b.even) >> 2, (r.odd + 2 * g.odd + b.odd) >> 2});
-      write_interleaved(to[1] + x, {b.even - g.even, b.odd - g.odd});
-      write_interleaved(to[2] + x, {r.even - g.even, r.odd - g.odd});
+      write_interleaved(to[0] + x,
+                        Pair{(r.even + 2 * g.even + b.even) >> 2, (r.odd + 2 * g.odd + b.odd) >> 2});
+      write_interleaved(to[1] + x, Pair{b.even - g.even, b.odd - g.odd});
+      write_interleaved(to[2] + x, Pair{r.even - g.even, r.odd - g.odd});
     }
   };
   ptrdiff_t x = 0;

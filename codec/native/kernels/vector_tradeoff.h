@@ -7,56 +7,61 @@
 namespace xs {
 namespace {
 
-// The planes that each group needs once values within a quarter of a step round up.
-XS_INLINE void generous_planes(const int16_t* coefficients, int units, int truncation, uint8_t* planes) {
-  const U16 quarter = words_of(1 << truncation >> 2);
-  for (int group = 0; group < units * kUnitGroups; group += kLanes) {
-    const int16_t* from = coefficients + group * kGroupSize;
-    const I32 counts =
-        bit_lengths(magnitude(read<I16>(from)) + quarter, magnitude(read<I16>(from + kBlock)) + quarter);
-    write_narrowed(planes + group, greater(lesser(counts, I32{} + 15) - truncation, I32{}));
-  }
+// A group is given the planes that it needs once values within a quarter of a step round up.
+XS_INLINE int generosity(int truncation) { return 1 << truncation >> 2; }
+
+XS_INLINE ShortPair read_magnitudes(const int16_t* from) {
+  const ShortPair halves = read_deinterleaved(from);
+  return {magnitude(I16(halves.even)), magnitude(I16(halves.odd))};
 }
 
-// The plane counts of the vector of coefficients that starts at `group`.
-XS_INLINE PlaneCounts planes_at(const uint8_t* planes, int group) {
-  return {read<uint64_t>(planes + group), 0};
-}
+// Errors against the step; see kStepSquared.
+class ErrorScale {
+ public:
+  XS_INLINE explicit ErrorScale(int truncation)
+      : farthest_(words_of(lesser((2 << truncation) - 1, 0x7FFF))), factor_(words_of(32768 >> truncation)) {}
+
+  XS_INLINE I16 operator()(U16 magnitudes, U16 restored) const {
+    return I16(lesser(magnitude(I16(magnitudes - restored)), farthest_) * factor_ >> 9);
+  }
+
+ private:
+  U16 farthest_, factor_;
+};
 
 template <bool kUniform>
 void trade_off_as(const TradeOff job) {
   const int groups = job.units * kUnitGroups;
-  uint8_t *const planes = job.counts, *const worths = job.scratch;
-  generous_planes(job.coefficients, job.units, job.truncation, planes);
+  uint8_t *const counts = job.counts, *const worths = job.scratch;
+  count_with_margin<true>(job.coefficients, job.units, generosity(job.truncation), counts);
 
-  const Quantiser<kUniform> quantiser(job.truncation);
+  const ErrorScale scale(job.truncation);
   const U16 sign_price = words_of(job.separate_signs ? job.bit_price : 0);
-  const U16 group_signs = words_of(job.separate_signs ? 0 : job.bit_price);
+  const I32 group_signs = I32{} + (job.separate_signs ? 0 : kGroupSize * job.bit_price);
   const I32 to_eighths = I32{} + 8 * 65536 / job.bit_price;
-  const auto gains = [&](int group) XS_LAMBDA {
-    const U16 magnitudes = magnitude(read<I16>(job.coefficients + group * kGroupSize));
-    const auto cost = [&](const PlaneCounts& kept) XS_LAMBDA {
-      const U16 values = quantiser.value(magnitudes, kept);
-      return quantiser.squared_error(magnitudes, quantiser.restore(values, kept)) +
-             (U16(values != 0) & sign_price);
+  for_each_run<true>(counts, groups, job.truncation, [&](size_t group) XS_LAMBDA {
+    const ShortPair magnitudes = read_magnitudes(job.coefficients + group * kGroupSize);
+    const auto cost = [&](U32 planes) XS_LAMBDA {
+      const Quantiser<kUniform> quantiser(job.truncation, planes);
+      const U16 even = quantiser.minus_value(magnitudes.even), odd = quantiser.minus_value(magnitudes.odd);
+      const I16 even_error = scale(magnitudes.even, quantiser.restore(even)),
+                odd_error = scale(magnitudes.odd, quantiser.restore(odd));
+      const I16 minus_signs = greater(I16(even), I16{} - 1) + greater(I16(odd), I16{} - 1);
+      return multiply_pairs(even_error, even_error) + multiply_pairs(odd_error, odd_error) -
+             multiply_pairs(minus_signs, I16(sign_price));
     };
-    const PlaneCounts all = planes_at(planes, group), fewer = all.one_fewer();
-    return I32(cost(fewer) - cost(all) - (U16(fewer.two_to_n() == 1) & group_signs));
-  };
-  const auto add_halves = [](I32 words) XS_LAMBDA { return (words << 16 >> 16) + (words >> 16); };
-  for (int group = 0; group < groups; group += kLanes) {
-    if (!(read<uint64_t>(planes + group) | read<uint64_t>(planes + group + (kLanes - 1) / 8 * 8))) continue;
-    const Pair halves = deinterleave(add_halves(gains(group)), add_halves(gains(group + kLanes / 2)));
-    write_narrowed(worths + group,
-                   lesser(greater((halves.even + halves.odd) * to_eighths >> 16, I32{}), I32{} + 255));
-  }
+    const U32 planes = U32(subtract_to_zero(U8(read_as_lanes(counts + group)), U8(U32{} + job.truncation)));
+    const U32 fewer = U32(subtract_to_zero(U8(planes), U8(U32{} + 1)));
+    const I32 gain = cost(fewer) - cost(planes) - ((fewer == 0) & group_signs);
+    write_narrowed(worths + group, lesser(greater(gain * to_eighths >> 16, I32{}), I32{} + 255));
+  });
 
   for (int group = 0; group < groups; group += kBytes) {
-    const U8 all = read<U8>(planes + group);
+    const U8 all = subtract_to_zero(read<U8>(counts + group), bytes_of(job.truncation));
     const U8 surplus = subtract_to_zero(read<U8>(worths + group), bytes_of(8 * kPlaneBits)) & U8(all != 0);
     const U8 kept = subtract_to_zero(all, U8(surplus == 0) & 1);
     const U64 profit = sum_eights(surplus | U8(I8(all) > 1));
-    write(job.counts + group, (kept & U8(I64(profit) >= 8 * kUnitBits)) + bytes_of(job.truncation));
+    write(counts + group, (kept & U8(I64(profit) >= 8 * kUnitBits)) + bytes_of(job.truncation));
   }
 }
 
@@ -64,23 +69,28 @@ void trade_off(const TradeOff& job) { job.uniform ? trade_off_as<true>(job) : tr
 
 template <bool kUniform>
 Fit fit_as(const int16_t* coefficients, int units, int truncation) {
-  uint8_t planes[kMostFitUnits * kUnitGroups + kSlack];
-  generous_planes(coefficients, units, truncation, planes);
-  const Quantiser<kUniform> quantiser(truncation);
-  U16 counts{}, errors{};
-  for (int group = 0; group < units * kUnitGroups; group += kLanes / 2) {
-    const U16 magnitudes = magnitude(read<I16>(coefficients + group * kGroupSize));
-    const PlaneCounts kept = planes_at(planes, group);
-    const U16 error =
-        quantiser.squared_error(magnitudes, quantiser.restore(quantiser.value(magnitudes, kept), kept));
-    const U16 telling = U16(magnitudes >= words_of(1 << truncation >> 1));
-    counts -= telling;
-    errors += lesser(error, words_of(kStepSquared / 4)) & telling;
+  uint8_t counts[kMostFitUnits * kUnitGroups + kSlack];
+  count_with_margin<true>(coefficients, units, generosity(truncation), counts);
+  const ErrorScale scale(truncation);
+  I16 minus_telling{};
+  I32 errors{};
+  for (int group = 0; group < units * kUnitGroups; group += kLanes) {
+    const ShortPair halves = read_magnitudes(coefficients + group * kGroupSize);
+    const U16 exists = kLanes > kUnitGroups ? U16(first_bytes(4 * (units * kUnitGroups - group))) : ~U16{};
+    const Quantiser<kUniform> quantiser(
+        truncation, U32(subtract_to_zero(U8(read_as_lanes(counts + group)), U8(U32{} + truncation))));
+    const auto add = [&](U16 magnitudes) XS_LAMBDA {
+      const I16 telling = I16(magnitudes & exists) > I16(words_of((1 << truncation >> 1) - 1));
+      const I16 error =
+          lesser(scale(magnitudes, quantiser.restore(quantiser.minus_value(magnitudes))), I16{} + 32) &
+          telling;
+      minus_telling += telling;
+      errors += multiply_pairs(error, error);
+    };
+    add(halves.even), add(halves.odd);
   }
-  const auto sum_words = [](U16 words) XS_LAMBDA {
-    return static_cast<int>(sum_lanes(sum_eights(U8(words & 0xFF)) + (sum_eights(U8(words >> 8)) << 8)));
-  };
-  return {sum_words(counts), sum_words(errors)};
+  const auto sum = [](I32 lanes) XS_LAMBDA { return int(sum_lanes(U64(lanes)) * 0x100000001 >> 32); };
+  return {sum(multiply_pairs(minus_telling, I16{} - 1)), sum(errors)};
 }
 
 Fit fit(const int16_t* coefficients, int units, int truncation, bool uniform) {

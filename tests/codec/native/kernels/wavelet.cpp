@@ -53,8 +53,9 @@ Line random_line(Trial& trial, int width) {
 }
 // As the encoder keeps a band's lines: zero up to the end of the unit, where the next line starts.
 Band empty_band(int width) { return Band(round_up(width, kUnitSize)); }
+// As the decoder keeps them. The line starts at [1].
 Band random_band(Trial& trial, int width) {
-  return trial.values<int16_t>(round_up(width, kUnitSize) + kSlack, -INT16_MAX, INT16_MAX);
+  return trial.values<int16_t>(1 + round_up(width, kUnitSize) + kSlack, -INT16_MAX, INT16_MAX);
 }
 void expect_band(Trial& trial, const Band& band) { trial.expect(band.data(), band.size()); }
 
@@ -153,7 +154,7 @@ void check_widen(Trial& trial) {
   const Band band = random_band(trial, trial.width);
   Line out(padded_width(trial.width));
   const int bits = trial.choose("fraction bits", 0, 8, kFractionBits), offset = trial.between(0, 1 << 19);
-  trial.run(trial.width, [&] { trial.kernels.widen(band.data(), trial.width, offset, bits, out.data()); });
+  trial.run(trial.width, [&] { trial.kernels.widen(&band[1], trial.width, offset, bits, out.data()); });
   trial.expect(out.data(), trial.width);
 }
 
@@ -161,7 +162,7 @@ void check_merge_1d(Trial& trial) {
   const int width = trial.width, bits = trial.choose("fraction bits", 0, 8, kFractionBits);
   Line low = random_line(trial, (width + 1) / 2), out(padded_width(width));
   Band high = random_band(trial, width / 2);
-  trial.run(width, [&] { trial.kernels.merge_1d(low.data(), high.data(), width, bits, out.data()); });
+  trial.run(width, [&] { trial.kernels.merge_1d(low.data(), &high[1], width, bits, out.data()); });
   trial.expect(out.data(), width);
 }
 
@@ -178,7 +179,7 @@ void check_merge_2d(Trial& trial) {
   step_down(trial, [&](bool first, bool alone) {
     const bool flush = alone && !first && trial.choose("flush", 0, 1, 0);
     trial.kernels.merge_2d({rows.type, rows.at[0], rows.at[1], width, first, alone && !first && !flush, flush,
-                            state.data(), ll.data(), hl.data(), lh.data(), hh.data(), rows.scaling, bits});
+                            state.data(), ll.data(), &hl[1], &lh[1], &hh[1], rows.scaling, bits});
     if (!first && !trial.timed) rows.expect(trial, 0);
     if (!flush && !trial.timed) rows.expect(trial, 1);
   });

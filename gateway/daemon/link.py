@@ -240,7 +240,7 @@ class Link:
     def runs(self, job: Job) -> bool:
         """Whether opening the job afresh would gain nothing."""
         output = self._now.output
-        return job == self._job and not (self.failure or self._ending or (output and output.failure))
+        return job == self._now.job and not (self.failure or self._ending or (output and output.failure))
 
     async def load(self) -> None:
         """Reads the profile for the first time."""

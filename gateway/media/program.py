@@ -123,7 +123,7 @@ class ProgramSource(FrameSource):
             picture = picture.to_av()
         if isinstance(picture, Sequence | np.ndarray):
             return self._copy(picture)
-        return self._converted(picture)
+        return self._converted(picture) if hasattr(picture, "reformat") else self._copy([picture])
 
     def _converted(self, frame: "av.VideoFrame") -> Planes:
         from xsgate.gateway.media.conversion import colour

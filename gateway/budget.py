@@ -9,7 +9,7 @@ from xsgate.gateway import sdi
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.planning import Load, largest_size, link_of, load_of, picture_size, plan, raster_of
 from xsgate.gateway.profile import Profile
-from xsgate.gateway.profile.link import ETHERNET, SDI, Link
+from xsgate.gateway.profile.link import ETHERNET, SDI, Carrier
 from xsgate.gateway.profile.raster import raster_name
 
 _VISUALLY_LOSSLESS_RATIO = 6
@@ -44,13 +44,13 @@ class Budget:
     mapping_mbps: float | None = None  # the codestreams and audio that the SDI mapping puts in it
 
 
-def _least_link(link: Link, load: Load) -> Link | None:
+def _least_link(link: Carrier, load: Load) -> Carrier | None:
     """The slowest link of the same family that carries the load."""
     links = (link.replace(type=name) for name in (SDI if link.type in SDI else ETHERNET))
     return next((link for link in links if load.headroom(link) >= 0), None)
 
 
-def _max_bpp(profile: Profile, link: Link) -> float:
+def _max_bpp(profile: Profile, link: Carrier) -> float:
     bpp = Fraction(800 * largest_size(profile, link) // profile.video.picture_pixels, 100)
     if not bpp:
         return 0
@@ -117,7 +117,7 @@ def _latency(profile: Profile) -> dict[str, Any]:
     }
 
 
-def _bandwidth_advice(profile: Profile, link: Link, load: Load, max_bpp: float) -> str:
+def _bandwidth_advice(profile: Profile, link: Carrier, load: Load, max_bpp: float) -> str:
     changes = []
     if max_bpp:
         ratio = float(profile.video.format.bits_per_pixel) / max_bpp

@@ -10,7 +10,7 @@ from xsgate import codec
 from xsgate.gateway import sdi
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.profile import Profile, Video
-from xsgate.gateway.profile.link import SDI, Link
+from xsgate.gateway.profile.link import SDI, Carrier
 from xsgate.gateway.profile.raster import cable_of, raster_name, stated_raster, usual_raster
 from xsgate.transport import pacing
 
@@ -33,7 +33,7 @@ class Load(NamedTuple):
     def payload(self) -> float:
         return self.video + self.audio + self.ancillary
 
-    def headroom(self, link: Link) -> float:
+    def headroom(self, link: Carrier) -> float:
         if link.type in SDI:
             return self.mapped_rate(link) * link.usable_share - link.streams * self.video
         on_ethernet = (
@@ -42,13 +42,13 @@ class Load(NamedTuple):
         )
         return min(*on_ethernet, self.mapped_rate(link) - self.video)
 
-    def copies(self, link: Link) -> int:
+    def copies(self, link: Carrier) -> int:
         if link.type in SDI:
             return int(self.mapped_rate(link) * link.usable_share // self.video)
         copies = min(link.available_rate // self.payload, link.line_rate // self.wire)
         return int(copies) if self.video <= self.mapped_rate(link) else 0
 
-    def mapped_rate(self, link: Link) -> float:
+    def mapped_rate(self, link: Carrier) -> float:
         """What an SDI raster on the way has for codestreams, once the audio is in it."""
         video, audio = self.profile.video, self.profile.audio
         if not (raster := raster_of(self.profile, link)):
@@ -57,7 +57,7 @@ class Load(NamedTuple):
         return 8 * size * float(video.rate * video.fields)
 
 
-def raster_of(profile: Profile, link: Link) -> Video | None:
+def raster_of(profile: Profile, link: Carrier) -> Video | None:
     """The SDI raster that the stream must fit, if there is one."""
     try:
         raster = stated_raster(profile.output) or link.raster
@@ -66,7 +66,7 @@ def raster_of(profile: Profile, link: Link) -> Video | None:
     return raster or (usual_raster(link.type, profile.video.rate) if link.type in SDI else None)
 
 
-def link_of(profile: Profile) -> Link:
+def link_of(profile: Profile) -> Carrier:
     """The profile's link, which a raster makes an SDI link if it has no other type."""
     link = profile.link
     if not (raster := raster_of(profile, link)) or link.type not in ("auto", *SDI):
@@ -93,7 +93,7 @@ def load_of(profile: Profile, size: int) -> Load:
     return Load(8 * size * pictures, 8 * audio, 8 * ancillary, 8 * wire, profile)
 
 
-def largest_size(profile: Profile, link: Link) -> int:
+def largest_size(profile: Profile, link: Carrier) -> int:
     """The largest codestream that fits, up to the size of the picture itself."""
     sizes = range(1, int(profile.video.picture_bytes) + 1)
     return bisect_left(sizes, True, key=lambda size: load_of(profile, size).headroom(link) < 0)

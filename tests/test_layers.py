@@ -71,3 +71,9 @@ def test_the_gateways_parts_import_only_those_below_them():
 def test_only_the_codec_promises_python_names():
     files = (path for package in PACKAGES for path in (ROOT / package).rglob("*.py"))
     assert [path for path in files if "__all__" in path.read_text()] == [ROOT / "codec/__init__.py"]
+
+
+@pytest.mark.parametrize("name", ["Link", "Job", "StreamFormat"])
+def test_a_central_name_means_one_thing(name):
+    files = [path for package in PACKAGES for path in (ROOT / package).rglob("*.py")]
+    assert sum(len(re.findall(rf"^class {name}\b", path.read_text(), re.MULTILINE)) for path in files) == 1

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from xsgate.gateway.cli.job_options import JobFlags, summarise
+from xsgate.gateway.cli.job_options import TranscodeFlags, summarise
 from xsgate.gateway.errors import UserError
 
 
@@ -22,7 +22,7 @@ def command(
     scale: Annotated[
         int, typer.Option("--scale", metavar="N", help="Divide the width and the height by 2 or 4.")
     ] = 1,
-    flags: JobFlags,
+    flags: TranscodeFlags,
 ) -> None:
     """Decode JPEG XS to a still, a video or raw planes.
 

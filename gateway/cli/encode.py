@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from xsgate.gateway.cli.job_options import JobFlags, summarise
+from xsgate.gateway.cli.job_options import TranscodeFlags, summarise
 from xsgate.gateway.cli.options import RateFlags, RawFlags, as_sets
 
 
@@ -40,7 +40,7 @@ def command(
         ),
     ] = None,
     raw: RawFlags,
-    flags: JobFlags,
+    flags: TranscodeFlags,
 ) -> None:
     """Encode a still or a video as JPEG XS.
 

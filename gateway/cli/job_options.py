@@ -10,13 +10,13 @@ import typer
 from xsgate.gateway.cli.options import Frames, Overwrite, Set, Threads, as_sets, note
 
 if TYPE_CHECKING:
-    from xsgate.gateway.media.file_jobs import Job, Outcome
+    from xsgate.gateway.media.file_jobs import Outcome, Transcode
 
 Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
-class JobFlags:
+class TranscodeFlags:
     rate: Annotated[
         str | None,
         typer.Option("--rate", metavar="FPS", help="Frame rate, where the input has none.  [default: 60]"),
@@ -26,11 +26,11 @@ class JobFlags:
     sets: Set = None
     overwrite: Overwrite = False
 
-    def job(self, input: str, output: str, sets: Iterable[str] = ()) -> "Job":
-        from xsgate.gateway.media.file_jobs import Job
+    def job(self, input: str, output: str, sets: Iterable[str] = ()) -> "Transcode":
+        from xsgate.gateway.media.file_jobs import Transcode
 
         sets = [*sets, *as_sets({"codec.threads": self.threads, "video.rate": self.rate}), *(self.sets or ())]
-        return Job(input, output, sets, self.frames, self.overwrite, note, _with_bar)
+        return Transcode(input, output, sets, self.frames, self.overwrite, note, _with_bar)
 
 
 def _with_bar(frames: Iterable[Item], total: int | None) -> Iterable[Item]:

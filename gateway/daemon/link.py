@@ -332,7 +332,13 @@ class Link:
     async def _commit(self, change: Change, at_ns: int | None) -> None:
         old, new = self._now, change.pipeline
         old.pipeline.successor = new
-        await new.take_over(old.pipeline, at_ns)
+        try:
+            with _as_user_error():
+                await new.take_over(old.pipeline, at_ns)
+        except UserError:
+            old.pipeline.successor = None
+            await self.discard(change)
+            raise
         change.time_ns = clock.now()
         if self._running:
             await asyncio.wait([self._running])

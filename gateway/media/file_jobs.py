@@ -31,7 +31,7 @@ from xsgate.gateway.media.sources.jxs import JxsSource, coded_video
 from xsgate.gateway.profile import Profile, Video, load_profile
 
 
-class Job(NamedTuple):
+class Transcode(NamedTuple):
     input: str
     output: str
     sets: Sequence[str]  # profile keys, as KEY=VALUE
@@ -47,7 +47,7 @@ class Outcome(NamedTuple):
     coded_bytes: int
 
 
-def encode(job: Job, raw: RawLayout | None, bayer: str | None = None) -> Outcome:
+def encode(job: Transcode, raw: RawLayout | None, bayer: str | None = None) -> Outcome:
     # Those who ask for another sampling want FFmpeg to demosaic.
     if bayer or not any(each.startswith("video.sampling=") for each in job.sets):
         raw, bayer = mosaics.stated_pattern(raw, bayer)
@@ -93,7 +93,7 @@ def encode(job: Job, raw: RawLayout | None, bayer: str | None = None) -> Outcome
         return _copy(job, source, code, sink)
 
 
-def decode(job: Job, scale: int) -> Outcome:
+def decode(job: Transcode, scale: int) -> Outcome:
     stated = load_profile(None, job.sets, DEFAULT_VIDEO)
     with (
         open_coded(job.input, stated, job.notify) as source,
@@ -132,7 +132,7 @@ def _unrecorded(video: Video) -> str:
     return " ".join(f"--set video.{key}={getattr(video, key)}" for key in keys)
 
 
-def _copy(job: Job, source: Reader, change: Callable[[Frame], Frame], sink: Writer) -> Outcome:
+def _copy(job: Transcode, source: Reader, change: Callable[[Frame], Frame], sink: Writer) -> Outcome:
     total = min((count for count in (job.frames, source.frames) if count), default=None)
     if sink.takes_audio:
         source.carry_audio(min(source.channels, MAX_CHANNELS))

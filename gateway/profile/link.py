@@ -58,7 +58,7 @@ def _parse_delay(text: str) -> Delay:
     return Delay(float(amount), unit)
 
 
-class Link(Section):
+class Carrier(Section):
     """What carries the stream, and what it may cost."""
 
     type: Annotated[str, parsed(_parse_type)] = Field(

@@ -5,7 +5,7 @@ from pydantic import Field, field_validator
 from xsgate.gateway.profile.coding import Coding
 from xsgate.gateway.profile.daemon import Daemon
 from xsgate.gateway.profile.essences import Ancillary, Audio
-from xsgate.gateway.profile.link import Link
+from xsgate.gateway.profile.link import Carrier
 from xsgate.gateway.profile.recording import Recording
 from xsgate.gateway.profile.rtp import Rtp
 from xsgate.gateway.profile.tracks import Tracks
@@ -30,7 +30,7 @@ class Profile(Section):
     tracks: Tracks = Tracks()
     video: Video
     codec: Coding = Coding()
-    link: Link = Link()
+    link: Carrier = Carrier()
     rtp: Rtp = Rtp()
     audio: Audio | None = Field(
         default=None, description="Audio beside the video; {} takes the defaults. Left out: none."

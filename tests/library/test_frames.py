@@ -128,7 +128,11 @@ async def test_a_wrong_frame_is_refused_and_the_link_goes_on(wrong):
 async def test_a_file_is_sent_and_recorded(tmp_path):
     clip, recording = tmp_path / "clip.jxs", tmp_path / "recording.jxs"
     clip.write_bytes(b"".join(xsgate.codec.encode(flat(level)) for level in (100, 200, 300)))
-    async with receiver(output=recording, frames=3) as taker, sender_to(taker, input=clip) as sender:
+    async with (
+        receiver(output=recording, frames=3) as taker,
+        sender_to(taker, input=clip, sdp=tmp_path / "a.sdp") as sender,
+    ):
+        assert (tmp_path / "a.sdp").read_bytes().decode() == sender.sdp
         await sender.wait()
         await taker.wait()
         with pytest.raises(xsgate.Error, match="takes no frames"):

@@ -53,7 +53,7 @@ class Content:
 
 
 @dataclass(frozen=True)
-class Job:
+class Experiment:
     coder: Coder
     bpp: float
     generations: int
@@ -66,7 +66,7 @@ class Job:
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
 
-def run_job(content: Content, job: Job) -> dict[str, Any]:
+def run_job(content: Content, job: Experiment) -> dict[str, Any]:
     """A point for each generation and crops of the last, or the reason why there are none."""
     where = {"picture": content.name, "codec": job.coder.name, "target_bpp": job.bpp}
     video = content.frames[0].video

@@ -10,7 +10,7 @@ from typing import Any
 from xsgate.gateway.files import write_text
 from xsgate.gateway.lab.coders.base import Coder
 from xsgate.gateway.lab.compare.bd import deltas
-from xsgate.gateway.lab.compare.points import Content, Job
+from xsgate.gateway.lab.compare.points import Content, Experiment
 from xsgate.gateway.lab.compare.workers import Workers
 from xsgate.gateway.lab.content import Reading, picture_names
 from xsgate.gateway.lab.metrics import usual_metrics
@@ -37,7 +37,7 @@ class Comparison:
         usual = [usual_metrics(self.reading.video(path)) for path in self.inputs]
         metrics = tuple(self.metrics or sorted(usual, key=len)[-1])
         jobs = [
-            Job(coder, bpp, self.generations, metrics, self.display)
+            Experiment(coder, bpp, self.generations, metrics, self.display)
             for coder in self.coders
             for bpp in self.rates
         ]
@@ -64,7 +64,7 @@ class Comparison:
 
 
 def _resume(
-    content: Content, jobs: Sequence[Job], cache: Path, workers: Workers, advance: Callable[[], None]
+    content: Content, jobs: Sequence[Experiment], cache: Path, workers: Workers, advance: Callable[[], None]
 ) -> list[dict[str, Any]]:
     files = {job: cache / f"{job.key(content)}.json" for job in jobs}
     results = {}

@@ -12,14 +12,14 @@ from functools import partial
 from typing import Any, Protocol
 
 from xsgate.gateway.errors import UserError, describe
-from xsgate.gateway.lab.compare.points import Content, Job, run_job
+from xsgate.gateway.lab.compare.points import Content, Experiment, run_job
 from xsgate.gateway.lab.extra import require
 
-Results = Iterator[tuple[Job, dict[str, Any]]]
+Results = Iterator[tuple[Experiment, dict[str, Any]]]
 
 
 class Workers(Protocol):
-    def __call__(self, content: Content, jobs: Sequence[Job]) -> Results:
+    def __call__(self, content: Content, jobs: Sequence[Experiment]) -> Results:
         """Gives each job with its result, as they finish."""
 
 
@@ -42,11 +42,11 @@ def open_workers(processes: int | None, cluster: str | None) -> Iterator[Workers
             pool.shutdown(cancel_futures=True)
 
 
-def _here(content: Content, jobs: Sequence[Job]) -> Results:
+def _here(content: Content, jobs: Sequence[Experiment]) -> Results:
     return ((job, run_job(content, job)) for job in jobs)
 
 
-def _on_cores(pool: ProcessPoolExecutor, content: Content, jobs: Sequence[Job]) -> Results:
+def _on_cores(pool: ProcessPoolExecutor, content: Content, jobs: Sequence[Experiment]) -> Results:
     futures = {pool.submit(run_job, content, job): job for job in jobs}
     try:
         for future in as_completed(futures):
@@ -79,7 +79,7 @@ def _connect(address: str) -> Any:
     return client
 
 
-def _on_cluster(client: Any, content: Content, jobs: Sequence[Job]) -> Results:
+def _on_cluster(client: Any, content: Content, jobs: Sequence[Experiment]) -> Results:
     import distributed
 
     # The pictures travel once, so that workers need not see our files.

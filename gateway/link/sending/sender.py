@@ -130,11 +130,10 @@ class Sender(Pipeline):
 
     async def stand_by(self, before: Pipeline, at_ns: int | None, insist: bool) -> None:
         await clocks.reaches((at_ns or 0) - NOTICE_NS)
-        if not isinstance(before, Sender):
-            await in_thread(self._publish, "open")
 
     async def take_over(self, before: Pipeline, at_ns: int | None) -> None:
         if not isinstance(before, Sender):
+            await in_thread(self._publish, "open")
             return await super().take_over(before, at_ns)
         left = ((at_ns or 0) - clock.now()) / clock.SECOND
         if at_ns and left > 0:

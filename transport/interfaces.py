@@ -1,5 +1,6 @@
 """Which network interfaces this host has just now, and which of them its routes choose."""
 
+import fcntl
 import ipaddress
 import socket
 import struct
@@ -8,6 +9,7 @@ from typing import NamedTuple
 # Linux's values, from rtnetlink.h.
 _NEW_ROUTE, _GET_ROUTE, _REQUEST = 24, 26, 1
 _DESTINATION, _OUT_INTERFACE = 1, 4
+_GET_FLAGS, _RUNNING = 0x8913, 0x40  # from sockios.h and if.h
 _HEADERS = 28  # the message's and the route's
 
 
@@ -26,6 +28,16 @@ def by_name(name: str | None) -> Interface | None:
         return Interface(name, socket.if_nametoindex(name)) if name else None
     except (OSError, ValueError):
         return None
+
+
+def has_carrier(name: str) -> bool:
+    """False if the interface is down or its cable is out. True also if the kernel will not say."""
+    try:
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            answer = fcntl.ioctl(probe, _GET_FLAGS, struct.pack("40s", name.encode()))
+    except OSError:
+        return True
+    return bool(struct.unpack_from("=H", answer, 16)[0] & _RUNNING)
 
 
 def towards(address: str) -> Interface | None:

@@ -135,11 +135,18 @@ class SendPath(NetworkPath):
             )
         self.local: str | None = None  # the address that it sends from, or last did
         self.mtu: int | None = None
+        self.carrier = True  # without one, the kernel takes the packets and silently drops them
         self._rtp = rtp
 
     @property
     def target(self) -> Target:
         return self.socket.fileno(), self.address, self.port
+
+    def take_socket_of(self, other: "SendPath") -> None:
+        """Keeps the source port of a path with the same route, by which receivers know a sender."""
+        with self._lock, other._lock:
+            if self._tie and self._tie == other._tie and not other._closed and self.address == other.address:
+                sockets.renew(self.socket, other.socket.dup())
 
     def described(self) -> sdp.Path:
         if not sockets.is_multicast(self.address):
@@ -157,6 +164,8 @@ class SendPath(NetworkPath):
         local, self.mtu = sockets.route_to(self.address, self.port, self.interface)
         if not self.local or local != "0.0.0.0":  # which an interface has between two addresses
             self.local = local
+        name = self.interface or (interfaces.towards(self.address) or interfaces.ANY).name
+        self.carrier = not name or interfaces.has_carrier(name)
 
 
 class ReceivePath(NetworkPath):

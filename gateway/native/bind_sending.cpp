@@ -206,6 +206,8 @@ void bind_sending(nb::module_& module) {
           "packet"_a, "clock_offset"_a.none())
       .def("start", &Sender::start, WithoutGil())
       .def("stop", &Sender::stop)
+      .def("number_after", &Sender::number_after)
+      .def("set_carrier", &Sender::set_carrier)
       .def("end_at", &Sender::end_at)
       .def("join", &Sender::join, WithoutGil())
       .def("counters", &sender_counters)

@@ -1,5 +1,6 @@
 #include "gateway/native/paced_output.h"
 
+#include <cerrno>
 #include <utility>
 
 namespace gateway {
@@ -62,10 +63,11 @@ Nanos PacedOutput::flush(size_t least) {
     size_t most_sent = 0;
     for (size_t i = 0; i < paths_.size(); ++i) {
       transport::DatagramSender& media = paths_[i].media;
-      const size_t sent = media.send(queue_, count);
+      const size_t sent = media.send(queue_, count) * paths_[i].carrier;
       most_sent = std::max(most_sent, sent);
       auto& path = counters_.paths[i];
-      path = {path.sent + sent, path.failed + count - sent, media.last_error(), media.segments()};
+      path = {path.sent + sent, path.failed + count - sent, paths_[i].carrier ? media.last_error() : ENOLINK,
+              media.segments()};
     }
     account(count, most_sent);
     for (size_t i = 0; fec_ && i < count; ++i) fec_->add(queue_[i], columns_, rows_);
@@ -151,6 +153,11 @@ void PacedOutput::drain() {
   std::lock_guard lock(mutex_);
   if (fec_) fec_->finish(columns_);
   send_parity();
+}
+
+void PacedOutput::set_carrier(size_t path, bool carrier) {
+  std::lock_guard lock(mutex_);
+  paths_.at(path).carrier = carrier;
 }
 
 OutputCounters PacedOutput::counters() const {

@@ -64,6 +64,9 @@ class PacedOutput {
   // Sends all that is left, still paced.
   void drain();
 
+  // Without a carrier a path's packets are still offered to the kernel, but count as failed.
+  void set_carrier(size_t path, bool carrier);
+
   OutputCounters counters() const;
 
  private:

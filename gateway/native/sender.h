@@ -47,6 +47,8 @@ class Sender {
   void start();
   void stop();  // at the end of the frame
   void join();
+  void number_after(const Sender& ended) { packetizer_.set_sequence(ended.packetizer_.sequence()); }
+  void set_carrier(size_t path, bool carrier) { output_.set_carrier(path, carrier); }
   void end_at(Nanos time) { end_at_ = time; }  // leaves the frames that are due from then on to another
 
   // Takes effect with the next frame. The pictures' format must stay the same.

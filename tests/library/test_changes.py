@@ -201,13 +201,14 @@ async def test_a_new_bit_rate_reaches_a_receiver_with_no_frame_lost(tmp_path):
             await more_frames(taker)
         assert follow_on([*map(level_of, await all_frames(taker))], DARK)
     assert (taker.stats().packets.lost, taker.stats().frames.damaged) == (0, 0)
+    assert not any("restarted" in event.text for event in taker.stats().events)
 
 
 async def test_a_link_that_fails_is_tried_again_and_its_counters_carry_on(tmp_path, monkeypatch):
     monkeypatch.setattr("xsgate.gateway.daemon.link.RETRY_SECONDS", 0.01)
     clip = tmp_path / "clip.jxs"
     good = xsgate.codec.encode(flat(100))
-    clip.write_bytes(good * 3 + bytes(100) + good)
+    clip.write_bytes(good * 3 + b"garbage" * 20 + good)
     with sockets.open_receiver("127.0.0.1", 0) as wire:
         async with xsgate.Gateway() as gateway:
             await gateway.apply([sending("a", sockets.show(*wire.getsockname()), input=clip)])

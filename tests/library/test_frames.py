@@ -203,7 +203,8 @@ assert not [name for name in sys.modules if name.startswith(("xsgate.", "numpy")
 assert all(getattr(xsgate, name) for name in xsgate.__all__)
 assert not {{"aiohttp", "aiortc", "typer"}} & sys.modules.keys()
 async def main():
-    async with xsgate.send("1080p50", input="pattern", to="{free_address()}", settings={warned}, frames=2) as link:
+    sender = xsgate.send("1080p50", input="pattern", to="{free_address()}", settings={warned}, frames=2)
+    async with sender as link:
         assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
         await link.wait()
 asyncio.run(main())

@@ -45,7 +45,7 @@ def facts(value, name=""):
         for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
             yield from facts(inner, f"{name}.{key}")
     else:
-        yield f"{name}={round(value, 5) if isinstance(value, float) else value}"
+        yield f"{name}={round(value, 6) if isinstance(value, float) else value}"
 
 
 @pytest.mark.parametrize("module", ["codec", "xsgate.codec"])

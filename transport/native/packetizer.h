@@ -34,6 +34,10 @@ class Packetizer {
   // Depends on nothing else, as ST 2110-22 requires: slice mode adds empty packets to make that so.
   size_t packet_count(size_t segment_size, int slices) const;
 
+  // Of the next packet. Set it between pictures only.
+  uint16_t sequence() const { return rtp_.sequence; }
+  void set_sequence(uint16_t sequence) { rtp_.sequence = sequence; }
+
  private:
   void emit(Bytes data, bool ends_unit, bool ends_picture, PacketQueue& out);
 

@@ -26,6 +26,11 @@ from xsgate.gateway.link.threads import alongside, in_thread
 from xsgate.transport import clock, sdp, sockets
 
 
+def _route_of(job: Job) -> object:
+    rtp = job.profile.rtp
+    return rtp.routes, rtp.payload_type, rtp.ttl, rtp.dscp, rtp.ipmx, "video" in job.off
+
+
 class Sender(Pipeline):
     def __init__(
         self, job: Job, events: Events, opened: Input | None = None, before: Pipeline | None = None
@@ -33,6 +38,9 @@ class Sender(Pipeline):
         """It opens the job's input unless that is `opened` already, or `before` has the same one running."""
         super().__init__(job.profile, "send", events)
         self._job, self._ssrc = job, secrets.randbits(32)
+        self._sent_before = (0, 0)  # under the same SSRC
+        if isinstance(before, Sender) and _route_of(before._job) == _route_of(job):
+            self._ssrc = before._ssrc  # it is one stream, so a receiver must notice nothing
         self._session = sdp.parse(before.sdp) if isinstance(before, Sender) and before.sdp else None
         self._flowing = before is not None and before.state == "running"
         self._launched = False
@@ -135,6 +143,9 @@ class Sender(Pipeline):
         if not isinstance(before, Sender):
             await in_thread(self._publish, "open")
             return await super().take_over(before, at_ns)
+        if continues := self._ssrc == before._ssrc:
+            for new, old in zip(self._in_use, before._in_use, strict=True):
+                new.take_socket_of(old)
         left = ((at_ns or 0) - clock.now()) / clock.SECOND
         if at_ns and left > 0:
             before._native.end_at(at_ns - STAMP_ERROR_NS - clock.steps())
@@ -144,6 +155,9 @@ class Sender(Pipeline):
         def follow() -> None:
             with contextlib.suppress(Exception):  # which before.run() raises
                 before._native.join()
+            if continues:
+                self._native.number_after(before._native)
+                self._sent_before = before._sent()
             self._launch()
 
         await in_thread(follow, "send")
@@ -191,7 +205,8 @@ class Sender(Pipeline):
 
     def _sent(self) -> tuple[int, int]:
         counters = self._native.counters()
-        return counters["packets"], counters["bytes"] - 12 * counters["packets"]
+        packets, octets = self._sent_before
+        return packets + counters["packets"], octets + counters["bytes"] - 12 * counters["packets"]
 
     async def _keep_watch(self) -> None:
         while True:

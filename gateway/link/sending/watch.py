@@ -33,6 +33,8 @@ class SenderWatch:
         counters, rises = self._native.counters(), self._rises
         if not self._outlets:
             return "idle"
+        for index, out in enumerate(self._outlets):
+            self._native.set_carrier(index, out.carrier)
         for out, (_, failed, error, segments) in zip(self._outlets, counters["paths"], strict=True):
             where = sockets.show(out.address, out.port)
             if count := rises(out, failed):

@@ -1,6 +1,5 @@
 #include "gateway/native/paced_output.h"
 
-#include <cerrno>
 #include <utility>
 
 namespace gateway {
@@ -66,8 +65,7 @@ Nanos PacedOutput::flush(size_t least) {
       const size_t sent = media.send(queue_, count) * paths_[i].carrier;
       most_sent = std::max(most_sent, sent);
       auto& path = counters_.paths[i];
-      path = {path.sent + sent, path.failed + count - sent, paths_[i].carrier ? media.last_error() : ENOLINK,
-              media.segments()};
+      path = {path.sent + sent, path.failed + count - sent, media.last_error(), media.segments()};
     }
     account(count, most_sent);
     for (size_t i = 0; fec_ && i < count; ++i) fec_->add(queue_[i], columns_, rows_);

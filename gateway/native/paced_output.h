@@ -72,6 +72,7 @@ class PacedOutput {
  private:
   struct Path {
     transport::DatagramSender media, columns, rows, reports;
+    bool carrier = true;
   };
 
   struct Addition {

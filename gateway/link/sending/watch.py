@@ -35,9 +35,11 @@ class SenderWatch:
             return "idle"
         for index, out in enumerate(self._outlets):
             self._native.set_carrier(index, out.carrier)
+            if not out.carrier:
+                self._events.error(f"The interface towards {out} is down, or its cable is out.")
         for out, (_, failed, error, segments) in zip(self._outlets, counters["paths"], strict=True):
             where = sockets.show(out.address, out.port)
-            if count := rises(out, failed):
+            if (count := rises(out, failed)) and out.carrier:
                 self._events.error(
                     f"{count} packets could not be sent to {where}: {os.strerror(error)}.", where
                 )

@@ -52,6 +52,8 @@ async def test_a_sender_whose_packets_do_not_leave_is_down(host, fault, cure):
         async with camera("233.252.0.1:5004", [100], {"rtp.interface": "red"}) as sender:
             await more_frames(sender)
             hosts[host].ip(fault)
+            if host:
+                await until(lambda: any("cable is out" in event.text for event in sender.stats().events))
             await goes_down(sender, "blocked")
             before = sender.stats()
             await until(lambda: sender.stats().frames.dropped > before.frames.dropped + 2)

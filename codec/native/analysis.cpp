@@ -1,6 +1,7 @@
 #include "codec/native/analysis.h"
 
 #include <algorithm>
+#include <bit>
 #include <cstring>
 
 namespace xs {
@@ -21,15 +22,15 @@ Analysis::Analysis(const Header& header, const Geometry& geometry, const Kernels
       kernels_(kernels),
       short_(fits_short_values(header)),
       scaling_{(short_ ? kShortPrecision : header.precision) - header.depth, sample_scaling(header).highest},
-      kept_rows_(kept_rows),
       row_stride_(geometry.whole_row.units * kUnitSize + kSlack),
       rows_(row_stride_ * kept_rows),
+      places_(std::bit_ceil<size_t>(kept_rows)),
       lifted_(header.width, short_) {
   for (int c = 0; c < header.component_count; ++c) {
     const ComponentBands& bands = geometry.components[c];
     Channel& channel = channels_[c];
     channel.direct = bands.levels_y && c >= header.mixed_components() && !needs_curve(header);
-    const int inputs = channel.direct ? 0 : bands.levels_y ? 3 : 1;
+    const int inputs = channel.direct ? 0 : bands.levels_y ? 4 : 1;
     channel.input = ValueLines(bands.width, short_ ? 0 : inputs);
     channel.short_input = ShortLines(bands.width, short_ ? inputs : 0);
     for (auto& held : channel.held) held.resize(bands.width * header.sample_size());
@@ -37,7 +38,7 @@ Analysis::Analysis(const Header& header, const Geometry& geometry, const Kernels
       Level& level = channel.levels[d];
       level.width = Header::reduced(bands.width, d);
       level.height = Header::reduced(bands.height, d);
-      const int lows = d + 1 < bands.levels_y ? 3 : 1;
+      const int lows = d + 1 < bands.levels_y ? 4 : 1;
       if (short_) {
         level.short_high = ShortLines(level.width, 1);
         level.short_low = ShortLines(Header::reduced(level.width, 1), lows);
@@ -51,12 +52,16 @@ Analysis::Analysis(const Header& header, const Geometry& geometry, const Kernels
     for (int sample = 0; sample < 1 << header.depth; ++sample)
       curve_.push_back(sample_to_value(header, sample));
   }
+  free_.reserve(kept_rows);
   if (header.bayer()) tetrix_.emplace(header, header.width, header.height, true);
 }
 
 void Analysis::start(int line) {
+  released_ = rows_done_ = begun_ = line >> header_.levels_y;
+  free_.clear();
+  for (size_t at = 0; at < rows_.size(); at += row_stride_) free_.push_back(&rows_[at]);
   for (int c = 0; c < header_.component_count; ++c) {
-    channels_[c].rows_done = line >> header_.levels_y;
+    channels_[c].rows_done = rows_done_;
     for (int d = 0; d < 2; ++d) {
       Level& level = channels_[c].levels[d];
       level.first_row = line / header_.components[c].sy >> d;
@@ -92,8 +97,8 @@ void Analysis::push_lines(const Planes& planes, int line, Lines<Value> Channel::
     for (int c = 0; c < 3; ++c) feed(c, 1, line, values[c]);
   }
   for (int c = header_.mixed_components(); c < header_.component_count; ++c) {
-    if (line % header_.components[c].sy) continue;
-    const int y = line / header_.components[c].sy;
+    const int halved = header_.components[c].sy - 1, y = line >> halved;
+    if (line & halved) continue;
     if (channels_[c].direct) {
       feed(c, 1, y, planes[c].row(y));
     } else {
@@ -144,15 +149,11 @@ void Analysis::detach() {
   }
 }
 
-int Analysis::rows_done() const {
-  int rows = geometry_.rows;
-  for (int c = 0; c < header_.component_count; ++c) rows = std::min(rows, channels_[c].rows_done);
-  return rows;
-}
-
 int16_t* Analysis::band_row(int band, int y) {
-  const int lines = geometry_.bands[band].lines;
-  return row(y / lines) + geometry_.whole_row.parts[band].unit(y % lines) * kUnitSize;
+  const unsigned lines = geometry_.bands[band].lines;  // a power of two
+  const int index = y >> std::countr_zero(lines);
+  for (; begun_ <= index; free_.pop_back()) places_[begun_++ & (places_.size() - 1)] = free_.back();
+  return row(index) + geometry_.whole_row.parts[band].unit(y & (lines - 1)) * kUnitSize;
 }
 
 // Takes row y of the input of a level, and splits whatever that completes.
@@ -166,7 +167,11 @@ void Analysis::feed(int component, int level, int y, const void* line) {
                       row_ahead(component, level, y + 1));
     if (!short_) split_wide_row(component, y, static_cast<int32_t*>(ours));
     const Band& low = geometry_.bands[bands.low];
-    channels_[component].rows_done = y + 1 == low.height ? geometry_.rows : (y + 1) / low.lines;
+    channels_[component].rows_done =
+        y + 1 == low.height ? geometry_.rows : (y + 1) >> std::countr_zero<unsigned>(low.lines);
+    rows_done_ = geometry_.rows;
+    for (int c = 0; c < header_.component_count; ++c)
+      rows_done_ = std::min(rows_done_, channels_[c].rows_done);
     return;
   }
   Level& at = channels_[component].levels[level - 1];

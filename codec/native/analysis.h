@@ -1,6 +1,8 @@
 // The forward transform: lines of samples in, rows of precincts' coefficients out.
 #pragma once
 
+#include <algorithm>
+
 #include "codec/native/geometry.h"
 #include "codec/native/lines.h"
 #include "codec/native/tetrix.h"
@@ -9,7 +11,7 @@ namespace xs {
 
 class Analysis {
  public:
-  // The last `kept_rows` rows stay readable, the unfinished ones included.
+  // There is room for `kept_rows` rows that are not released, the unfinished ones included.
   Analysis(const Header& header, const Geometry& geometry, const Kernels& kernels, int kept_rows);
 
   // The next line pushed is `line`, taken as the top of the picture: the second row from there on is true.
@@ -18,8 +20,12 @@ class Analysis {
   // Copies the caller's lines that are still needed.
   void detach();
 
-  int rows_done() const;
-  int16_t* row(int index) { return &rows_[index % kept_rows_ * row_stride_]; }  // laid out as whole_row
+  int rows_done() const { return rows_done_; }
+  int16_t* row(int index) const { return places_[index & (places_.size() - 1)]; }  // laid out as whole_row
+  // The finished rows before `end` are no longer needed.
+  void release(int end) {
+    for (end = std::min(end, rows_done()); released_ < end; ++released_) free_.push_back(row(released_));
+  }
   uint32_t bits_seen() const { return bits_seen_; }
 
  private:
@@ -56,9 +62,11 @@ class Analysis {
   const Kernels& kernels_;
   const bool short_;  // values have 16 bits
   const Scaling scaling_;
-  int kept_rows_;
   size_t row_stride_;
   Buffer<int16_t> rows_;
+  // A new row takes the memory that was released last, which is the likeliest to be in the cache.
+  std::vector<int16_t*> places_, free_;
+  int released_ = 0, rows_done_ = 0, begun_ = 0;
   ShortLines lifted_;  // a low row between its vertical and its horizontal step
   std::array<Channel, kMaxComponents> channels_{};
   const Planes* planes_ = nullptr;  // during a push

@@ -10,13 +10,14 @@ namespace xs {
 constexpr int padded_width(int width) { return round_up(width, kSlack) + 3 * kSlack; }
 
 // The last few lines of a component at the wavelet's precision, with the slack that kernels need.
+// Their number is a power of two.
 template <typename Value>
 class Lines {
  public:
   Lines() = default;
   Lines(int width, int count)
       : stride_(padded_width(width)), count_(count), values_(size_t(stride_) * count) {}
-  Value* operator[](int line) { return &values_[size_t(line % count_) * stride_]; }
+  Value* operator[](int line) { return &values_[size_t(line & (count_ - 1)) * stride_]; }
 
  private:
   int stride_ = 0, count_ = 0;

@@ -68,6 +68,7 @@ int RowEncoder::slices_done() const {
 size_t RowEncoder::push(const Planes& planes, int end, uint8_t* out, bool lines_stay) {
   size_t size = 0;
   while (line_ < end && !done()) {
+    analysis_.release(next_ / columns_);
     analysis_.push(planes, line_++);
     while (rows_admitted_ < analysis_.rows_done()) admit_row(rows_admitted_++);
     while (!done()) {

@@ -1,6 +1,7 @@
 #include "codec/native/synthesis.h"
 
 #include <algorithm>
+#include <bit>
 
 namespace xs {
 
@@ -32,8 +33,8 @@ Synthesis::Synthesis(const Header& header, const Geometry& geometry, const Kerne
 }
 
 int16_t* Synthesis::band_row(int band, int y) {
-  const int lines = geometry_.bands[band].lines;
-  return band_line(band, y / lines, y % lines);
+  const unsigned lines = geometry_.bands[band].lines;  // a power of two
+  return band_line(band, y >> std::countr_zero(lines), y & (lines - 1));
 }
 
 void Synthesis::clear_row(int row) { std::fill_n(band_line(0, row, 0), row_stride_, 0); }

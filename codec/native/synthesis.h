@@ -16,7 +16,7 @@ class Synthesis {
 
   // Where line `line` of a band goes, for precinct row `row`.
   int16_t* band_line(int band, int row, int line) {
-    return &coefficients_[row % 2 * row_stride_ + band_offsets_[band] + line * line_strides_[band]];
+    return &coefficients_[(row & 1) * row_stride_ + band_offsets_[band] + line * line_strides_[band]];
   }
   void clear_row(int row);
   void push_row(int row);

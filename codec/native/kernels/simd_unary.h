@@ -28,12 +28,25 @@ constexpr UnaryTable kUnary = [] {
 
 XS_INLINE const uint8_t* read_unary(Span bytes, uint8_t* to, size_t wanted) {
   const uint8_t* const enough = to + wanted;
-  unsigned carried = 0;
-  for (size_t at = 0; at < bytes.size && to < enough; ++at) {
-    const uint8_t byte = bytes.data[at];
+  size_t at = 0, carried = 0;
+  const auto take = [&](size_t byte) XS_LAMBDA {
     write(to, kUnary.runs[byte] + carried);
     to += kUnary.count[byte];
-    carried = __builtin_expect(byte == 0xFF, 0) ? lesser(carried + 8, 64u) : kUnary.left_over[byte];
+    return kUnary.left_over[byte];
+  };
+  while (at < bytes.size && to < enough) {
+    // Eight bytes at once, unless one of them is all ones, and so ends no run.
+    const uint64_t zeros = at + 8 <= bytes.size ? ~read<uint64_t>(bytes.data + at) : 0;
+    if (!((zeros - kEachByte) & ~zeros & 0x80 * kEachByte)) {
+#pragma GCC unroll 8
+      for (int i = 0; i < 8; ++i) carried = take(bytes.data[at + i]);
+      at += 8;
+      continue;
+    }
+    for (const size_t end = lesser(at + 8, bytes.size); at < end; ++at) {
+      const size_t left_over = take(bytes.data[at]);
+      carried = lesser<size_t>(left_over + (carried & -(left_over >> 3)), 64);
+    }
   }
   return to;
 }

@@ -4,8 +4,9 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks.codec import quality, speed
-from benchmarks.codec.corpus import print_table
+from benchmarks.codec import quality, scaling, speed
+
+PARTS = ("peer", "scaling", "quality", "visual")
 
 
 def main() -> None:
@@ -13,12 +14,12 @@ def main() -> None:
     parser = argparse.ArgumentParser("scripts/benchmark codec", description=__doc__)
     parser.add_argument("--corpus", type=Path, default=os.environ.get("XSGATE_CORPUS"), help="raw pictures")
     parser.add_argument("--peer-psnr", type=Path, default=shared / "corpus/peer-psnr.csv", metavar="CSV")
-    parser.add_argument("--only", choices=("peer", "scaling", "quality", "visual"), help="run one part")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="run these parts")
     parser.add_argument("--rounds", type=int, default=3, help="of each timing; the median counts")
     parser.add_argument("--rows", action="store_true", help="also print the PSNR of every picture and rate")
     parser.add_argument("--plots", type=Path, metavar="FOLDER", help="write the figures (needs matplotlib)")
     options = parser.parse_args()
-    parts = {options.only} if options.only else {"peer", "scaling", "quality", "visual"}
+    parts = set(options.only)
     if options.corpus is None:
         parser.error("name the folder of the pictures with --corpus or XSGATE_CORPUS")
     if "peer" in parts and not Path(os.environ.get("JXS_PEERS", ""), "SvtJpegxsEncApp").exists():
@@ -28,15 +29,12 @@ def main() -> None:
     if options.plots:
         from benchmarks.codec import plots
 
-    results = []
     if "peer" in parts:
-        results, timings = speed.against_peer(options.corpus, options.rounds)
+        timings = speed.print_table(options.corpus, options.rounds)
         if options.plots:
             plots.plot_speed(timings, options.plots / "speed.png")
     if "scaling" in parts:
-        results += speed.scaling(options.corpus, options.rounds)
-    if results:
-        print_table(results)
+        scaling.print_table(options.corpus, options.rounds)
     if "quality" in parts:
         rows = quality.measure(options.corpus, options.peer_psnr)
         sets = {"Corpus": rows}

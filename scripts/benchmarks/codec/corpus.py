@@ -1,6 +1,5 @@
-"""The benchmark's pictures, and its tables."""
+"""The benchmark's pictures."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -8,21 +7,6 @@ import numpy as np
 from xsgate import codec
 
 LAYOUTS = {"yuv422p10": ("4:2:2", 10, False), "rgb8": ("4:4:4", 8, True)}
-
-
-@dataclass
-class Result:
-    what: str
-    measured: str
-    target: str = ""
-    met: bool | None = None
-
-
-def print_table(results: list[Result]) -> None:
-    print("\n| What | Measured | Target | Met |\n|---|---|---|---|")
-    for result in results:
-        verdict = "" if result.met is None else "yes" if result.met else "**no**"
-        print(f"| {result.what} | {result.measured} | {result.target} | {verdict} |")
 
 
 def read_picture(path: Path) -> codec.Picture:

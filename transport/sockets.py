@@ -42,12 +42,16 @@ class AbsentError(NetworkError):
 
 def resolve(host: str) -> str:
     """The numeric address of a host, IPv4 if it has both."""
+    return resolve_all(host)[0]
+
+
+def resolve_all(host: str) -> list[str]:
     try:
         found = socket.getaddrinfo(host, None, type=socket.SOCK_DGRAM)
     except (OSError, UnicodeError):
         raise NetworkError(f'Cannot find the host "{host}". Check its name, or give an IP address.') from None
-    *_, address = min(found, key=lambda entry: entry[0])
-    return socket.getnameinfo(address, socket.NI_NUMERICHOST | socket.NI_NUMERICSERV)[0]
+    numeric = socket.NI_NUMERICHOST | socket.NI_NUMERICSERV
+    return [socket.getnameinfo(entry[4], numeric)[0] for entry in sorted(found, key=lambda entry: entry[0])]
 
 
 def is_multicast(address: str) -> bool:

@@ -1,17 +1,23 @@
 """A source filter for unicast, where there is no group to join: a classic BPF program on the socket."""
 
+import contextlib
 import ctypes
 import ipaddress
 import socket
 import struct
 from collections.abc import Sequence
 
-_SO_ATTACH_FILTER = 26
+_SO_ATTACH_FILTER, _SO_DETACH_FILTER = 26, 27
 _LOAD_WORD, _LOAD_BYTE, _SHIFT_RIGHT, _IF_EQUAL, _RETURN = 0x20, 0x30, 0x74, 0x15, 0x06
 _IP_HEADER = 2**32 - 0x100000  # offsets from here count from the start of the IP header
 
 
 def attach(sock: socket.socket, sources: Sequence[str]) -> None:
+    """Takes the place of any filter before. With no sources, all are let in."""
+    if not sources:
+        with contextlib.suppress(FileNotFoundError):  # there was none
+            sock.setsockopt(socket.SOL_SOCKET, _SO_DETACH_FILTER, 0)
+        return
     program = []
     for source in map(ipaddress.ip_address, sources):
         start = _IP_HEADER + (12 if source.version == 4 else 8)

@@ -10,6 +10,7 @@ from fractions import Fraction
 from typing import Any, TypeVar
 
 from xsgate import codec
+from xsgate.gateway.daemon import drift
 from xsgate.gateway.daemon import routing as routings
 from xsgate.gateway.daemon.change import Change, open_change
 from xsgate.gateway.daemon.request import Request, check_job
@@ -63,6 +64,7 @@ class Link:
         self._running: asyncio.Task[None] | None = None
         self._pending: set[asyncio.Task[Any]] = set()
         self._ending: asyncio.Task[None] | None = None
+        self._following: asyncio.Task[None] | None = None
         self._retrying: asyncio.TimerHandle | None = None
         self._ended = asyncio.Event()
 
@@ -342,16 +344,38 @@ class Link:
         change.time_ns = clock.now()
         if self._running:
             await asyncio.wait([self._running])
+        self.ports.claim()
         self._carried = fold(Stats, self._carried, old.pipeline.figures(), operator.add)
         self._job, self._now, self.failure, self.events.link = change.job, change, None, new.profile.name
         new.on_change = self._tell
         self._running = self._loop.create_task(self._run(new))
+        self._following = self._following or self._spawn(self._follow_far_end())
         self._changed(self)
         if old.output and old.output is not change.output:
             try:
                 await in_thread(old.output.close, "close")
             except (UserError, OSError) as error:
                 self.events.error(f"The old output could not be finished: {describe(error)}")
+
+    async def _follow_far_end(self) -> None:
+        while True:
+            await asyncio.sleep(drift.CHECK_SECONDS)
+            try:
+                await self._mend_drift()
+            except UserError as error:
+                self.events.error(f"The new address cannot be used: {describe(error)}")
+
+    async def _mend_drift(self) -> None:
+        session, file, rtp = self._job and self._job.session, self.request.path, self.profile.rtp
+        if session and file and not self.routing.sdp and self.state in ("waiting", "silent"):
+            if await in_thread(lambda: drift.has_moved(session, file), "open"):
+                self.events.info(f"{file} now has other addresses.")
+                await self.reload(lambda name: True)
+        elif not self.failure and any(map(drift.goes_by_name, rtp.routes)):
+            in_use = [path.address or "" for path in self.stats().paths]
+            if host := await in_thread(lambda: drift.renamed(rtp.routes, in_use), "open"):
+                self.events.info(f"{host} now has another address.")
+                await self.route(lambda routing: routing)
 
     def _tell(self) -> None:
         with contextlib.suppress(RuntimeError):  # the loop has closed

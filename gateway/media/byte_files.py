@@ -47,7 +47,7 @@ def check_writable(name: str, overwrite: bool) -> None:
         raise UserError('"-" writes video to the standard output, which is a terminal. Add a pipe.')
 
 
-class Output:
+class OutputFile:
     """A file that is checked at once, but made (or emptied) only when there is something to put in it."""
 
     def __init__(self, name: str, overwrite: bool) -> None:

@@ -12,7 +12,7 @@ from xsgate.transport import clock, sdp
 
 
 @dataclass(frozen=True)
-class Endpoint:
+class Place:
     routes: list[Route]
     settings: dict[str, str]
     stream: sdp.Stream | None = None  # if an SDP was named
@@ -20,7 +20,7 @@ class Endpoint:
 
 def locate(
     name: str, encodings: tuple[str, ...] = (), keys: tuple[str, ...] = ("interface", "source")
-) -> Endpoint:
+) -> Place:
     """Reads [SCHEME://]HOST:PORT or, if `encodings` says what to look for in it, [SCHEME:]FILE.sdp.
 
     Either may end in ?KEY=VALUE&KEY=VALUE.
@@ -37,9 +37,9 @@ def locate(
         except ValueError as error:
             raise UserError(f"{name}: {error}") from None
         source = ",".join(value for key, value in pairs if key == "source") or None
-        return Endpoint([Route(destination=address, source=source, interface=interfaces[0])], settings)
+        return Place([Route(destination=address, source=source, interface=interfaces[0])], settings)
     stream = declarations.find_stream(declarations.read_session(where), where, *encodings)
-    return Endpoint(routes_of(stream, interfaces), settings, stream)
+    return Place(routes_of(stream, interfaces), settings, stream)
 
 
 def routes_of(stream: sdp.Stream, interfaces: list[str | None]) -> list[Route]:

@@ -12,7 +12,7 @@ from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import ports
 from xsgate.gateway.media.base import Notify, ignore
 from xsgate.gateway.profile.rtp import Route, Rtp
-from xsgate.transport import interfaces, sdp, sockets
+from xsgate.transport import interfaces, sdp, sockets, source_filter
 
 Target = tuple[int, str, int]  # a socket's descriptor, and the address and port to send to
 
@@ -185,6 +185,13 @@ class ReceivePath(NetworkPath):
     @property
     def parity(self) -> list[Socket]:
         return [sock for step, sock in self._sockets.items() if step and step not in self._extras]
+
+    def claim(self) -> None:
+        """Gives borrowed sockets this path's source filter, once their lender has done with them."""
+        with self._lock:
+            if self.borrowed and not self._closed:
+                for sock in self._sockets.values():
+                    source_filter.attach(sock, [sockets.resolve(source) for source in self.sources])
 
     def _find_interface(self) -> interfaces.Interface:
         if self.interface or not sockets.is_multicast(self.address):

@@ -18,12 +18,19 @@ class Listener(Protocol):
     @property
     def sockets(self) -> list[socket.socket]: ...
 
+    def claim(self) -> None: ...
+
 
 class Ports:
     """The paths on which one link listens."""
 
     def __init__(self) -> None:
         self.listeners: weakref.WeakSet[Listener] = weakref.WeakSet()
+
+    def claim(self) -> None:
+        for listener in list(self.listeners):
+            with contextlib.suppress(OSError):  # a source whose name has just ceased to resolve
+                listener.claim()
 
     @contextlib.contextmanager
     def collecting(self, loan: "Loan") -> Iterator[None]:

@@ -25,7 +25,7 @@ class Port:
     essence: str  # "video", "audio" or "ancillary"
     routes: tuple[Route, ...]  # with numeric addresses
     connected: bool = True
-    facility: endpoints.Endpoint | None = field(default=None, compare=False)  # of a bridge's other side
+    facility: endpoints.Place | None = field(default=None, compare=False)  # of a bridge's other side
 
     @property
     def kind(self) -> str:

@@ -89,8 +89,12 @@ size_t DatagramSender::send(const PacketQueue& queue, size_t count) {
     if (send_run(queue.run(first, length), size)) {
       sent += length;
     } else if (length > 1 && (error_ == EIO || error_ == EINVAL || error_ == EMSGSIZE)) {
-      segments_ = false;
-      continue;
+      // An interface that is losing its address gives such errors too, but then for single datagrams as well.
+      if (send_run(queue[first], size)) {
+        segments_ = false;
+        ++sent;
+        length = 1;
+      }
     }
     first += length;
   }

@@ -31,7 +31,7 @@ class SendingRelay(Essence):
     """From the facility onto the link. `stream` says what comes in."""
 
     def __init__(
-        self, key: str, profile: Profile, place: endpoints.Endpoint, stream: sdp.Stream, notify: Notify
+        self, key: str, profile: Profile, place: endpoints.Place, stream: sdp.Stream, notify: Notify
     ) -> None:
         keys: EssenceKeys = getattr(profile, key)
         self._key, self._stream, self._rtp = key, stream, profile.rtp

@@ -6,7 +6,7 @@ from xsgate.gateway.media.base import CodestreamSink, Frame, Options
 
 class JxsSink(CodestreamSink):
     def __init__(self, name: str, options: Options) -> None:
-        self._output = byte_files.Output(name.removeprefix("jxs:"), options.overwrite)
+        self._output = byte_files.OutputFile(name.removeprefix("jxs:"), options.overwrite)
 
     def write(self, frame: Frame) -> None:
         for data in frame.codestreams:

@@ -16,7 +16,7 @@ class Mp4Sink(RecordingSink):
 
     def __init__(self, name: str, options: Options) -> None:
         self._name = name
-        self._output = byte_files.Output(name, options.overwrite)
+        self._output = byte_files.OutputFile(name, options.overwrite)
         self._muxer: mp4.Muxer | None = None
 
     def _store(self, frame: Frame, index: int, boxes: Boxes) -> None:

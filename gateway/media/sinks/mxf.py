@@ -20,7 +20,7 @@ class MxfSink(RecordingSink):
     longest_gap = 2.0
 
     def __init__(self, name: str, options: Options) -> None:
-        self._name, self._output = name, byte_files.Output(name, options.overwrite)
+        self._name, self._output = name, byte_files.OutputFile(name, options.overwrite)
         self._timecode = options.profile and options.profile.recording.timecode
         self._muxer: mxf.Muxer | None = None
         self._before: Sequence[bytes] = ()

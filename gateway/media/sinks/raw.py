@@ -10,7 +10,7 @@ from xsgate.gateway.profile import Video
 class RawSink(FrameSink):
     def __init__(self, name: str, options: Options) -> None:
         self._name, self._notify = name, options.notify
-        self._output = byte_files.Output(name, options.overwrite)
+        self._output = byte_files.OutputFile(name, options.overwrite)
         self._video: Video | None = None
         self._offset = 0
 

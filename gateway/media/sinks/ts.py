@@ -62,7 +62,7 @@ class _TsSink(RecordingSink):
 class TsFileSink(_TsSink):
     def __init__(self, name: str, options: Options) -> None:
         super().__init__()
-        self._output = byte_files.Output(name, options.overwrite)
+        self._output = byte_files.OutputFile(name, options.overwrite)
 
     def _put(self, data: bytes, rate: Fraction) -> None:
         self._output.write(data)

@@ -149,6 +149,7 @@ def test_a_link_with_audio_heals_and_its_sdp_follows_its_address(hosts, tmp_path
                 rig.Daemon("receive", *flags, "--listen", f"{GROUP}:5004", "--output", recording)
             )
             records()
+            until(described.exists)
             first = sdp.parse(described.read_text())
         assert sources() == {"192.0.2.1"}
         for host in hosts:

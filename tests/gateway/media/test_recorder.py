@@ -120,6 +120,16 @@ def test_a_change_of_format_never_ends_a_recording(name, count):
     assert [str(frame.video) for frame in played] == [str(frame.video) for frame in frames]
 
 
+def test_a_reload_changes_the_limits_of_a_running_recorder():
+    frames, opened = clip(70), open_output(f"{TIMED}.mp4")
+    for frame in frames:
+        if frame.index == 35:
+            opened.sink.begin(load_profile("1080p50", ["recording.segment_time=1 s"]))
+        opened.write(frame)
+    opened.close()
+    assert [len(play(path)) for path in files()] == [35, 30, 5]
+
+
 def test_a_pause_starts_a_file_whose_name_is_true(monkeypatch):
     monkeypatch.setattr(recorder, "_PAUSE_SECONDS", -1)
     record(clip(2), f"{TIMED}.mp4")
@@ -182,7 +192,7 @@ def test_a_recorder_goes_on_in_a_new_file_when_the_disk_has_room_again(monkeypat
     frames, opened = clip(6), open_output(f"{TIMED}.mp4")
     written = [opened.write(frame) for frame in frames[:2]]
     with monkeypatch.context() as full, Path("/dev/full").open("wb", buffering=0) as device:
-        full.setattr("xsgate.gateway.media.byte_files.Output.write", lambda _, data: device.write(data))
+        full.setattr("xsgate.gateway.media.byte_files.OutputFile.write", lambda _, data: device.write(data))
         written += [opened.write(frame) for frame in frames[2:4]]
         assert "No space" in str(opened.failure)
     written += [opened.write(frame) for frame in frames[4:]]

@@ -16,7 +16,7 @@ GATEWAY_LAYERS = [
     {"link"},
     {"media", "budget"},
     {"capacity"},
-    {"planning", "scheduling", "declarations"},
+    {"planning", "scheduling", "declarations", "colour_labels"},
     {"host_clock"},
     {"sdi"},
     {"profile"},

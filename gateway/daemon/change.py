@@ -10,7 +10,7 @@ from xsgate.gateway.daemon.request import check_job
 from xsgate.gateway.daemon.routing import Routing
 from xsgate.gateway.errors import UserError, describe
 from xsgate.gateway.link.events import Events
-from xsgate.gateway.link.job import Job
+from xsgate.gateway.link.job import EarlyInput, Job
 from xsgate.gateway.link.loopback import Loopback
 from xsgate.gateway.link.pipeline import Pipeline
 from xsgate.gateway.link.receiving.output import Output
@@ -55,7 +55,7 @@ def open_change(
                 change.program = change.program or ProgramSource(job.profile.video)
                 assert isinstance(change.program, ProgramSource)
                 change.program.carry_audio(job.profile.audio.channels if job.profile.audio else 0)
-                job = dataclasses.replace(job, opened=[change.program])
+                job = dataclasses.replace(job, opened=[EarlyInput(change.program)])
             change.pipeline = Sender(job, events, before=before)
         elif job.role == "receive":
             if job.program and not job.profile.output and not change.program:

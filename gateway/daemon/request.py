@@ -10,9 +10,10 @@ from xsgate.gateway.errors import UserError, printable
 from xsgate.gateway.files import check_output, read_text
 from xsgate.gateway.link import signalling
 from xsgate.gateway.link.essences import choice
-from xsgate.gateway.link.job import DEFAULT_INPUT, Job
-from xsgate.gateway.media import Source, open_source
-from xsgate.gateway.media.names import file_of
+from xsgate.gateway.link.job import DEFAULT_INPUT, EarlyInput, Job
+from xsgate.gateway.media import open_source
+from xsgate.gateway.media.base import DEFAULT_VIDEO
+from xsgate.gateway.media.names import capture_device, file_of, is_file
 from xsgate.gateway.profile import Profile, load_profile, make_profile, with_settings
 from xsgate.gateway.profile.values import Address, parse_address
 
@@ -48,7 +49,7 @@ class Request:
 
     def load(self) -> Job:
         session, sets = None, self._settings()
-        opened: list[Source] = []
+        opened: list[EarlyInput] = []
         if isinstance(self.given, Profile):
             profile = with_settings(self.given, sets)
         elif self.given and (not self.path or _is_sdp(self.path)):
@@ -109,17 +110,22 @@ class Request:
             return sets
         return [f"rtp.destination={destinations[0]}", f"rtp.secondary.destination={destinations[1]}", *sets]
 
-    def _profile_of_input(self, sets: list[str]) -> tuple[Profile, list[Source]]:
+    def _profile_of_input(self, sets: list[str]) -> tuple[Profile, list[EarlyInput]]:
         name = self.input or DEFAULT_INPUT
-        source = open_source(name, loop=self.loop)
+        choices = [text for text in sets if text.lower().lstrip().startswith("tracks")]
+        early, tracks = EarlyInput(), load_profile(None, choices, DEFAULT_VIDEO).tracks
+        source = early.source = open_source(name, loop=self.loop, tracks=tracks, notify=early.notify)
         try:
             profile = load_profile(None, [f"name={self.role}", *sets], source.video)
         except UserError:
             source.close()
             raise
         profile = choice.with_audio_of(source, profile)
-        if profile.video == source.video and name != DEFAULT_INPUT and not Path(file_of(name)).is_file():
-            return profile, [source]
+        # A device is rather opened again, and asked for the format.
+        if name != DEFAULT_INPUT and not is_file(file_of(name)):
+            same = profile.video == source.video
+            if same or (not capture_device(name) and source.convert_to(profile.video)):
+                return profile, [early]
         source.close()
         if name == "-":
             raise UserError(

@@ -1,15 +1,16 @@
 """A profile in the words of boxes and SDP, and an SDP as a profile."""
 
+import dataclasses
 import re
 import time
 from pathlib import Path
 from typing import Any
 
 from xsgate import codec
-from xsgate.gateway import declarations
+from xsgate.gateway import colour_labels, declarations
 from xsgate.gateway.errors import UserError, printable
 from xsgate.gateway.link.essences import sessions
-from xsgate.gateway.media import endpoints
+from xsgate.gateway.media import Source, endpoints
 from xsgate.gateway.media.paths import SendPath
 from xsgate.gateway.profile import Profile, Video, make_profile
 from xsgate.transport import boxes, pacing, sdp
@@ -18,8 +19,10 @@ DEFAULT_PAYLOAD_TYPE = 112
 ANY_VIDEO = {"size": "1920x1080", "rate": "50"}  # stands in until a receiver sees the stream
 
 
-def boxes_for(video: Video, info: codec.Info, picture_bytes: int) -> bytes:
-    return boxes.write(declarations.to_boxes(video, info, picture_bytes))
+def boxes_for(video: Video, info: codec.Info, picture_bytes: int, source: Source | None = None) -> bytes:
+    usual = declarations.to_boxes(video, info, picture_bytes)
+    colour = usual.colour and colour_labels.in_boxes(usual.colour, source.sdp_parameters if source else {})
+    return boxes.write(dataclasses.replace(usual, colour=colour))
 
 
 def describe_sender(

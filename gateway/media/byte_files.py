@@ -2,6 +2,7 @@
 
 import io
 import os
+import select
 import stat
 import sys
 from pathlib import Path
@@ -23,6 +24,12 @@ def standard_input() -> io.BufferedReader:
     if sys.stdin.isatty() or not isinstance(sys.stdin.buffer, io.BufferedReader):
         raise UserError('"-" reads the standard input, but nothing is piped to it.')
     return sys.stdin.buffer
+
+
+def standard_output_is_closed() -> bool:
+    poller = select.poll()
+    poller.register(1, 0)  # errors are always reported
+    return bool(poller.poll(0))
 
 
 def first_bytes(name: str, count: int) -> bytes:

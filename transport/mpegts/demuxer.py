@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xsgate.transport.boxes import Boxes
 from xsgate.transport.mpegts import layout
@@ -23,6 +24,8 @@ class Unit:
     boxes: Boxes | None = None  # from the frame's own header, or else from the program's table
     pid: int = 0
     codec: str | None = None  # of audio
+    start: int = 0  # where its first packet lies among all
+    entries: tuple[Entry, ...] = ()  # the streams of its programme at that time
 
     @property
     def size(self) -> int:
@@ -34,6 +37,7 @@ class _Stream:
     pid: int
     codec: str | None  # of audio
     counter: int | None = None
+    start: int = 0
     data: bytearray = field(default_factory=bytearray)  # empty while waiting for a start
 
     @property
@@ -57,17 +61,13 @@ class Demuxer:
         self.tables = Tables()
         self.programme, self._fixed, self._track = programme, programme is not None, track
         self._is_whole = is_whole
-        self._aligner = Aligner()
+        self._aligner, self._count = Aligner(), 0
         self._streams: dict[int, _Stream] = {}
         self._boxes: Boxes | None = None
-
-    @property
-    def entries(self) -> tuple[Entry, ...]:
-        """The streams of the programme that is followed."""
-        return self.tables.programmes.get(self.programme or 0, ())
+        self._entries: tuple[Entry, ...] = ()
 
     def feed(self, data: bytes) -> list[Unit]:
-        """Takes any number of bytes. The units of each stream come in order, the audio first."""
+        """Takes any number of bytes. The units that end in them come in the order of their starts."""
         packets = self._aligner.feed(data)
         packets = packets[(packets[:, 1] < 0x80) & (packets[:, 3] & 0x10 > 0)]  # no error, and a payload
         units: list[Unit] = []
@@ -84,10 +84,13 @@ class Demuxer:
         """What was still open at the end. It may be cut short."""
         return [unit for stream in self._streams.values() for unit in self._close(stream)]
 
-    def _take(self, packets: Packets) -> Iterator[Unit]:
-        pids = pids_of(packets)
-        for stream in sorted(self._streams.values(), key=lambda stream: stream.video):
-            yield from self._add_to_stream(stream, packets[pids == stream.pid])
+    def _take(self, packets: Packets) -> list[Unit]:
+        pids, units = pids_of(packets), list[Unit]()
+        for stream in self._streams.values():
+            rows = np.flatnonzero(pids == stream.pid)
+            units += self._add_to_stream(stream, packets[rows], self._count + rows)
+        self._count += len(packets)
+        return sorted(units, key=lambda unit: unit.start)
 
     def _choose(self) -> Iterator[Unit]:
         videos = {
@@ -98,23 +101,22 @@ class Demuxer:
         if self.programme not in videos and not self._fixed and (self.tables.complete or not self.has_video):
             self.programme = next(iter(videos), self.programme)
         streams: dict[int, str | None] = {}
+        entries, boxes = self.tables.programmes.get(self.programme or 0, ()), None
         if found := videos.get(self.programme or 0, []):
             video = found[self._track if self._track < len(found) else 0]
             self.has_video = True
-            self._boxes = next(filter(None, map(layout.read_descriptor, video.descriptors)), None)
-            streams = {entry.pid: entry.audio_codec for entry in self.entries if entry.audio_codec}
+            boxes = next(filter(None, map(layout.read_descriptor, video.descriptors)), None)
+            streams = {entry.pid: entry.audio_codec for entry in entries if entry.audio_codec}
             streams[video.pid] = None
         elif self.tables.complete:
             self.has_video = False
-        old = self._streams
-        self._streams = {pid: _Stream(pid, codec) for pid, codec in streams.items()}
-        for pid, stream in old.items():
-            if pid in streams and streams[pid] == stream.codec:
-                self._streams[pid] = stream
-            else:
-                yield from self._close(stream)
+        staying = {pid: old for pid, old in self._streams.items() if (pid, old.codec) in streams.items()}
+        for pid in self._streams.keys() - staying.keys():
+            yield from self._close(self._streams[pid])
+        self._streams = {pid: staying.get(pid) or _Stream(pid, codec) for pid, codec in streams.items()}
+        self._entries, self._boxes = entries, boxes
 
-    def _add_to_stream(self, stream: _Stream, packets: Packets) -> Iterator[Unit]:
+    def _add_to_stream(self, stream: _Stream, packets: Packets, places: NDArray[np.int_]) -> Iterator[Unit]:
         if not len(packets):
             return
         counters = packets[:, 3] & 15
@@ -131,6 +133,7 @@ class Demuxer:
             plain = row + 1
             if row < len(packets) and steps[row]:  # a step of 0 is a duplicate
                 yield from self._add_packet(stream, packets[row].tobytes(), in_step=steps[row] == 1)
+                stream.start = int(places[row]) if packets[row, 1] & 0x40 else stream.start
         length = number_at(stream.data, 4, 0xFFFF)
         if len(stream.data) > MAX_UNIT:
             stream.data.clear()
@@ -174,4 +177,13 @@ class Demuxer:
         start, length = 9 + pes[8], number_at(pes, 4, 0xFFFF)
         boxes, skipped = layout.read_jxes(pes[start : start + 64]) if stream.video else (None, 0)
         data = bytes(memoryview(pes)[start + skipped : 6 + length if length else None])
-        return Unit(stream.video, pts, data, boxes or self._boxes, stream.pid, stream.codec)
+        return Unit(
+            stream.video,
+            pts,
+            data,
+            boxes or self._boxes,
+            stream.pid,
+            stream.codec,
+            stream.start,
+            self._entries,
+        )

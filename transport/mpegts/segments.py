@@ -10,6 +10,7 @@ from xsgate.transport.mpegts.tables import Aligner, Entry, Packets, Tables, pids
 _READ_SIZE = 1 << 18
 _MOST_WAITING = 8 << 20  # bytes that are kept while the tables are awaited
 _MOST_FINISHING = 4000  # packets within which the streams that stay must end what they had begun
+_SPARSE_KINDS = (5, 6, 0x86)
 
 Programmes = dict[int, tuple[Entry, ...]]
 
@@ -22,9 +23,8 @@ class Segments:
         self.watched: int | None = None  # the only programme whose changes end it
         self._read, self._aligner, self._tables = read, Aligner(stride), Tables()
         self._unread: Packets = np.empty((0, PACKET_SIZE), np.uint8)
-        self._ready, self._next = bytearray(), bytearray()  # for this segment, and for the next
+        self._ready = bytearray()
         self._cut = self._exhausted = False
-        self._unfinished: set[int] = set()
 
     @property
     def ends_inside_a_packet(self) -> bool:
@@ -32,42 +32,45 @@ class Segments:
 
     def begin(self) -> bool:
         """False if the stream has ended."""
-        while not self._tables.complete and len(self._next) < _MOST_WAITING:
-            if (packets := self._take()) is None:
+        early = bytearray()
+        while not (early and self._tables.complete) and len(early) < _MOST_WAITING:
+            if (packets := self._take(most=1 if self._tables.complete else None)) is None:
                 break
-            self._next += packets.tobytes()
-        if not self._next:
-            return False
-        self._ready, self._next = bytearray(self._tables.packets()) + self._next, bytearray()
+            early += packets.tobytes()
+        self._ready = bytearray(self._tables.packets()) + early
         self.programmes, self.watched, self._cut = dict(self._tables.programmes), None, False
-        self._cut_if_changed()
-        return True
+        return bool(early)
 
     def read(self, size: int) -> bytes:
-        while not self._ready and (not self._cut or self._unfinished):
-            if (packets := self._take()) is None:
-                break
-            if self._cut:
-                self._finish(packets)
-            else:
-                self._ready += packets.tobytes()
-                if self._cut_if_changed():  # the demuxer must not see the new table
-                    self._next += self._ready[-PACKET_SIZE:]
-                    del self._ready[-PACKET_SIZE:]
+        while not self._ready and not self._cut and (packets := self._take()) is not None:
+            self._ready += packets.tobytes()
+            before, now = self._streams(self.programmes), self._streams(self._tables.programmes)
+            if before != now:
+                self._cut = True
+                # Subtitles and the like have no next packet for a long time.
+                staying = [pid for pid, kind, codec in before & now if codec or kind not in _SPARSE_KINDS]
+                # These take the place of the new table, which the demuxer must not see.
+                self._ready[-PACKET_SIZE:] = b"".join(map(self._rest_of_unit, staying))
         data = bytes(self._ready[:size])
         del self._ready[:size]
         return data
 
-    def _take(self) -> Packets | None:
+    def _read_more(self) -> bool:
+        if self._exhausted:
+            return False
+        data = self._read(_READ_SIZE)
+        self._exhausted = not data
+        more = self._aligner.feed(data) if data else self._aligner.finish()
+        self._unread = np.concatenate([self._unread, more]) if len(self._unread) else more
+        return True
+
+    def _take(self, most: int | None = None) -> Packets | None:
         """The next packets, up to one that changes the tables."""
         while not len(self._unread):
-            if self._exhausted:
+            if not self._read_more():
                 return None
-            data = self._read(_READ_SIZE)
-            self._exhausted = not data
-            self._unread = self._aligner.feed(data) if data else self._aligner.finish()
-        row = self._tables.read(self._unread)
-        count = len(self._unread) if row is None else row + 1
+        row = self._tables.read(self._unread[:most])
+        count = len(self._unread[:most]) if row is None else row + 1
         packets, self._unread = self._unread[:count], self._unread[count:]
         return packets
 
@@ -79,24 +82,10 @@ class Segments:
             for entry in entries
         }
 
-    def _cut_if_changed(self) -> bool:
-        before, now = self._streams(self.programmes), self._streams(self._tables.programmes)
-        self._cut = before != now or (
-            self.watched is not None and self.watched not in self._tables.programmes
-        )
-        # Subtitles and the like have no next packet for a long time.
-        self._unfinished = {pid for pid, kind, codec in before & now if codec or kind not in (5, 6, 0x86)}
-        return self._cut
-
-    def _finish(self, packets: Packets) -> None:
-        """Gives the old segment the rest of each PES packet that had begun in it."""
-        pids = pids_of(packets)
-        for pid in list(self._unfinished):
-            own = packets[pids == pid]
+    def _rest_of_unit(self, pid: int) -> bytes:
+        """The packets that end the PES packet which a stream has begun."""
+        while True:
+            own = self._unread[pids_of(self._unread) == pid]
             starts = np.flatnonzero(own[:, 1] & 0x40)
-            self._ready += own[: starts[0] if len(starts) else None].tobytes()
-            if len(starts):
-                self._unfinished.remove(pid)
-        self._next += packets.tobytes()
-        if len(self._next) > _MOST_FINISHING * PACKET_SIZE:
-            self._unfinished.clear()
+            if len(starts) or len(self._unread) > _MOST_FINISHING or not self._read_more():
+                return bytes(own[: starts[0] if len(starts) else None].tobytes())

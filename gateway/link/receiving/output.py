@@ -2,13 +2,16 @@
 
 import contextlib
 import dataclasses
+import errno
 import math
+import os
 import time
 
 from xsgate.gateway.errors import UserError, describe
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import Job
-from xsgate.gateway.media import Frame, Sink, Writer
+from xsgate.gateway.media import Frame, Sink, Writer, byte_files
+from xsgate.gateway.media.names import is_standard_output
 from xsgate.gateway.media.recorder import Recorder, open_link_sink
 
 RETRY_SECONDS = 2.0
@@ -47,6 +50,17 @@ class Output:
         self.failure = None
         self._next_index = frame.index + self._shift + 1
         return True
+
+    def reader_has_gone(self) -> bool:
+        """Of the standard output this is known even while no frames come."""
+        if (
+            not self.failure
+            and is_standard_output(self.name or "")
+            and byte_files.standard_output_is_closed()
+        ):
+            self.failure = BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE), self.name)
+            self._events.error(f"The output has failed: {describe(self.failure)}", "output")
+        return isinstance(self.failure, BrokenPipeError)
 
     def close(self) -> None:
         if self.failure:

@@ -236,6 +236,8 @@ class Receiver(Pipeline):
             self._threads.check()
             self._ptp.check()
             self._native.trim()
+            if self._output.reader_has_gone():
+                self.stop()
             state, since = self._watch.check(), self._writing_since
             stuck = self._output.failure or (since and time.monotonic() - since > _STUCK_SECONDS)
             self.state = "blocked" if state == "running" and stuck else state

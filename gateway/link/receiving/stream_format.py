@@ -4,7 +4,7 @@ import contextlib
 from fractions import Fraction
 
 from xsgate import codec
-from xsgate.gateway import declarations
+from xsgate.gateway import colour_labels, declarations
 from xsgate.gateway._native import ReceivedFrame
 from xsgate.gateway.link import signalling
 from xsgate.gateway.link.events import Events
@@ -24,6 +24,7 @@ class StreamFormat:
         self._colour_from, self._events = job.profile.rtp.colour_from, events
         self._rate: Fraction | None = None
         self._key: object = None
+        self._labels: dict[str, str] = {}
         self._known: Known | None = None
 
     def of(self, frame: ReceivedFrame, following: ReceivedFrame | None = None) -> Known | None:
@@ -59,6 +60,12 @@ class StreamFormat:
             video = Video.of(
                 whole, rate, scan=scan if frame.fields == 2 else "progressive", **self._colour(stated)
             )
+            labels = colour_labels.of_boxes(stated.colour if stated else None, video) | colour_labels.of_sdp(
+                self._declared
+            )
+            if labels and labels != self._labels:
+                self._events.warning(f"The stream: {colour_labels.warning(labels, video)}")
+            self._labels = labels
             self._key, self._known = key, (video, self._deviations(video, info, stated, frame.slice_mode))
         return self._known
 

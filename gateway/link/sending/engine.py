@@ -136,7 +136,9 @@ class Engine:
         if not self._opened.plan:
             return _native.Coding()
         plan: codec.Plan = planning.plan(self.profile)
-        boxes = signalling.boxes_for(self.profile.video, plan.info, plan.size or self._opened.picture_bytes)
+        boxes = signalling.boxes_for(
+            self.profile.video, plan.info, plan.size or self._opened.picture_bytes, self._opened.source
+        )
         return _native.Coding(plan.header, boxes, native_options(plan, threads))
 
     def _judge_by_trial(self) -> None:

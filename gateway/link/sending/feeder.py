@@ -126,7 +126,9 @@ class Feeder:
         if self._coded and (frame.video.rate, frame.video.scan) == (video.rate, video.scan):
             first = frame.codestreams[0]
             try:
-                accepted = self._player.push_coded(_boxes(frame.video, first), frame.codestreams)
+                accepted = self._player.push_coded(
+                    _boxes(frame.video, first, self._source), frame.codestreams
+                )
             except ValueError as error:
                 raise UserError(f"Frame {self._count} of the input is damaged: {error}.") from None
         elif frame.planes and str(frame.video) == str(video):
@@ -148,5 +150,5 @@ class Feeder:
             self._events.info("The source is back.")
 
 
-def _boxes(video: Video, codestream: bytes) -> bytes:
-    return signalling.boxes_for(video, codec.info(codestream), len(codestream))
+def _boxes(video: Video, codestream: bytes, source: Source | None) -> bytes:
+    return signalling.boxes_for(video, codec.info(codestream), len(codestream), source)

@@ -44,7 +44,7 @@ def open_input(job: Job, events: Events) -> Input:
     with ExitStack() as unless_ready:
         try:
             source = unless_ready.enter_context(
-                job.opened.pop() if job.opened else open_profile_source(profile, events)
+                job.opened.pop().take(events.info) if job.opened else open_profile_source(profile, events)
             )
         except (UserError, OSError):
             if not (job.patient and is_live(profile.input or "")):

@@ -123,7 +123,7 @@ def _regrader(source: Video, space: Space, target: Video) -> _native.Regrader:
 
 def convert(planes: Planes, source: Video, space: Space, target: Video) -> Planes:
     """Converts between formats without subsampling. `space` is what the source's samples really mean."""
-    inputs = [plane.astype(np.uint16, copy=False) for plane in planes[:3]]
+    inputs = [np.ascontiguousarray(plane, np.uint16) for plane in planes[:3]]
     if len(inputs) == 1:
         inputs, source = inputs * 3, source.replace(sampling="RGB")
     outputs = [np.empty(inputs[0].shape, np.uint16) for _ in target.format.shapes[:3]]

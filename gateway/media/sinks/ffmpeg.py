@@ -79,6 +79,8 @@ class FfmpegSink(FrameSink):
     def _explained(self) -> Iterator[None]:
         try:
             yield
+        except BrokenPipeError as error:  # a link ends when its reader has gone
+            raise BrokenPipeError(error.errno, error.strerror, self._name) from None
         except av.FFmpegError as error:
             hint = "" if isinstance(error, OSError) else f" If it cannot hold {self._last}, use .mkv or .raw."
             raise UserError(f"Cannot write {self._name}: {error.strerror}.{hint}") from None

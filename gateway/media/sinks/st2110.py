@@ -4,7 +4,7 @@ import secrets
 import time
 from typing import Any
 
-from xsgate.gateway import _native, declarations
+from xsgate.gateway import _native, colour_labels, declarations
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.files import check_output, write_text
 from xsgate.gateway.media import endpoints
@@ -24,7 +24,7 @@ def stream_of(profile: Profile, stamped_by: sdp.Stream | None, *paths: sdp.Path)
         paths,
         declarations.to_sdp(profile.video, sender_type="2110TPW"),
         reference_clock=declarations.reference_clock(profile.rtp),
-        extra=sdp_timing(profile.video, 64),
+        extra=sdp_timing(profile.video, 64) | colour_labels.of_sdp(stamped_by.video if stamped_by else None),
     )
     return declarations.with_clock_of(stream, stamped_by)
 

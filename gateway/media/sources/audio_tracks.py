@@ -106,7 +106,7 @@ class AudioTracks(Generic[Content]):
 
     def __init__(self, items: Iterable[Coded[Content] | AudioPacket], live: bool, notify: Notify) -> None:
         self._items, self._notify = iter(items), notify
-        self._seconds_ahead = 1 if live else 6
+        self._live, self._seconds_ahead = live, 1 if live else 6
         self._pictures: deque[Coded[Content]] = deque()
         self._seconds = 0.0  # of those pictures
         self._bytes = 0  # of them, and of the packets
@@ -142,6 +142,8 @@ class AudioTracks(Generic[Content]):
         """Some samples, or None if audio is not wanted or there has been none."""
         if not (self.channels and self._widths):
             return None
+        if not self._live:  # staying ahead finds the very start of audio that comes back
+            self._absent.clear()
         track = 0
         while track < len(self._widths):
             self._fill(track, end)

@@ -175,5 +175,7 @@ def _connect(name: str) -> socket.socket | None:
             connection = server.accept()[0]
     # FFmpeg may read it too, and would spin on a socket that does not block.
     connection.settimeout(None)
-    connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("ll", int(_TIMEOUT), 0))
+    connection.setsockopt(
+        socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("ll", *divmod(round(_TIMEOUT * 1e6), 10**6))
+    )
     return connection

@@ -84,7 +84,8 @@ class FfmpegSource(FrameSource):
         self.frames = demuxer.frames if self._rate == video.rate and not self._options.loop else None
 
     def carry_audio(self, channels: int) -> None:
-        self._tracks.carry(channels, expected=self.channels > 0)
+        may_join = self._demuxer.streamed and self._demuxer.stored
+        self._tracks.carry(channels, expected=self.channels > 0 or may_join)
 
     def _keeps_fields(self, shot: Shot) -> bool:
         video = self.video

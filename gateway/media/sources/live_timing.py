@@ -34,14 +34,21 @@ class LiveTiming:
         """What came while the link was being set up would be latency for good, so it is passed over.
         More than could have been made in that time is a file being sent, all of which is played."""
         self._device, self._sets_pace = device, sets_pace
+        counted = -_EARLY_FRAMES - 1
+        while not device and self._reader.pictures > counted + _EARLY_FRAMES:  # it is still pouring in
+            counted = self._reader.pictures
+            time.sleep(min(0.02, float(self._own_period)))
         backlog = self._reader.pictures * self._own_period
         if device or (self._reader.waited is not None and backlog < seconds_open + _OPENING_BURST_SECONDS):
             self._catch_up()
 
     def _catch_up(self) -> None:
-        deadline = time.monotonic() + _CATCH_UP_SECONDS
-        while self._reader.pictures and time.monotonic() < deadline and self._playhead.skip():
-            pass
+        start, backlog, skipped = time.monotonic(), self._reader.pictures, 0
+        while self._reader.pictures and (spent := time.monotonic() - start) < _CATCH_UP_SECONDS:
+            # Deinterlacing makes two pictures of each.
+            if skipped > 2 * (backlog + spent / self._own_period) or not self._playhead.skip():
+                break
+            skipped += 1
 
     def pass_gaps(self, step: Fraction, with_audio: bool) -> None:
         """The link has already repeated a frame through a gap. Only audio makes a short one worth playing."""

@@ -8,7 +8,7 @@ from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 from xsgate import codec
-from xsgate.gateway import declarations
+from xsgate.gateway import colour_labels, declarations
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media.base import DEFAULT_VIDEO, CodestreamSource, Frame, Options
 from xsgate.gateway.media.sources import endings
@@ -155,6 +155,9 @@ class RecordedSource(CodestreamSource):
             )
         except ValueError:
             raise UserError(f"{self._name} holds pictures that make no video format: {picture}.") from None
+        if labels := colour_labels.of_boxes(boxes.colour, self._video):
+            self._tell(colour_labels.warning(labels, self._video))
+        self.sdp_parameters = colour_labels.for_sdp(labels)
         return self._video
 
     def carry_audio(self, channels: int) -> None:

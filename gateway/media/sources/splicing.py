@@ -16,6 +16,7 @@ _LEAST_STEP_BACK = Fraction(1, 20)  # less is jitter
 _LONGEST_GAP, _LONGEST_STILL = 10, 3600  # a larger step is a splice: in a stream, and in an indexed file
 _NEAR = 3  # seconds between pictures and the audio that is multiplexed with them
 _AUDIO_WAIT = Fraction(3, 2)  # for the pictures to reach a splice that the audio has reached
+_JOINING = Fraction(3, 4)
 _MOST_HELD = 4096
 _ROUNDING = Fraction(1, 1000)
 
@@ -122,6 +123,8 @@ class Splicer(Generic[Content]):
             packet = item.packet
             if packet.pts is not None and packet.time_base:
                 stamp = packet.pts * packet.time_base
+                if waiting and track.last is None and self._may_precede_a_splice(since):
+                    return
                 shift = self._shift_for(track, stamp)
                 if shift is None:
                     assert self._now is not None
@@ -138,6 +141,12 @@ class Splicer(Generic[Content]):
                 track.shift, track.last = shift, stamp + shift
             item.shift = track.shift
             yield track.held.popleft()[0]
+
+    def _may_precede_a_splice(self, since: Fraction | None) -> bool:
+        """A track that begins in mid-stream has no past to show a splice by, so it lets pictures pass."""
+        if since is None or self._now is None or self._begin is None:
+            return False
+        return since - self._begin > _JOINING and self._now - since < _JOINING / 2
 
     def _shift_for(self, track: _Track, stamp: Fraction) -> Fraction | None:
         """The track's own shift or the pictures', whichever makes sense of a stamp. None if neither does."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from xsgate.gateway import _native, declarations
+from xsgate.gateway import _native, colour_labels, declarations
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import endpoints
 from xsgate.gateway.media.base import LineSource, Options
@@ -34,6 +34,9 @@ class UncompressedSource(LineSource):
         self.stamped_by = endpoint.stream
         sampled = endpoint.stream and endpoint.stream.parameter("TSMODE") == "SAMP"
         self.sdp_parameters = sdp_timing(self.video, 32) | ({"TSMODE": "SAMP"} if sampled else {})
+        if labels := colour_labels.of_sdp(endpoint.stream.video if endpoint.stream else None):
+            self.sdp_parameters = {**self.sdp_parameters, **labels}
+            options.notify(f"{name}: {colour_labels.warning(labels, self.video)}")
 
     def _choose_video(self, stream: sdp.Stream | None, wanted: Video | None) -> Video:
         if not stream or not stream.video:

@@ -67,13 +67,13 @@ class TsFileSource(RecordedSource):
         for unit in units:  # only its packets tell how many channels a track has
             early.append(unit)
             audio.learn(unit)
-            if audio.knows(demuxer.entries) or sum(each.video for each in early) >= _AUDIO_WITHIN:
+            if audio.knows(unit.entries) or sum(each.video for each in early) >= _AUDIO_WITHIN:
                 break
         ticks, half, tables = None, mpegts.PTS_MODULUS // 2, None
         for unit in chain((early.pop(0) for _ in range(len(early))), units):
-            if audio.learn(unit) or tables != (demuxer.entries, len(demuxer.tables.listed)):
-                tables = demuxer.entries, len(demuxer.tables.listed)
-                self._choose(demuxer, audio)
+            if audio.learn(unit) or tables != (unit.entries, len(demuxer.tables.listed)):
+                tables = unit.entries, len(demuxer.tables.listed)
+                self._choose(demuxer, unit, audio)
             if unit.pts is not None:
                 ticks = unit.pts if ticks is None else ticks + (unit.pts - ticks + half) % (2 * half) - half
             stamp = None if unit.pts is None else ticks
@@ -84,11 +84,11 @@ class TsFileSource(RecordedSource):
             elif packet := audio.packet(unit, stamp):
                 yield packet
 
-    def _choose(self, demuxer: mpegts.Demuxer, audio: TsAudio) -> None:
-        videos = [entry for entry in demuxer.entries if entry.kind == JPEG_XS_STREAM]
+    def _choose(self, demuxer: mpegts.Demuxer, unit: mpegts.Unit, audio: TsAudio) -> None:
+        videos = [entry for entry in unit.entries if entry.kind == JPEG_XS_STREAM]
         if videos:
             self._selection.programme(demuxer.programme, sorted(demuxer.tables.listed))
             self._selection.video(len(videos))
-            others = [entry for entry in demuxer.entries if entry not in videos and not entry.audio_codec]
+            others = [entry for entry in unit.entries if entry not in videos and not entry.audio_codec]
             self._selection.others(f"stream on PID {entry.pid}" for entry in others)
-            audio.choose(demuxer.entries)
+            audio.choose(unit.entries)

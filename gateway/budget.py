@@ -7,10 +7,21 @@ from typing import Any
 
 from xsgate.gateway import sdi
 from xsgate.gateway.errors import UserError
-from xsgate.gateway.planning import Load, largest_size, link_of, load_of, picture_size, plan, raster_of
+from xsgate.gateway.planning import (
+    Load,
+    largest_size,
+    link_of,
+    load_of,
+    picture_size,
+    plan,
+    plans_for_srt,
+    raster_of,
+)
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.link import ETHERNET, SDI, Carrier
 from xsgate.gateway.profile.raster import raster_name
+from xsgate.gateway.profile.srt import SrtAddress
+from xsgate.transport.srt import planning as srt_planning
 
 _VISUALLY_LOSSLESS_RATIO = 6
 
@@ -42,6 +53,7 @@ class Budget:
     warnings: list[str]
     raster: str | None = None  # of SDI
     mapping_mbps: float | None = None  # the codestreams and audio that the SDI mapping puts in it
+    srt: dict[str, Any] | None = None
 
 
 def _least_link(link: Carrier, load: Load) -> Carrier | None:
@@ -73,7 +85,7 @@ def budget(profile: Profile) -> Budget:
 
     raster = raster_of(profile, link)
 
-    advice = []
+    advice, srt = [], _srt(profile, load)
     if load.headroom(link) < 0:
         advice.append(_bandwidth_advice(profile, link, load, max_bpp))
     if not latency["fits"]:
@@ -99,9 +111,12 @@ def budget(profile: Profile) -> Budget:
         required_ratio=link.streams * load.video * ratio / link.available_rate,
         latency=latency,
         advice=advice,
-        warnings=_warnings(profile, ratio) + (_sdi_warnings(profile) if link.type in SDI else []),
+        warnings=_warnings(profile, ratio)
+        + _srt_warnings(profile, srt)
+        + (_sdi_warnings(profile) if link.type in SDI else []),
         raster=raster_name(raster) if raster else None,
         mapping_mbps=sdi.payload_rate(raster) / 1e6 if raster else None,
+        srt=srt,
     )
 
 
@@ -115,6 +130,28 @@ def _latency(profile: Profile) -> dict[str, Any]:
         "fits": limit is None or coded.design_lines <= limit,
         "stages": {name: {"lines": lines, "us": lines * line_us} for name, lines in coded.stages.items()},
     }
+
+
+def _srt(profile: Profile, load: Load) -> dict[str, Any] | None:
+    if not plans_for_srt(profile):
+        return None
+    link, advised = profile.link, None
+    round_trip = None if link.round_trip is None else 1000 * link.round_trip
+    if round_trip is not None:
+        advised = srt_planning.latency_ms(round_trip, link.loss_share, load.packets)
+    return {
+        "overhead_mbps": load.srt / 1e6,
+        "round_trip_ms": round_trip,
+        "loss": link.loss_share,
+        "latency_ms": advised,
+    }
+
+
+def _srt_warnings(profile: Profile, srt: dict[str, Any] | None) -> list[str]:
+    address, advised = profile.rtp.destination, srt and srt["latency_ms"]
+    if advised and isinstance(address, SrtAddress) and address.latency_ms < advised:
+        return [f"An SRT latency of {address.latency_ms} ms is short for this route. Set latency={advised}."]
+    return []
 
 
 def _bandwidth_advice(profile: Profile, link: Carrier, load: Load, max_bpp: float) -> str:

@@ -13,6 +13,7 @@ from xsgate.gateway.media.registry import SOURCES, open_coded
 from xsgate.gateway.media.sources.jxs import JxsSource
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.loading import find_profile, parse_profile
+from xsgate.gateway.redaction import shown_address
 from xsgate.transport import sdp
 
 Facts = dict[str, Any]
@@ -97,11 +98,17 @@ def _session(session: sdp.Session) -> Facts:
     }
 
 
+def _without_secrets(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_secrets(inner) for key, inner in value.items()}
+    return shown_address(value) if isinstance(value, str) else value
+
+
 def _profile(profile: Profile) -> Facts:
     info = planning.plan(profile).info
     return {
         "kind": "profile",
-        "keys": profile.model_dump(mode="json"),
+        "keys": _without_secrets(profile.model_dump(mode="json")),
         "codestream": {
             "profile": info.profile,
             "level": info.level,

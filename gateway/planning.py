@@ -13,6 +13,7 @@ from xsgate.gateway.profile import Profile, Video
 from xsgate.gateway.profile.link import SDI, Carrier
 from xsgate.gateway.profile.raster import cable_of, raster_name, stated_raster, usual_raster
 from xsgate.transport import pacing
+from xsgate.transport.srt import planning as srt_planning
 
 _DEFAULT_BPP = 3
 _SLICE_LINES = 16
@@ -28,6 +29,8 @@ class Load(NamedTuple):
     ancillary: float
     wire: float  # all three, with parity, every header and Ethernet's framing
     profile: Profile
+    srt: float  # the part of that which is SRT's headers and retransmissions
+    packets: float  # a second, without retransmissions
 
     @property
     def payload(self) -> float:
@@ -85,12 +88,22 @@ def load_of(profile: Profile, size: int) -> Load:
     pictures = float(video.rate * video.fields)
     ipv6 = ":" in rtp.destination.host
     slices = math.ceil(video.height / video.fields / _SLICE_LINES)
-    wire = rtp.traffic(size, slices).wire_bytes(ipv6) * pictures
+    traffic = rtp.traffic(size, slices)
+    wire = traffic.wire_bytes(ipv6) * pictures
     audio_packets, audio = profile.audio.traffic() if profile.audio else (0, 0)
     ancillary_packets = pictures if profile.ancillary else 0
     ancillary = ancillary_packets * _ANCILLARY_BYTES
     wire += audio + ancillary + (audio_packets + ancillary_packets) * pacing.packet_overhead(ipv6)
-    return Load(8 * size * pictures, 8 * audio, 8 * ancillary, 8 * wire, profile)
+    packets, added = traffic.packets * pictures + audio_packets + ancillary_packets, 0.0
+    if plans_for_srt(profile):
+        added = srt_planning.wire_bytes(wire, packets, profile.link.loss_share) - wire
+    return Load(
+        8 * size * pictures, 8 * audio, 8 * ancillary, 8 * (wire + added), profile, 8 * added, packets
+    )
+
+
+def plans_for_srt(profile: Profile) -> bool:
+    return profile.rtp.over_srt or profile.link.round_trip is not None or profile.link.loss is not None
 
 
 def largest_size(profile: Profile, link: Carrier) -> int:

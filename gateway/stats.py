@@ -73,6 +73,30 @@ class Bytes:
 class Bandwidth:
     payload_mbps: float | None = gauge("Mb/s", "The stream's mean rate of picture.")
     wire_mbps: float | None = gauge("Mb/s", "Its mean rate on one path's Ethernet.")
+    bpp: float | None = gauge(
+        "bpp", "The rate in use, which codec.min_bpp lets fall.", metric="bits_per_pixel"
+    )
+
+
+@record
+class Srt:
+    """One SRT connection, and those before it to the same address."""
+
+    peer: str | None = text("The host at the other end.")
+    connected: bool = gauge(
+        "", "1 if the other end has been heard in the last second.", metric="", default=False
+    )
+    encrypted: bool = gauge("", "1 if it has a passphrase.", metric="", default=False)
+    connections: int = counter("connections", "Times that the connection was made.", default=0)
+    refused: int = counter("calls", "Calls that this end or the other refused.", default=0)
+    retransmitted: int = counter(
+        "packets", "Packets sent again, or at a receiver got again in time.", default=0
+    )
+    dropped: int = counter("packets", "Packets that SRT gave up on as too late.", default=0)
+    round_trip_ms: float | None = gauge("ms", "The route's round trip.", metric="")
+    latency_ms: int | None = gauge("ms", "The latency that the two ends have agreed.", metric="")
+    buffer_ms: int | None = gauge("ms", "Stream that waits for its time, or to be acknowledged.", metric="")
+    mbps: float | None = gauge("Mb/s", "The last second's rate, with retransmissions.", metric="")
 
 
 @record
@@ -164,6 +188,7 @@ class Input:
     """An input that comes over the network, or over SDI."""
 
     packets: OtherPackets = OtherPackets()
+    srt: Srt | None = None
     pictures: int | None = counter("pictures", "Pictures taken from the input.")
     damaged: int | None = counter("pictures", "Pictures of the input that lacked lines.", fault="damaged")
     dropped: int | None = counter("pictures", "Pictures that the encoder was too slow for.", fault="dropped")
@@ -181,6 +206,7 @@ class Output:
     unpaced: int | None = counter("pictures", "Pictures sent in bursts, as the host's timer is too late.")
     dropped: int | None = counter("pictures", "Pictures that it could not take.", fault="dropped")
     pacing: Pacing | None = None
+    srt: Srt | None = None
 
 
 @record
@@ -254,6 +280,7 @@ class Stats:
 
     # The sections that only some links have.
     encoder: Encoder | None = None
+    srt: tuple[Srt, ...] | None = each(Srt, "path", None)
     input: Input | None = None
     output: Output | None = None
     display: Display | None = None

@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from xsgate.transport import clock, ipmx
 
 _SENDER_REPORT, _RECEIVER_REPORT, _DESCRIPTION, _EXTENDED_REPORT = 200, 201, 202, 207
+PACKET_TYPES, APPLICATION = range(200, 208), 204
+_SDP_NAME = b"SDP "
 _REFERENCE_TIME, _DELAY_SINCE = 4, 5
 _SECONDS_1900_TO_1970 = 2_208_988_800
 _UNITS = 65536  # of a second, in echoes
@@ -78,6 +80,18 @@ def receiver_report(ssrc: int, name: str, time_ns: int, echoes: Sequence[Echo] =
         + _packet(_EXTENDED_REPORT, 0, reference)
         + _echoes(ssrc, echoes)
     )
+
+
+def description(text: str) -> bytes:
+    """An SDP as an application-defined packet, for a receiver that has no other way to get it."""
+    data = text.encode()
+    return _packet(APPLICATION, 0, bytes(4) + _SDP_NAME + data + bytes(-len(data) % 4))
+
+
+def description_in(datagram: bytes) -> str | None:
+    if datagram[1:2] != bytes([APPLICATION]) or datagram[8:12] != _SDP_NAME:
+        return None
+    return datagram[12:].rstrip(b"\0").decode(errors="replace")
 
 
 def parse(datagram: bytes) -> Report | None:

@@ -42,6 +42,15 @@ def command(
     streams: Annotated[
         int | None, typer.Option("--streams", metavar="N", min=1, help="Streams that share the link.")
     ] = None,
+    round_trip: Annotated[
+        str | None,
+        typer.Option(
+            "--round-trip", metavar="TIME", help="Plan for SRT on a route with this round trip, as in 40ms."
+        ),
+    ] = None,
+    loss: Annotated[
+        str | None, typer.Option("--loss", metavar="SHARE", help="Packets that this route loses, as in 1%.")
+    ] = None,
     compression: options.RateFlags,
     sets: options.Set = None,
     trial: Annotated[
@@ -60,12 +69,20 @@ def command(
         xsgate budget --video 2160p59.94 --link 1GbE
         xsgate budget 1080p50 --streams 2 --bpp fit
         xsgate budget 2160p59.94 --trial
+        xsgate budget 1080p50 --link 500Mb/s --round-trip 40ms --loss 1%
     """
     from xsgate.gateway.budget import budget
     from xsgate.gateway.profile import load_profile, shipped_profiles
 
     flags = options.as_sets(
-        {"video": video, "link.type": link, "link.raster": raster, "link.streams": streams}
+        {
+            "video": video,
+            "link.type": link,
+            "link.raster": raster,
+            "link.streams": streams,
+            "link.round_trip": round_trip,
+            "link.loss": loss,
+        }
     )
     sets = [*flags, *compression.sets(), *(sets or ())]
     if shipped:
@@ -113,6 +130,9 @@ def _text(budget: "Budget") -> str:
     count = f"{budget.streams} x " if budget.streams > 1 else ""
     verdict = f"{count}{budget.video} {'fits' if budget.fits else 'does not fit'} {budget.link}."
     lines = [verdict, *(budget.advice or [_capacity(budget)]), "", *_rates(budget), "", *_times(budget)]
+    if budget.srt and budget.srt["latency_ms"]:
+        route = "for a round trip of {round_trip_ms:g} ms and {loss:.2%} loss".format_map(budget.srt)
+        lines.append(f"{'SRT latency':16}{budget.srt['latency_ms']:9} ms     advised {route}")
     lines += (f"\nNote: {warning}" for warning in budget.warnings)
     return "\n".join(line.rstrip() for line in lines)
 
@@ -130,6 +150,7 @@ def _rates(budget: "Budget") -> list[str]:
         ("Uncompressed", budget.uncompressed_mbps, "each stream" if budget.streams > 1 else ""),
         ("JPEG XS", budget.payload_mbps, f"{budget.bpp:.3g} bpp, {budget.ratio:.1f}:1"),
         *(row for row in essences if row[1]),
+        *([("SRT", budget.srt["overhead_mbps"], "its headers and retransmissions")] if budget.srt else []),
         ("On the wire", budget.wire_mbps, "as RTP on Ethernet, with every header"),
         ("Available", budget.available_mbps, f"{nominal}{needs}"),
         *(

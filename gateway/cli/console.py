@@ -58,6 +58,7 @@ def summary(report: Report) -> str:
             ("Path", f"{path['address']}: {path['packets']} packets, {path['lost']} lost")
             for path in report["paths"]
         ]
+    rows += [("SRT", _srt(each)) for each in report.get("srt", ())]
     rows += _latency(report["latency"]) + _display(report) + _bandwidth(report)
     if (pacing := report["pacing"])["violations"] is not None:
         verdict = f"exceeded in {pacing['violations']} pictures" if pacing["violations"] else "held"
@@ -72,6 +73,13 @@ def summary(report: Report) -> str:
 def _counts(counts: dict[str, int | None], always: tuple[str, ...], if_any: tuple[str, ...]) -> str:
     shown = [name for name in always if counts[name] is not None] + [name for name in if_any if counts[name]]
     return ", ".join(f"{counts[name]} {name}" for name in shown)
+
+
+def _srt(connection: Report) -> str:
+    text = _counts(connection, ("retransmitted", "dropped"), ("refused",))
+    if connection["latency_ms"]:
+        text += "; round trip {round_trip_ms:.0f} ms, latency {latency_ms} ms".format_map(connection)
+    return text + ("; encrypted" if connection["encrypted"] else "; not encrypted")
 
 
 def _latency(latency: Report) -> list[tuple[str, str]]:

@@ -20,7 +20,9 @@ def command(
     listen: Annotated[
         list[str] | None,
         typer.Option(
-            "--listen", metavar="HOST:PORT", help="An address of this host, or a group. Twice for two paths."
+            "--listen",
+            metavar="HOST:PORT",
+            help="An address of this host, a group, or srt://:PORT. Twice for two paths.",
         ),
     ] = None,
     output: Output = None,

@@ -15,7 +15,11 @@ def command(
     loop: Loop = False,
     to: Annotated[
         list[str] | None,
-        typer.Option("--to", metavar="HOST:PORT", help="Where to send. Twice for two paths (ST 2022-7)."),
+        typer.Option(
+            "--to",
+            metavar="HOST:PORT",
+            help="Where to send, or srt://HOST:PORT. Twice for two paths (ST 2022-7).",
+        ),
     ] = None,
     sdp: Annotated[
         str | None, typer.Option("--sdp", metavar="FILE", help="Write the stream's SDP here.")

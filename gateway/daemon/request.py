@@ -1,5 +1,6 @@
 """Turns a profile or an SDP, and the flags or arguments that came with it, into the job of a link."""
 
+import json
 import os
 import sys
 from dataclasses import dataclass
@@ -15,7 +16,8 @@ from xsgate.gateway.media import open_source
 from xsgate.gateway.media.base import DEFAULT_VIDEO
 from xsgate.gateway.media.names import capture_device, file_of, is_file
 from xsgate.gateway.profile import Profile, load_profile, make_profile, with_settings
-from xsgate.gateway.profile.values import Address, parse_address
+from xsgate.gateway.profile.srt import as_typed, parse_destination
+from xsgate.gateway.profile.values import Address
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ class Request:
             raise UserError(f"{self._address_flag} is given more than twice. A stream has one path or two.")
         default_host = "0.0.0.0" if self.role == "receive" else "127.0.0.1"
         try:
-            return [parse_address(text, default_host) for text in self.addresses or ()]
+            return [parse_destination(text, default_host) for text in self.addresses or ()]
         except ValueError as error:
             raise UserError(f"{self._address_flag}: {error}") from None
 
@@ -108,7 +110,8 @@ class Request:
         sets, destinations = self.sets or [], self._destinations()
         if len(destinations) < 2 or not any("secondary" in text.lower().partition("=")[0] for text in sets):
             return sets
-        return [f"rtp.destination={destinations[0]}", f"rtp.secondary.destination={destinations[1]}", *sets]
+        first, second = (json.dumps(as_typed(address)) for address in destinations)
+        return [f"rtp.destination={first}", f"rtp.secondary.destination={second}", *sets]
 
     def _profile_of_input(self, sets: list[str]) -> tuple[Profile, list[EarlyInput]]:
         name = self.input or DEFAULT_INPUT

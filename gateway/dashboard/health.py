@@ -64,5 +64,7 @@ def _faults(before: Report, now: Report, recent: dict[str, Any]) -> Iterator[str
     # The budget limits only the design latency, but a whole frame of measured latency is trouble anywhere.
     if recent["p99_lines"] and recent["frames_per_second"]:
         micros = recent["p99_lines"] * now["latency"]["line_us"]
-        if micros > 1e6 / recent["frames_per_second"]:
+        # SRT's delay is meant. It counts twice because the histogram's buckets are that coarse up there.
+        meant = [each["latency_ms"] + each["round_trip_ms"] for each in now.get("srt", ()) if each["peer"]]
+        if micros > 1e6 / recent["frames_per_second"] + 2000 * max(meant, default=0):
             yield f"Latency is above one frame: {micros / 1000:.0f} ms at p99."

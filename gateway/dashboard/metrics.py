@@ -1,5 +1,6 @@
 """The links' reports as Prometheus metrics. What one end cannot know has no series."""
 
+import re
 from collections.abc import Callable, Iterator
 from itertools import accumulate
 
@@ -28,6 +29,11 @@ class _Links(Collector):
         yield from families.values()
 
 
+def _name_of(keys: tuple[str | int, ...]) -> str:
+    name = "_".join(key for key in keys if isinstance(key, str))
+    return re.sub("_mbps$", "_bytes_per_second", re.sub("_ms$", "_seconds", name))
+
+
 def _families(report: Report) -> Iterator[Metric]:
     def one(name: str, text: str, number: float | None, scale: float = 1, **labels: str) -> Iterator[Metric]:
         if number is not None:
@@ -45,7 +51,7 @@ def _families(report: Report) -> Iterator[Metric]:
     yield from one("link_healthy", "1 if they flow with no fault in the last seconds.", status == "healthy")
     for keys, labels, figure, number in readings(Stats, report):
         if figure.metric is not None:
-            name = (figure.metric or "_".join(map(str, keys))) + "_total" * figure.counts
+            name = (figure.metric or _name_of(keys)) + "_total" * figure.counts
             yield from one(name, figure.meaning, number, _TO_BASE_UNIT.get(figure.unit, 1), **labels)
     if grandmaster := report.get("ptp", {}).get("grandmaster"):
         yield from one("ptp_info", "The PTP grandmaster.", 1, grandmaster=grandmaster)

@@ -87,7 +87,7 @@ async def send_reports(
         if report.reference is not None and len(asked) < _MAX_ECHOES:
             asked[report.ssrc] = (report.reference, arrival)
 
-    target = sockets.socket_address(path.address, path.port + 1)
+    target = sockets.socket_address(path.target[1], path.port + 1)
     sock, name = path.socket if ipmx else path.beside(1), f"xsgate@{path.local}"
     with _reading(path, sock, note) as keep_reading:
         pause = 0.1  # the first reports come sooner, so that a receiver need not wait to measure

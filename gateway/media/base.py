@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xsgate.gateway import _native
+from xsgate.gateway.errors import UserError
 from xsgate.gateway.profile import Profile, Video
 from xsgate.gateway.profile.tracks import Tracks
 from xsgate.transport import sdp
@@ -24,6 +25,10 @@ FRAMES_KEPT = 7
 
 # Fills in what neither a source nor a profile says.
 DEFAULT_VIDEO = Video.model_validate("1080p60")
+
+
+class SilenceError(UserError):
+    """Nothing arrives at a live source's address."""
 
 
 def ignore(message: str) -> None:

@@ -4,7 +4,7 @@ import errno
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from socket import socket as Socket
 from typing import TypeVar
 
@@ -182,6 +182,10 @@ class ReceivePath(NetworkPath):
     def sockets(self) -> list[Socket]:
         return list(self._sockets.values())
 
+    def sender(self, source: str) -> str:
+        """The host behind the address that the path's packets come from."""
+        return source
+
     @property
     def parity(self) -> list[Socket]:
         return [sock for step, sock in self._sockets.items() if step and step not in self._extras]
@@ -221,6 +225,20 @@ class ReceivePath(NetworkPath):
 _Path = TypeVar("_Path", bound=NetworkPath)
 
 
+class Carried(ABC):
+    """A destination within a connection that is open already, and that makes its own paths."""
+
+    @abstractmethod
+    def send_path(self) -> SendPath: ...
+
+    @abstractmethod
+    def receive_path(self) -> ReceivePath: ...
+
+
+def _carried(routes: Sequence[Route]) -> list[Carried]:
+    return [route.destination for route in routes if isinstance(route.destination, Carried)]
+
+
 class Paths(ExitStack):
     """Opens paths, keeps them in step with the host, and closes them after whatever was added to it later.
 
@@ -234,9 +252,13 @@ class Paths(ExitStack):
 
     def listen(self, routes: Sequence[Route], parity_steps: Sequence[int] = ()) -> list[ReceivePath]:
         """Parity comes by the first path, on the ports that many above the stream's."""
+        if carried := _carried(routes):
+            return [self.enter_context(closing(place.receive_path())) for place in carried]
         return self._start([ReceivePath(route, self._notify) for route in routes], parity_steps)
 
     def send_to(self, routes: Sequence[Route], rtp: Rtp) -> list[SendPath]:
+        if carried := _carried(routes):
+            return [self.enter_context(closing(place.send_path())) for place in carried]
         return self._start([SendPath(route, rtp, self._notify) for route in routes], ())
 
     def _start(self, paths: list[_Path], first_steps: Sequence[int]) -> list[_Path]:

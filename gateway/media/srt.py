@@ -3,30 +3,25 @@
 from typing import Any
 
 from xsgate.gateway.errors import UserError
-from xsgate.gateway.media.base import Notify
+from xsgate.gateway.media.base import Notify, Options
 from xsgate.gateway.profile.rtp import Rtp
 from xsgate.gateway.profile.srt import SrtAddress
 from xsgate.transport import sockets, srt
 
 
-def address_of(name: str) -> SrtAddress:
+def open_connection(name: str, options: Options) -> srt.Connection:
+    """For a transport stream. It has its port, but takes or makes no call until it is started."""
     try:
-        return SrtAddress.parse(name)
+        address = SrtAddress.parse(name)
     except ValueError as error:
         raise UserError(str(error)[:1].upper() + str(error)[1:]) from None
+    settings = settings_of(address, options.profile.rtp if options.profile else Rtp())
+    return connect(settings, options.notify, options.notify, lanes=1)
 
 
-def open_connection(
-    address: SrtAddress,
-    rtp: Rtp,
-    info: Notify,
-    warn: Notify,
-    *,
-    lanes: int = 1,
-    listens_by_default: bool = False,
-    interface: str | None = None,
-) -> srt.Connection:
-    """It has its port, but takes or makes no call until it is started."""
+def settings_of(
+    address: SrtAddress, rtp: Rtp, listens_by_default: bool = False, interface: str | None = None
+) -> srt.Settings:
     given, listens, passphrase = address.parameters, address.listens(listens_by_default), address.passphrase()
     guarded = passphrase or given.get("unencrypted") == "yes"
     if listens and not guarded and not sockets.is_loopback(sockets.resolve(address.host)):
@@ -36,7 +31,7 @@ def open_connection(
         )
     if not (listens or address.port):
         raise UserError("An SRT caller cannot call port 0. Give the listener's port.")
-    settings = srt.Settings(
+    return srt.Settings(
         address.host,
         address.port,
         listens,
@@ -49,23 +44,27 @@ def open_connection(
         ttl=rtp.ttl,
         dscp=rtp.dscp,
     )
+
+
+def connect(settings: srt.Settings, info: Notify, warn: Notify, lanes: int) -> srt.Connection:
     try:
         return srt.Connection(settings, lanes, info, warn)
     except RuntimeError as error:
-        raise UserError(f"libsrt cannot open {address}: {error}.") from None
+        raise UserError(
+            f"libsrt cannot open {sockets.show(settings.host, settings.port)}: {error}."
+        ) from None
 
 
-def report_of(connection: srt.Connection, sends: bool) -> dict[str, Any]:
-    known = connection.statistics
+def report_of(known: srt.Statistics, sends: bool) -> dict[str, Any]:
     report: dict[str, Any] = {
-        "connected": known.peer is not None,
-        "encrypted": connection.encrypted,
+        "connected": known.alive,
+        "encrypted": known.encrypted,
         "connections": known.connections,
         "refused": known.refused,
         "retransmitted": known.retransmitted if sends else known.repaired,
         "dropped": known.send_drops if sends else known.receive_drops,
     }
-    if known.peer is None:
+    if not known.round_trip_ms:
         return report
     return report | {
         "peer": known.peer,

@@ -31,6 +31,12 @@ def _parse_bpp(text: str) -> Fraction | str:
     return bpp
 
 
+def _parse_floor(text: str) -> Fraction:
+    if isinstance(bpp := _parse_bpp(text), str):
+        raise ValueError("must be a number of bits a pixel, as in 1.")
+    return bpp
+
+
 def _parse_ratio(text: str) -> float:
     ratio = parse_positive(text.removesuffix(":1"))
     if ratio < 1:
@@ -60,6 +66,10 @@ class Coding(Section):
     ratio: Annotated[float, parsed(_parse_ratio, plain)] | None = Field(
         default=None, description="Compression ratio, as in 6."
     )
+    min_bpp: Annotated[Fraction, parsed(_parse_floor, plain)] | None = Field(
+        default=None,
+        description="Over SRT, the rate may fall this far while the route is full. Left out: it stays.",
+    )
     profile: Annotated[str, parsed(lambda text: pick(text, tuple(codec.PROFILES)))] | None = Field(
         default=None,
         description="JPEG XS profile; MLS.12 is lossless. Left out: the High profile that holds the video.",
@@ -88,6 +98,8 @@ class Coding(Section):
         given = [key for key in RATE_KEYS if getattr(self, key) is not None]
         if len(given) > 1:
             raise ValueError(f"{' and '.join(given)} each set the rate. Keep one of them.")
+        if self.min_bpp and self.lossless:
+            raise ValueError("lossless coding has no rate to lower. Leave out min_bpp.")
         return self
 
     @property

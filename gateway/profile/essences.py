@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Self
 from pydantic import Field, field_validator, model_validator
 
 from xsgate.gateway.profile.rtp import Route, Rtp
-from xsgate.gateway.profile.values import Address, Duration, Endpoint, Line, Section, choice, parsed
+from xsgate.gateway.profile.values import Duration, Endpoint, Line, Section, choice, parsed
 
 _SAMPLES_A_PACKET = {0.001: 48, 0.000125: 6}
 _RTP_HEADER = 12
@@ -44,14 +44,12 @@ class EssenceKeys(Section):
 
     def routes(self, rtp: Rtp) -> list[Route]:
         """The video's paths, with this stream's addresses."""
-        if self.paths:
+        if self.paths and not rtp.over_srt:
             return list(map(Route.parse, self.paths.split()))
         routes = []
         for route, own in zip(rtp.routes, (self.destination, self.secondary), strict=False):
-            host, port = route.destination
-            # Port 0 stays a request for a free one.
-            beside = Address(host, port and port + (self.PORT_STEP if port < 65500 else -self.PORT_STEP))
-            routes.append(route.replace(destination=own or beside))
+            beside = route.destination.beside(self.PORT_STEP)
+            routes.append(route.replace(destination=beside if rtp.over_srt else own or beside))
         return routes
 
 

@@ -8,6 +8,7 @@ from pydantic import Field
 from xsgate.gateway.profile.raster import parse_raster, raster_name
 from xsgate.gateway.profile.values import (
     TIME_UNITS,
+    Duration,
     Section,
     parse_bit_rate,
     parse_number,
@@ -39,6 +40,13 @@ def _parse_share(text: str) -> str:
     percent, _ = parse_quantity(text, {"%": 1}, "15%")
     if percent > 90:
         raise ValueError(f"{shown(text)} leaves nothing for the pictures. The most is 90%.")
+    return f"{plain(percent)}%"
+
+
+def _parse_loss(text: str) -> str:
+    percent, _ = parse_quantity(text, {"%": 1}, "1%")
+    if percent > 25:
+        raise ValueError(f"{shown(text)} is more than SRT can make up for. The most is 25%.")
     return f"{plain(percent)}%"
 
 
@@ -80,6 +88,14 @@ class Carrier(Section):
         default=None,
         description="Most design latency allowed, in lines, frames, ms or us. Left out: no limit.",
     )
+    round_trip: Duration | None = Field(default=None, description="Of an SRT route, as ping shows it: 40 ms.")
+    loss: Annotated[str, parsed(_parse_loss)] | None = Field(
+        default=None, description="Share of packets that an SRT route loses, each way: 1%."
+    )
+
+    @property
+    def loss_share(self) -> float:
+        return float(parse_number((self.loss or "0%")[:-1]) / 100)
 
     @property
     def line_rate(self) -> float:

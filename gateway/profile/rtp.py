@@ -8,10 +8,10 @@ from urllib.parse import parse_qsl, urlencode
 from pydantic import Field, field_validator, model_validator
 
 from xsgate import transport
+from xsgate.gateway.profile.srt import ANCILLARY_TYPE, AUDIO_TYPE, Destination, SrtAddress
 from xsgate.gateway.profile.values import (
     Address,
     Duration,
-    Endpoint,
     Line,
     Section,
     choice,
@@ -21,6 +21,7 @@ from xsgate.gateway.profile.values import (
 )
 
 _STANDARD_PAYLOAD = 1436
+_SRT_PAYLOAD = 1440  # its largest message, less the headers of RTP and RFC 9134
 
 
 def _parse_grandmaster(text: str) -> str:
@@ -35,8 +36,8 @@ def _parse_grandmaster(text: str) -> str:
 class Route(Section):
     """One path of a stream."""
 
-    destination: Endpoint = Field(
-        description="Where the stream goes: a host or a multicast group, and a port."
+    destination: Destination = Field(
+        description="Where the stream goes: a host or a multicast group and a port, or srt://."
     )
     source: Line | None = Field(
         default=None,
@@ -100,9 +101,9 @@ class Fec(Section):
 class Rtp(Route):
     """The RTP stream (RFC 9134)."""
 
-    destination: Endpoint = Field(
+    destination: Destination = Field(
         default=Address("127.0.0.1", 5004),
-        description="Where the stream goes: a host or a multicast group, and a port.",
+        description="Where the stream goes: a host or a multicast group and a port, or srt://.",
     )
     secondary: Route | None = Field(
         default=None, description="A second path, with the same packets (ST 2022-7)."
@@ -168,6 +169,10 @@ class Rtp(Route):
         first, second = self.routes[0], self.routes[-1]
         if self.secondary and self.destination.port and dict(first) == dict(second):
             raise ValueError("both paths are the same. Give secondary another destination or interface.")
+        if self.over_srt != isinstance(second.destination, SrtAddress):
+            raise ValueError("one path is SRT and the other is not. Use the same for both.")
+        if self.over_srt:
+            self._suits_srt()
         if self.fec and max(route.destination.port for route in self.routes) > 65531:
             raise ValueError("FEC uses the ports two and four above the stream's. Choose a port below 65532.")
         return self
@@ -180,6 +185,20 @@ class Rtp(Route):
         if self.ipmx and self.payload_size > _STANDARD_PAYLOAD:
             raise ValueError(f"IPMX has no jumbo frames. Set payload_size to {_STANDARD_PAYLOAD} or less.")
         return self
+
+    def _suits_srt(self) -> None:
+        if self.fec:
+            raise ValueError("SRT repairs loss by itself. Leave out rtp.fec.")
+        if self.ipmx:
+            raise ValueError("IPMX is not carried over SRT. Leave out rtp.ipmx.")
+        if self.payload_size > _SRT_PAYLOAD:
+            raise ValueError(f"SRT takes a payload_size of at most {_SRT_PAYLOAD}.")
+        if self.payload_type in (AUDIO_TYPE, ANCILLARY_TYPE):
+            raise ValueError(f"over SRT, payload type {self.payload_type} is not for video. Choose another.")
+
+    @property
+    def over_srt(self) -> bool:
+        return isinstance(self.destination, SrtAddress)
 
     @property
     def routes(self) -> list[Route]:

@@ -12,6 +12,7 @@ from xsgate.gateway.profile.values import Address, parse_address, parsed, pick
 from xsgate.gateway.redaction import shown_address
 
 DEFAULT_LATENCY_MS, LONGEST_LATENCY_MS = 120, 8000
+AUDIO_TYPE, ANCILLARY_TYPE = 97, 100  # the payload types by which one connection tells its streams apart
 _PASSPHRASE_KEYS = ("passphrase", "passphrase_file", "passphrase_env", "passphrase_credential")
 _KEYS = ("mode", "latency", "streamid", "pbkeylen", "maxbw", "transtype", "interface", "unencrypted")
 _ANY_HOSTS = ("0.0.0.0", "::")
@@ -77,6 +78,9 @@ class SrtAddress(Address):
     @property
     def latency_ms(self) -> int:
         return int(self.parameters.get("latency", DEFAULT_LATENCY_MS))
+
+    def beside(self, step: int) -> Self:
+        return self
 
     def listens(self, by_default: bool) -> bool:
         if "mode" in self.parameters:

@@ -242,6 +242,10 @@ class Address(NamedTuple):
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
+    def beside(self, step: int) -> "Address":
+        """Of a stream that goes with this one, so many ports up. Port 0 stays a request for a free one."""
+        return Address(self.host, self.port and self.port + (step if self.port < 65500 else -step))
+
 
 def parse_address(text: str, default_host: str = "127.0.0.1") -> Address:
     """Reads HOST:PORT, [IPV6]:PORT, :PORT or PORT. Port 0 asks the system for a free one."""

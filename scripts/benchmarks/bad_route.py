@@ -36,7 +36,8 @@ class _Direction:
     def __init__(self, inlet: socket.socket, outlet: socket.socket, seed: int) -> None:
         self.inlet, self._outlet, self._random = inlet, outlet, random.Random(seed).random
         self.origin: Any = None
-        self.counts = {"passed": 0, "dropped": 0, "bytes": 0, "sightings": 0}
+        self.counts = {"passed": 0, "dropped": 0, "bytes": 0, "sightings": 0, "longest_repair_ms": 0}
+        self._missing: dict[bytes, float] = {}  # SRT's data packets, by sequence number
         self.waiting: deque[tuple[float, bytes]] = deque()
         self._free_at = 0.0
 
@@ -53,7 +54,13 @@ class _Direction:
                     counts["sightings"] += 1
                 if self._random() < route.loss or self._free_at > full:
                     counts["dropped"] += 1
+                    if data[0] < 0x80 and len(self._missing) < 100_000:
+                        self._missing.setdefault(data[:4], now)
                     continue
+                if data[4] & 4 and (since := self._missing.pop(data[:4], None)):  # a retransmission
+                    counts["longest_repair_ms"] = max(
+                        counts["longest_repair_ms"], round(1000 * (now - since))
+                    )
                 counts["passed"] += 1
                 self._free_at += (len(data) + _HEADERS) * byte_time
                 self.waiting.append((self._free_at + delay, data))

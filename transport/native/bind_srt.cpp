@@ -21,7 +21,10 @@ struct Handle {
 Bytes view(const nb::bytes& data) { return {static_cast<const uint8_t*>(data.data()), data.size()}; }
 
 nb::object statistics(const Handle& self) {
-  const auto found = self.socket->statistics();
+  const auto found = [&] {
+    nb::gil_scoped_release released;
+    return self.socket->statistics();
+  }();
   if (!found) return nb::none();
   nb::dict result;
   result["sent"] = found->sent;
@@ -83,10 +86,17 @@ void bind_srt(nb::module_& module) {
              const int id = self.socket->accept();
              return id < 0 ? nb::none() : nb::cast(Handle{std::make_shared<SrtSocket>(id)});
            })
-      .def("state", [](Handle& self) { return self.socket->state(); })
-      .def("rejection", [](Handle& self) { return self.socket->rejection(); })
+      .def(
+          "state", [](Handle& self) { return self.socket->state(); }, WithoutGil())
+      .def(
+          "rejection", [](Handle& self) { return self.socket->rejection(); }, WithoutGil())
       .def("statistics", &statistics)
-      .def("send", [](Handle& self, const nb::bytes& message) { return self.socket->send(view(message)); })
+      .def("send",
+           [](Handle& self, const nb::bytes& message) {
+             const Bytes data = view(message);
+             nb::gil_scoped_release released;
+             return self.socket->send(data);
+           })
       .def("close", [](Handle& self) { self.socket->close(); }, WithoutGil());
   nb::class_<SrtPump>(module, "SrtPump")
       .def(nb::init<std::vector<int>>(), "lanes"_a)

@@ -103,9 +103,11 @@ bool SrtPump::deliver(const SrtSocket& socket, Buffer& room) {
   for (size_t first = 0, end = 0; first < count; first = end) {
     const int lane = routes_[batch.data(first)[1]];
     for (end = first + 1; end < count && routes_[batch.data(end)[1]] == lane;) ++end;
-    // This waits, up to the lane's time limit, for a reader that is behind. libsrt's buffer holds the rest.
+    // The first lane waits, up to its time limit, for a reader that is behind. libsrt's buffer holds the
+    // rest.
     if (lane >= 0)
-      sendmmsg(lanes_[lane], batch.messages + first, static_cast<unsigned>(end - first), MSG_NOSIGNAL);
+      sendmmsg(lanes_[lane], batch.messages + first, static_cast<unsigned>(end - first),
+               MSG_NOSIGNAL | (lane > 0 ? MSG_DONTWAIT : 0));
   }
   std::lock_guard lock(mutex_);
   counters_.delivered += count;

@@ -1,14 +1,15 @@
 """One end of an SRT connection, which is made again whenever it is lost."""
 
 import contextlib
+import dataclasses
 import socket
 import struct
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from xsgate.transport import _native, sockets
 from xsgate.transport.srt.ends import CONNECTED, Caller, Listener, Peer
@@ -16,18 +17,26 @@ from xsgate.transport.srt.settings import Settings
 
 _TICK_SECONDS = 0.02
 _GREETING_SECONDS = 0.25
+# libsrt repairs slowly until it has measured the round trip, and for 300 ms after its first loss. A run of
+# greetings gets that over with, for a sender that can wait until the connection has `settled`.
+_SETTLING_SECONDS, _SETTLING_GREETINGS = 0.5, 10
 _SILENT_SECONDS = 1.0  # libsrt itself takes five seconds to give up on a peer that has restarted
 _REPEAT_SECONDS = 30.0  # before the same warning is given again
 _LANE_BYTES, _SO_SNDBUFFORCE = 4 << 20, 32
 _LANE_WAIT = struct.pack("@ll", 0, 200_000)
 _TOTALS = ("sent", "received", "missed", "retransmitted", "send_drops", "receive_drops")
+_KEPT = ("round_trip_ms", "send_latency_ms", "receive_latency_ms")  # when a connection ends
+_PUMPED = ("oversized", "delivered", "transport_stream")
 
 
 @dataclass(frozen=True)
 class Statistics:
-    """The counts are of packets, over all connections so far. The rest is of the present one."""
+    """The counts are of packets, over all connections so far. The rest is of the latest one."""
 
     peer: str | None = None  # the host
+    alive: bool = False  # the peer has been heard within the last second
+    settled: bool = False
+    encrypted: bool = False
     connections: int = 0
     refused: int = 0  # calls, by either end
     sent: int = 0  # with retransmissions
@@ -52,14 +61,19 @@ class Statistics:
     def repaired(self) -> int:
         return max(0, self.missed - self.receive_drops)
 
+    def since(self, earlier: Self) -> Self:
+        counts = (*_TOTALS, *_PUMPED, "connections", "refused", "held_ms")
+        return dataclasses.replace(
+            self, **{key: getattr(self, key) - getattr(earlier, key) for key in counts}
+        )
+
 
 class Connection:
     """Its messages come and go through lanes: local datagram sockets that stay the same throughout."""
 
     def __init__(self, settings: Settings, lanes: int, info: sockets.Notify, warn: sockets.Notify) -> None:
-        self.encrypted = bool(settings.passphrase)
         self.greeting = b""  # goes first on each connection, and then a few times a second
-        self.on_statistics: Callable[[Statistics], None] = lambda statistics: None
+        self.last_peer: str | None = None
         self.statistics = Statistics()
         self.connected = threading.Event()
         self._info, self._warn_now = info, warn
@@ -67,26 +81,28 @@ class Connection:
         self._totals: Counter[str] = Counter()  # of the connections before the present one
         self._peer: Peer | None = None
         self._readings: deque[tuple[float, dict[str, Any]]] = deque(maxlen=round(1 / _TICK_SECONDS))
-        self._heard = self._greeted = self._held_ms = 0.0
+        self._since = self._heard = self._greeted = self._held_ms = 0.0
         self._pumped: dict[str, Any] = {"delivered": 0, "late_ns": 0.0}
         self._closing = threading.Event()
-        self._end = (Listener if settings.listens else Caller)(settings, self._refused, self._warn)
+        self._settings = self._wanted = settings
+        self._end: Listener | Caller | None = self._open_end(settings)
         self.port = self._end.port
         self._pairs = [_lane() for _ in range(lanes)]
         self._pump = _native.SrtPump([inner.fileno() for inner, _ in self._pairs])
         self._thread = threading.Thread(target=self._keep, name="xsgate-srt", daemon=True)
 
-    def lane(self, number: int, kinds: Iterable[int] = ()) -> socket.socket:
-        """A socket that sends on the connection, and gets the messages whose second byte is among `kinds`."""
-        for kind in kinds:
-            self._pump.route(kind, number)
+    def lane(self, number: int) -> socket.socket:
+        """A socket that sends on the connection, and gets the messages that are routed to it."""
         return self._pairs[number][1].dup()
 
-    def unroute(self, kinds: Iterable[int]) -> None:
-        for kind in kinds:
-            self._pump.route(kind, -1)
+    def route(self, lane_of: Callable[[int], int]) -> None:
+        """Chooses each message's lane by its second byte. Only lane 0 holds up the rest when it is full."""
+        for kind in range(256):
+            self._pump.route(kind, lane_of(kind))
 
-    def start(self) -> None:
+    def start(self, settings: Settings | None = None) -> None:
+        """If it runs already, with other settings, it hangs up and goes on with these."""
+        self._wanted = settings or self._wanted
         if not self._thread.ident:
             self._thread.start()
 
@@ -98,7 +114,8 @@ class Connection:
         if self._thread.is_alive():
             self._thread.join()
         self._drop()
-        self._end.close()
+        if self._end:
+            self._end.close()
         self._pump.close()
         for pair in self._pairs:
             for end in pair:
@@ -106,22 +123,38 @@ class Connection:
 
     def _keep(self) -> None:
         while not self._closing.wait(_TICK_SECONDS):
+            if self._wanted != self._settings or not self._end:
+                self._reopen()
             self._read()
             silent = time.monotonic() > self._heard + _SILENT_SECONDS
             if self._peer and self._peer.socket.state() != CONNECTED:
                 self._warn_now(f"The SRT connection with {self._peer.host} has ended.")
                 self._drop()
             # A silent connection is kept until there is another, in case its peer has only paused.
-            if peer := self._end.poll(wanted=not self._peer or silent):
+            if self._end and (peer := self._end.poll(wanted=not self._peer or silent)):
                 self._use(peer)
-            if time.monotonic() > self._greeted + _GREETING_SECONDS:
+            if not self.statistics.settled:
+                for _ in range(_SETTLING_GREETINGS):
+                    self._greet()
+            elif time.monotonic() > self._greeted + _GREETING_SECONDS:
                 self._greet()
         self._linger()
+
+    def _open_end(self, settings: Settings) -> Listener | Caller:
+        return (Listener if settings.listens else Caller)(settings, self._refused, self._warn)
+
+    def _reopen(self) -> None:
+        self._drop()
+        if self._end:
+            self._end.close()
+        self._settings, self._end = self._wanted, None
+        with contextlib.suppress(OSError, RuntimeError):  # libsrt takes a moment to let go of the port
+            self._end = self._open_end(dataclasses.replace(self._settings, port=self.port))
 
     def _linger(self) -> None:
         # The other end drops what is not yet due when the connection closes.
         now, known = time.monotonic(), self.statistics
-        if not (known.send_mbps > 0.1 or known.send_buffer_ms or known.sent > known.received):
+        if known.sent <= known.received:
             return
         until = now + (known.send_latency_ms + min(known.round_trip_ms, 500) + 100) / 1000
         while self._peer and time.monotonic() < min(until, self._heard + _SILENT_SECONDS):
@@ -136,7 +169,8 @@ class Connection:
 
     def _use(self, peer: Peer) -> None:
         self._drop()
-        self._peer, self._heard = peer, time.monotonic()
+        self._peer, self.last_peer, self._heard = peer, peer.host, time.monotonic()
+        self._since = self._heard
         self._totals["connections"] += 1
         self._warned.clear()
         self._greet()
@@ -158,28 +192,31 @@ class Connection:
         self._readings.clear()
 
     def _read(self) -> None:
-        now, present = time.monotonic(), dict[str, Any]()
+        now = time.monotonic()
         if reading := self._peer and self._peer.socket.statistics():
             before = self._readings[-1][1] if self._readings else reading
             if any(reading[name] != before[name] for name in ("received", "acknowledgements")):
                 self._heard = now
             self._readings.append((now, reading))
         totals = dict(self._totals)
+        present = {name: getattr(self.statistics, name) for name in _KEPT}
         if self._peer and self._readings:
             (since, first), (until, last) = self._readings[0], self._readings[-1]
             totals |= {name: self._totals[name] + last[name] for name in _TOTALS}
             present = {name: value for name, value in last.items() if name.endswith("_ms")}
             for name, key in (("send_mbps", "bytes_sent"), ("receive_mbps", "bytes_received")):
                 present[name] = 8e-6 * (last[key] - first[key]) / max(until - since, _TICK_SECONDS)
-            present["peer"] = self._peer.host
+            present |= {"peer": self._peer.host, "alive": now < self._heard + _SILENT_SECONDS}
+            present["settled"] = now > self._since + _SETTLING_SECONDS + last["round_trip_ms"] / 1000
         before, self._pumped = self._pumped, self._pump.counters()
         self._held_ms += (self._pumped["delivered"] - before["delivered"]) * present.get(
             "receive_latency_ms", 0
         )
         self._held_ms += (self._pumped["late_ns"] - before["late_ns"]) / 1e6
-        present |= {name: self._pumped[name] for name in ("oversized", "delivered", "transport_stream")}
-        self.statistics = Statistics(**totals | present, held_ms=self._held_ms)
-        self.on_statistics(self.statistics)
+        present |= {name: self._pumped[name] for name in _PUMPED}
+        self.statistics = Statistics(
+            **totals | present, held_ms=self._held_ms, encrypted=bool(self._settings.passphrase)
+        )
 
     def _refused(self, message: str) -> None:
         self._totals["refused"] += 1

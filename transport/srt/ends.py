@@ -134,5 +134,6 @@ class Listener:
     def close(self) -> None:
         # libsrt closes its descriptor a second later, and a link that starts again needs the port now.
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as idle:
+            idle.setblocking(False)  # or a read that is under way would never return
             os.dup2(idle.fileno(), self._descriptor, inheritable=False)
         self._socket.close()

@@ -90,14 +90,23 @@ function showStages({ latency, recent }) {
   fill("stages", ...group("By design, on any computer", "design", design), ...group("Measured here, on average", "", measured));
 }
 
-function showFormat({ name, video, state, seconds, budget, latency, deviations, sdp, nmos, ptp }) {
+function showFormat({ name, video, state, seconds, budget, latency, deviations, sdp, nmos, ptp, bandwidth, srt, input, output }) {
   const offset = ptp?.offset_us == null ? "" : `, ${number(ptp.offset_us, 1)} µs off`;
   const pending = nmos?.pending ? `; ${nmos.pending} scheduled` : "";
+  const connection = (each) =>
+    each.connected
+      ? `${each.peer}, ${each.encrypted ? "" : "not "}encrypted: ${number(each.mbps)} Mb/s, round trip ${number(each.round_trip_ms)} ms, ` +
+        `buffer ${number(each.buffer_ms)} of ${number(each.latency_ms)} ms, ${number(each.retransmitted)} retransmitted, ${number(each.refused)} calls refused`
+      : `not connected; ${number(each.refused)} calls refused`;
   const fit = budget.link && `${budget.link}: ${budget.fits ? "fits" : "does not fit"}`;
   const facts = [
     ["Video", video],
     ["State", `${state}, ${Math.floor(seconds / 3600)} h ${Math.floor(seconds / 60) % 60} min`],
     ["Link", fit],
+    ["Rate in use", bandwidth.bpp && `${number(bandwidth.bpp, 2)} bpp`],
+    ...(srt ?? []).map((each) => ["SRT", connection(each)]),
+    ["SRT input", input?.srt && connection(input.srt)],
+    ["SRT output", output?.srt && connection(output.srt)],
     ["Design latency", latency.design_lines && `${number(latency.design_lines, 1)} lines; budget ${number(latency.budget_lines)}`],
     ["PTP", ptp && (ptp.locked ? `locked to ${ptp.grandmaster ?? "traceable time"}${ptp.domain == null ? "" : `, domain ${ptp.domain}`}` : "not locked") + offset],
     ["NMOS", nmos && (nmos.registered ? `registered at ${nmos.registry}` : nmos.registry ? `refused by ${nmos.registry}` : "no registry")],

@@ -29,6 +29,9 @@ class Essence:
         """Of a receiver: the profile with the ports that it really has, for a loopback's sender."""
         return profile
 
+    def check(self) -> None:
+        """Of a receiver: called a few times a second, on the event loop."""
+
     def report(self) -> dict[str, Any]:
         return {}
 

@@ -14,9 +14,8 @@ from xsgate.gateway.media.base import CodedLineSource, Notify
 from xsgate.gateway.media.sinks.discard import NoSink
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.essences import MAX_RELAYED_CHANNELS, Audio
+from xsgate.gateway.profile.srt import ANCILLARY_TYPE, AUDIO_TYPE
 from xsgate.transport import sdp
-
-ANCILLARY_TYPE = 100
 
 
 def key_of(profile: Profile) -> object:
@@ -37,7 +36,8 @@ def for_sender(
 
     if (audio := profile.audio) and audio.input:
         place = endpoints.locate(audio.input, PCM)
-        add(SendingRelay("audio", profile, place, _checked_audio(audio, place.stream), notify))
+        stream = _typed(_checked_audio(audio, place.stream), AUDIO_TYPE, profile)
+        add(SendingRelay("audio", profile, place, stream, notify))
     elif audio and isinstance(source, LineSource) and not isinstance(source, CodedLineSource):
         raise UserError(f"{profile.input} has no audio. Name the audio stream's SDP file in audio.input.")
     elif audio and audio.channels > MAX_CHANNELS:
@@ -60,8 +60,12 @@ def for_sender(
         place = endpoints.locate(profile.ancillary.input, ("smpte291",))
         stream = place.stream or sdp.Stream("smpte291", ANCILLARY_TYPE, ())
         stream = dataclasses.replace(stream, video=sdp.Video(rate=profile.video.rate))
-        add(SendingRelay("ancillary", profile, place, stream, notify))
+        add(SendingRelay("ancillary", profile, place, _typed(stream, ANCILLARY_TYPE, profile), notify))
     return found
+
+
+def _typed(stream: sdp.Stream, payload_type: int, profile: Profile) -> sdp.Stream:
+    return dataclasses.replace(stream, payload_type=payload_type) if profile.rtp.over_srt else stream
 
 
 def _checked_audio(audio: Audio, stream: sdp.Stream | None) -> sdp.Stream:

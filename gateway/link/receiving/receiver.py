@@ -2,14 +2,17 @@
 
 import asyncio
 import contextlib
+import functools
 import itertools
 import time
+from contextlib import ExitStack
 
 from xsgate.gateway import _native, capacity
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.figures import Report
 from xsgate.gateway.link import clocks
 from xsgate.gateway.link.essences import choice
+from xsgate.gateway.link.essences.base import Essence
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import Job
 from xsgate.gateway.link.network import open_receive_paths
@@ -17,6 +20,8 @@ from xsgate.gateway.link.pipeline import NOTICE_NS, STAMP_ERROR_NS, WATCH_SECOND
 from xsgate.gateway.link.receiving.output import Output
 from xsgate.gateway.link.receiving.stream_format import StreamFormat
 from xsgate.gateway.link.receiving.watch import ReceiverWatch
+from xsgate.gateway.link.srt.announced import Announced
+from xsgate.gateway.link.srt.tunnel import Tunnel
 from xsgate.gateway.link.threads import LinkThreads, alongside, in_thread
 from xsgate.gateway.media import CodestreamSink, Frame, FrameSink, LineSink, endpoints
 from xsgate.gateway.planning import picture_size
@@ -61,16 +66,23 @@ class Receiver(Pipeline):
             raise
 
     def _open(self, before: Pipeline | None) -> None:
-        job, rtp, sink = self._job, self.profile.rtp, self._output.sink
+        self._tunnel = Tunnel(self.profile, False, self.events, functools.partial(self._part, before=before))
+        job, carried, sink = self._job, self._tunnel.carrying(self.profile), self._output.sink
+        rtp = carried.rtp
         self._inlets = [] if "video" in job.off else open_receive_paths(rtp, self.events, self._resources)
-        others = job.essence_profile(self.profile)
+        others = job.essence_profile(carried)
         self._essences = self._part(
             "essences",
-            (choice.key_of(others), sink.takes_audio, job.session and job.session.streams[1:]),
+            (
+                choice.key_of(others),
+                bool(self._tunnel) and (rtp.routes, job.off, sink),
+                sink.takes_audio,
+                job.session and job.session.streams[1:],
+            ),
             before,
-            lambda resources: choice.for_receiver(others, sink, self.events.warning, resources, job.session),
+            lambda resources: self._open_essences(others, resources),
         )
-        self._reporters = [sink, self._ptp, *self._essences]
+        self._reporters = [sink, self._ptp, *self._essences, self._tunnel]
         if job.session:
             self.sdp = sdp.write(job.session)
             for note in job.session.notes:
@@ -83,7 +95,7 @@ class Receiver(Pipeline):
             media_sockets=[inlet.socket.fileno() for inlet in self._inlets],
             parity_sockets=parity,
             order=_native.OrderOptions(
-                payload_type=rtp.payload_type or -1, wait_ns=_loss_wait(self.profile), repairs=bool(parity)
+                payload_type=rtp.payload_type or -1, wait_ns=_loss_wait(carried), repairs=bool(parity)
             ),
             frames=_native.FrameOptions(
                 decode=decodes,
@@ -99,7 +111,19 @@ class Receiver(Pipeline):
         lines = sink.lines if isinstance(sink, LineSink) else None
         self._native = _native.Receiver(options, lines, self._threads.group)
         self._resources.callback(self._halt)
-        self._watch = ReceiverWatch(self._native, job, self._inlets, decodes, self.events)
+        self._watch = ReceiverWatch(
+            self._native, job, self._inlets, decodes, self.events, self._tunnel.session
+        )
+
+    def _open_essences(self, profile: Profile, resources: ExitStack) -> list[Essence]:
+        job, sink, warn = self._job, self._output.sink, self.events.warning
+        if not self._tunnel:
+            return choice.for_receiver(profile, sink, warn, resources, job.session)
+        return [
+            resources.enter_context(
+                contextlib.closing(Announced(job, profile, sink, self._tunnel.session, warn))
+            )
+        ]
 
     def bound(self, profile: Profile) -> Profile:
         """The profile of a sender to the ports that this receiver has."""
@@ -158,6 +182,7 @@ class Receiver(Pipeline):
             self._launched = True
             self._native.start()
             self._threads.announce()
+            self._tunnel.start()
 
     async def _run(self) -> None:
         self.events.info(f"Listening on {self._places}." if self._inlets else "The video is off.")
@@ -197,7 +222,10 @@ class Receiver(Pipeline):
         return frame.codestreams[0] if frame else None
 
     def _write_frames(self) -> None:
-        coded, stream = isinstance(self._output.sink, CodestreamSink), StreamFormat(self._job, self.events)
+        coded, stream = (
+            isinstance(self._output.sink, CodestreamSink),
+            StreamFormat(self._job, self.events, self._tunnel.session),
+        )
         if not (first := self._native.next_frame()):
             return
         second = self._native.next_frame(_SECOND_FRAME_NS)
@@ -235,6 +263,9 @@ class Receiver(Pipeline):
         while True:
             self._threads.check()
             self._ptp.check()
+            self._tunnel.check()
+            for essence in self._essences:
+                essence.check()
             self._native.trim()
             if self._output.reader_has_gone():
                 self.stop()

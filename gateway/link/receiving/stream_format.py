@@ -1,6 +1,7 @@
 """What a received stream is. It believes the codestream, then the packets, and only then boxes and SDP."""
 
 import contextlib
+from collections.abc import Callable
 from fractions import Fraction
 
 from xsgate import codec
@@ -18,7 +19,11 @@ _SETTLED = 3  # frames, after which the period is the timestamps' and no longer 
 
 
 class StreamFormat:
-    def __init__(self, job: Job, events: Events) -> None:
+    def __init__(
+        self, job: Job, events: Events, announced: Callable[[], sdp.Session | None] = lambda: None
+    ) -> None:
+        """What the sender has `announced` in the stream itself goes before the job's SDP or profile."""
+        self._announced = announced
         self._declared, self._declared_by = job.declared or sdp.Video(), "SDP" if job.session else "profile"
         self._told = job.declared is not None
         self._colour_from, self._events = job.profile.rtp.colour_from, events
@@ -36,6 +41,9 @@ class StreamFormat:
             return None
 
     def _identify(self, frame: ReceivedFrame, following: ReceivedFrame | None) -> Known:
+        stream = (session := self._announced()) and session.find("jxsv")
+        if stream and stream.video and stream.video != self._declared and self._colour_from == "stream":
+            self._declared, self._declared_by, self._told, self._key = stream.video, "SDP", False, None
         stated = _boxes_of(frame)
         rate = self._follow_rate(frame, following, stated)
         key = (

@@ -2,6 +2,7 @@
 
 import operator
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 from xsgate import codec
@@ -16,7 +17,7 @@ from xsgate.gateway.media.paths import ReceivePath
 from xsgate.gateway.profile import Video
 from xsgate.gateway.profile.coding import Coding
 from xsgate.gateway.stats import Latency
-from xsgate.transport import sockets
+from xsgate.transport import sdp, sockets
 
 _CLOCK_STEP_NS = 1_000_000
 _TOLD = {"silent": "The stream has stopped.", "undecodable": "Packets arrive, but they make no picture."}
@@ -26,14 +27,21 @@ _PACKET_COUNTS = ("received", "lost", "reordered", "duplicate", "invalid", "fore
 
 class ReceiverWatch:
     def __init__(
-        self, native: _native.Receiver, job: Job, inlets: list[ReceivePath], decodes: bool, events: Events
+        self,
+        native: _native.Receiver,
+        job: Job,
+        inlets: list[ReceivePath],
+        decodes: bool,
+        events: Events,
+        announced: Callable[[], sdp.Session | None],
     ) -> None:
+        self._announced = announced
         self.sender_reports = clocks.ReportListener()
         self._native, self._job, self._inlets, self._events = native, job, inlets, events
         self._rises = Rises(events)
         self._state = "waiting"
         self._agreement: clocks.Agreement | None = None
-        self._stream = StreamFormat(job, events)
+        self._stream = StreamFormat(job, events, announced)
         self._video: Video | None = None
         self._format: Report = {}
         self._deviations: Counter[str] = Counter()
@@ -52,7 +60,11 @@ class ReceiverWatch:
         if not self._inlets:
             return "idle"
         counters = self._native.counters()
-        sources = [source for source in counters["sources"] if source]
+        sources = [
+            path.sender(source)
+            for path, source in zip(self._inlets, counters["sources"], strict=False)
+            if source
+        ]
         frames = self._rises("frames", counters["frames"]["received"])
         state = self._state = self._follow_state(counters, frames, bool(sources))
         if frames:
@@ -125,7 +137,8 @@ class ReceiverWatch:
 
     def _follow_clock(self, ssrc: int, sources: list[str]) -> None:
         self.sender_reports.follow(ssrc, sources)
-        stream = self.sender_reports.clocks_stated() or sessions.stream_of(self._job.session, "video")
+        session = self._announced() or self._job.session
+        stream = self.sender_reports.clocks_stated() or sessions.stream_of(session, "video")
         found = clocks.agreement(sources[0], self._job.profile.rtp, stream, self.sender_reports.estimate())
         offset = found.offset_ns if found else 0
         # What was measured against another clock is worthless.
@@ -169,7 +182,8 @@ class ReceiverWatch:
         packets, frames = counters["packets"], counters["frames"]
         seconds = float((frames["received"] + frames["lost"]) / self._video.rate) if self._video else 0.0
         deviations = dict(self._deviations) | packets["deviations"]
-        if counters["uneven_frames"]:
+        over_srt = self._job.profile.rtp.over_srt  # where neither pacing nor a constant rate is promised
+        if counters["uneven_frames"] and not over_srt:
             deviations["frames differ in their number of packets"] = counters["uneven_frames"]
         ipv6 = any(":" in inlet.address for inlet in self._inlets[:1])
         measured = report.of_traffic(packets, packets["received"] + packets["repaired"], seconds, ipv6) | {
@@ -179,7 +193,7 @@ class ReceiverWatch:
             "paths": report.of_paths(self._inlets, packets["paths"]),
             "latency": fold(Latency, self._earlier_latency, self._latency(counters["latency"]), operator.add)
             | {"stages": {name: counters[name] for name in ("reorder", "decode")}},
-            "pacing": counters["pacing"] if counters["pacing"]["cmax"] else {},
+            "pacing": counters["pacing"] if counters["pacing"]["cmax"] and not over_srt else {},
             "deviations": deviations,
         }
         return merge(self._format, measured)

@@ -12,10 +12,11 @@ from xsgate.gateway.errors import UserError
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import DEFAULT_INPUT, Job
 from xsgate.gateway.media import CodestreamSource, Frame, Source, open_source
-from xsgate.gateway.media.base import CodedLineSource
+from xsgate.gateway.media.base import CodedLineSource, SilenceError
 from xsgate.gateway.media.names import is_live
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.coding import Coding
+from xsgate.gateway.profile.srt import is_srt
 from xsgate.gateway.redaction import shown_address
 
 
@@ -39,12 +40,14 @@ class Input:
             self.check_size(size)
 
 
-def open_input(job: Job, events: Events) -> Input:
+def open_input(job: Job, events: Events, may_wait: bool = False) -> Input:
     profile, source = job.profile, None
     with ExitStack() as unless_ready:
         try:
             source = unless_ready.enter_context(
-                job.opened.pop().take(events.info) if job.opened else open_profile_source(profile, events)
+                job.opened.pop().take(events.info)
+                if job.opened
+                else _reach(profile, events, may_wait and not job.patient)
             )
         except (UserError, OSError):
             if not (job.patient and is_live(profile.input or "")):
@@ -54,6 +57,17 @@ def open_input(job: Job, events: Events) -> Input:
         )
         unless_ready.pop_all()
     return opened
+
+
+def _reach(profile: Profile, events: Events, waits: bool) -> Source:
+    """Either end of an SRT connection may be the first to start."""
+    while True:
+        try:
+            return open_profile_source(profile, events)
+        except SilenceError as error:
+            if not (waits and is_srt(profile.input or "")):
+                raise
+            events.warning(str(error))
 
 
 def plan_input(job: Job, events: Events, source: Source | None, first: Frame | None) -> Input:

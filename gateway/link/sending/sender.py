@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import dataclasses
+import functools
 import secrets
 from contextlib import ExitStack
 from pathlib import Path
@@ -22,6 +23,8 @@ from xsgate.gateway.link.sending.engine import Engine
 from xsgate.gateway.link.sending.feed import Feed
 from xsgate.gateway.link.sending.input import Input, open_input, plan_input
 from xsgate.gateway.link.sending.watch import SenderWatch
+from xsgate.gateway.link.srt.adaptation import Adaptation
+from xsgate.gateway.link.srt.tunnel import Tunnel
 from xsgate.gateway.link.threads import alongside, in_thread
 from xsgate.transport import clock, sdp, sockets
 
@@ -43,7 +46,7 @@ class Sender(Pipeline):
             self._ssrc = before._ssrc  # it is one stream, so a receiver must notice nothing
         self._session = sdp.parse(before.sdp) if isinstance(before, Sender) and before.sdp else None
         self._flowing = before is not None and before.state == "running"
-        self._launched = False
+        self._launched = self._stopped = False
         try:
             self._ptp = self._watch_ptp(before)
             self._open_feed(opened, before)
@@ -57,7 +60,7 @@ class Sender(Pipeline):
 
         def open_feed(resources: ExitStack) -> Feed:
             nonlocal opened
-            opened = opened or open_input(job, self.events)
+            opened = opened or open_input(job, self.events, may_wait=not self._flowing)
             with ExitStack() as unless_ready:
                 if opened.source:
                     unless_ready.enter_context(opened.source)
@@ -81,7 +84,9 @@ class Sender(Pipeline):
         self._stamped_by = running.source.stamped_by if running.source else None
 
     def _open(self, before: Pipeline | None) -> None:
-        profile, rtp = self.profile, self.profile.rtp
+        self._tunnel = Tunnel(self.profile, True, self.events, functools.partial(self._part, before=before))
+        profile = self._tunnel.carrying(self.profile)
+        rtp = profile.rtp
         self._outlets = open_send_paths(rtp, self.events, self._resources, self._moved)
         self._in_use = [] if "video" in self._job.off else self._outlets
         others = self._job.essence_profile(profile)
@@ -92,7 +97,7 @@ class Sender(Pipeline):
             before,
             lambda resources: choice.for_sender(others, source, self.events.warning, resources),
         )
-        self._reporters = [self._feed, self._ptp, *self._essences]
+        self._reporters = [self._feed, self._ptp, *self._essences, self._tunnel]
 
         targets = [out.target for out in self._in_use]
         self._engine = Engine(
@@ -101,6 +106,8 @@ class Sender(Pipeline):
         self._native = self._engine.native
         self._reporters.append(self._engine)
         self._resources.callback(self._halt)
+        self._adaptation = Adaptation(self._job, self._input, self._engine, self._tunnel, self.events)
+        self._reporters.append(self._adaptation)
         self._watch = SenderWatch(self._native, self._input, self._in_use, self._flowing, self.events)
         self._describe()
         if before is None:
@@ -174,9 +181,21 @@ class Sender(Pipeline):
             self._launched = True
             self._engine.start()
 
+    async def _connect(self) -> None:
+        """A file waits for its SRT peer, so that its beginning is not lost. A live source cannot for long."""
+        assert self._session
+        self._tunnel.announce(self._session)
+        self._tunnel.start()
+        if self._tunnel and not self._launched:
+            source, self.state = self._input.source, "waiting"
+            await self._tunnel.connected(lambda: self._stopped, patient=bool(source and not source.live))
+
     async def _run(self) -> None:
-        targets = " and ".join(sockets.show(out.address, out.port) for out in self._in_use)
+        targets = " and ".join(
+            str(out) if self._tunnel else sockets.show(out.address, out.port) for out in self._in_use
+        )
         self.events.info(f"Sending {self.profile.video} to {targets}." if targets else "The video is off.")
+        await self._connect()
         self._launch()
         self._feed.start(self._input, self._essences)
         reports = [
@@ -184,7 +203,7 @@ class Sender(Pipeline):
             for out in self._in_use
             if self.profile.rtp.rtcp and out.port < 65535
         ]
-        async with alongside(self._keep_watch(), *reports, stop=self.stop):
+        async with alongside(self._keep_watch(), self._adaptation.run(), *reports, stop=self.stop):
             await in_thread(self._native.join, "send")
         self._watch.check()
         await self._feed.check()
@@ -192,6 +211,7 @@ class Sender(Pipeline):
             await self._feed.finish()
 
     def stop(self) -> None:
+        self._stopped = True
         self._native.stop()
 
     def _halt(self) -> None:
@@ -215,7 +235,10 @@ class Sender(Pipeline):
             self._ptp.check()
             if host_clock.read(self.profile.rtp).reference != self._locked_to:
                 await self._tell_of_clock()
+            self._tunnel.check()
             state = self._watch.check()
+            if self._tunnel and state == "running" and not self._tunnel.alive:
+                state = "blocked"
             self.state = "slate" if self._feed.on_slate and state not in ("idle", "blocked") else state
             await asyncio.sleep(WATCH_SECONDS)
 

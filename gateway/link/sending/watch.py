@@ -19,7 +19,8 @@ class SenderWatch:
     ) -> None:
         self._native, self._outlets, self._events = native, outlets, events
         self._video = opened.profile.video
-        self._paced = not opened.info.lossless and opened.profile.rtp.pacing == "wide"
+        rtp = opened.profile.rtp
+        self._paced = not opened.info.lossless and rtp.pacing == "wide" and not rtp.over_srt
         self._rises = Rises(events)
         patience = report.stop_seconds(self._video)
         self._coded, self._leaving = Flow(patience, flowing), Flow(patience, flowing)

@@ -86,7 +86,7 @@ class TsNetworkSink(_TsSink):
         rtp, notify = options.profile.rtp if options.profile else Rtp(), options.notify
         with Paths(notify) as opened:
             if scheme(name) == "srt":
-                self._connection = srt.open_connection(srt.address_of(name), rtp, notify, notify)
+                self._connection = srt.open_connection(name, options)
                 opened.callback(self._connection.close)
                 destinations = [(opened.enter_context(self._connection.lane(0)).fileno(), "::", 0)]
             else:
@@ -126,7 +126,7 @@ class TsNetworkSink(_TsSink):
         self._next_ns += round(period)
 
     def report(self) -> dict[str, Any]:
-        more = {"srt": srt.report_of(self._connection, sends=True)} if self._connection else {}
+        more = {"srt": srt.report_of(self._connection.statistics, sends=True)} if self._connection else {}
         return {"output": {"packets": self._outlet.counters()} | more}
 
     def close(self) -> None:

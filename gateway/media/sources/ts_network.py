@@ -15,7 +15,7 @@ from typing import IO, Any, cast
 from xsgate.gateway import _native
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import endpoints, srt
-from xsgate.gateway.media.base import Options, Source
+from xsgate.gateway.media.base import Options, SilenceError, Source
 from xsgate.gateway.media.names import scheme
 from xsgate.gateway.media.paths import Paths, descriptors
 from xsgate.gateway.media.sources.ffmpeg import FfmpegSource
@@ -48,9 +48,10 @@ class _Feed(io.RawIOBase):
         rtp, notify = options.profile.rtp if options.profile else Rtp(), options.notify
         with Paths(notify) as opened:
             if scheme(name) == "srt":
-                self._connection = srt.open_connection(srt.address_of(name), rtp, notify, notify)
+                self._connection = srt.open_connection(name, options)
                 opened.callback(self._connection.close)
-                sockets, wait = [opened.enter_context(self._connection.lane(0, range(256))).fileno()], 0
+                sockets, wait = [opened.enter_context(self._connection.lane(0)).fileno()], 0
+                self._connection.route(lambda _: 0)
                 self._connection.start()
             else:
                 routes = endpoints.locate(name).routes
@@ -108,10 +109,14 @@ class _Feed(io.RawIOBase):
         return bool(known and known.delivered and not known.peer and not self._options.lines)
 
     def _silence(self) -> UserError:
-        return UserError(f"Nothing arrives at {self._name}. Check the address, and that its sender runs.")
+        return SilenceError(f"Nothing arrives at {self._name}. Check the address, and that its sender runs.")
 
     def report(self) -> dict[str, Any]:
-        return {"input": {"srt": srt.report_of(self._connection, sends=False)}} if self._connection else {}
+        return (
+            {"input": {"srt": srt.report_of(self._connection.statistics, sends=False)}}
+            if self._connection
+            else {}
+        )
 
     def close(self) -> None:
         super().close()

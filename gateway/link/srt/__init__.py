@@ -1,0 +1,1 @@
+"""A link over SRT: one connection for each path carries all of its streams."""

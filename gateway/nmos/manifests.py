@@ -5,11 +5,11 @@ import dataclasses
 from xsgate.gateway import declarations
 from xsgate.gateway.link.essences import sessions
 from xsgate.gateway.link.essences.audio import stream_of
-from xsgate.gateway.link.essences.choice import ANCILLARY_TYPE
 from xsgate.gateway.media.sinks import st2110
 from xsgate.gateway.nmos.panel import Terminal
 from xsgate.gateway.nmos.parameters import Site
 from xsgate.gateway.nmos.ports import stream_in
+from xsgate.gateway.profile.srt import ANCILLARY_TYPE
 from xsgate.transport import sdp, sockets
 
 

@@ -85,11 +85,13 @@ class Recorder(Writer):
                 self._zero = None
             elif self._first and self._is_full(self._first, frame):
                 self._finish_file()
-            if not self._sink:
+            if begins := not self._sink:
                 frame = self._start_file(frame)
             assert self._sink and self.path and self._zero
             self._sink.write(replace(frame, timecode=frame.timecode or self._zero.plus(frame.index)))
             self._index, self._written = frame.index, time.monotonic()
+            if begins and self.path != Path(self._name):
+                self._notify(f"Recording {frame.video} to {self.path}.")
             if self._bytes:
                 before, self._size = self._size, self.path.stat().st_size
                 self._growth = max(self._growth, self._size - before)
@@ -119,8 +121,6 @@ class Recorder(Writer):
         free = self._overwrite or not plain.exists() or not plain.stat().st_size
         self.path = plain if free and not (self.in_parts or self.files) else self._segments.create()
         self._sink = open_writer(self.path, self._profile, overwrite=True, notify=self._notify)
-        if self.path != plain:
-            self._notify(f"Recording {frame.video} to {self.path}.")
         self._size = self._growth = 0
         rate = frame.video.rate
         if not self._zero:

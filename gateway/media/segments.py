@@ -65,7 +65,8 @@ class Segments:
             self._current = path
             try:
                 with self._list.open("ab") as file:
-                    file.write(os.fsencode(path.relative_to(self.folder)) + b"\n")
+                    # The line break comes first, in case a full disk cut the last line short.
+                    file.write(b"\n" + os.fsencode(path.relative_to(self.folder)))
             except OSError:
                 path.unlink()
                 raise
@@ -95,17 +96,18 @@ class Segments:
             self._wake.wait(min(_SWEEP_SECONDS, keep))
 
     def _listed(self) -> list[bytes]:
-        return self._list.read_bytes().splitlines() if self._list.exists() else []
+        return [*filter(None, self._list.read_bytes().splitlines())] if self._list.exists() else []
 
     def _sweep(self, before: float) -> None:
         with self._lock:
             listed = self._listed()
         gone = {line for line in listed if self._keep and self._expire(Path(os.fsdecode(line)), before)}
         if gone:
-            with self._lock, replacing(self._list) as temporary:
+            # On a full disk the list stays longer than it need be, which does no harm.
+            with self._lock, contextlib.suppress(OSError), replacing(self._list) as temporary:
                 # A name that was missing may have been taken again meanwhile.
                 kept = [line for n, line in enumerate(self._listed()) if n >= len(listed) or line not in gone]
-                temporary.write_bytes(b"".join(line + b"\n" for line in kept))
+                temporary.write_bytes(b"".join(b"\n" + line for line in kept))
 
     def _expire(self, name: Path, before: float) -> bool:
         """True if the file is no longer the recorder's to look after."""

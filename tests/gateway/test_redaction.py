@@ -1,16 +1,21 @@
 """Secrets in an address reach no message, log, report or page."""
 
 import random
+import re
 import socket
 import string
 import threading
+import urllib.request
 
 import pytest
 
+from tests.gateway.healing.test_paths import until
+from tests.gateway.link.rig import Daemon
 from tests.gateway.run import refusal
 from xsgate.gateway.errors import UserError, describe
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.redaction import hide_secrets, shown_address
+from xsgate.transport import sockets
 
 KEY = "made-up-7f3a9c1e"
 
@@ -91,3 +96,28 @@ def test_a_command_that_fails_names_the_host_but_no_secret(rude_server, form):
         said = refusal(*arguments, address)
         assert rude_server in said
         assert KEY[:8] not in said
+
+
+def test_a_daemon_shows_no_secret_in_its_log_report_or_pages(rude_server, tmp_path):
+    profile, report = tmp_path / "camera.yaml", tmp_path / "report.json"
+    with sockets.open_receiver("127.0.0.1", 0) as tap:
+        profile.write_text(
+            f"video: 128x64p25\ninput: rtmp://me:{KEY}@{rude_server}/live/{KEY}?token={KEY}\n"
+            f'rtp: {{destination: "{sockets.show(*tap.getsockname())}", rtcp: false}}\n'
+        )
+        with Daemon("run", profile, "--dashboard", "127.0.0.1:0", "--report", report) as daemon:
+            while not (found := re.search(r"http://\S+/", str(daemon.log))):
+                daemon.expect("")
+            opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+            def get(page):
+                try:
+                    return opener.open(found[0] + page, timeout=30).read().decode()
+                except urllib.error.HTTPError as error:
+                    return error.read().decode()
+
+            until(lambda: f"{rude_server}/***" in get("api/links"))
+            texts = [get(page) for page in ("api/links", "healthz", "metrics", "sdp/camera.sdp")]
+            daemon.finish()
+            texts += [str(daemon.log), daemon.process.stderr.read(), report.read_text()]
+    assert [text for text in texts if KEY in text] == []

@@ -11,12 +11,15 @@ USUAL_PRIORITY = 10  # above ordinary programs, and below the kernel's interrupt
 MOST_THREADS = 16
 
 
+def wanted_priority(daemon: Daemon) -> int:
+    return (
+        daemon.priority if isinstance(daemon.priority, int) else USUAL_PRIORITY * (daemon.priority == "auto")
+    )
+
+
 def thread_group(daemon: Daemon | None) -> _native.ThreadGroup:
     daemon = daemon or Daemon()
-    priority = daemon.priority
-    if isinstance(priority, str):
-        priority = USUAL_PRIORITY if priority == "auto" else 0
-    return _native.ThreadGroup(sorted(daemon.cpu_set), priority)
+    return _native.ThreadGroup(sorted(daemon.cpu_set), wanted_priority(daemon))
 
 
 def usable_cores(daemon: Daemon) -> float:
@@ -46,7 +49,7 @@ def describe(standing: _native.Standing, daemon: Daemon) -> str:
     got = f"nice {standing.nice}" + (" with short time slices" if standing.short_slices else "")
     if daemon.priority == "off":
         return f"Normal priority ({got}), as daemon.priority is off."
-    needed = min((daemon.priority if isinstance(daemon.priority, int) else USUAL_PRIORITY) + 1, 99)
+    needed = min(wanted_priority(daemon) + 1, 99)
     return (
         f"Real-time priority was refused, so the link runs at {got}. "
         f"Allow it with LimitRTPRIO={needed} or 'ulimit -r'."

@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[1]
 PACKAGES = {"codec", "transport", "gateway"}
 GATEWAY_LAYERS = [
     {"cli"},
-    {"nmos", "lab", "analysis", "describe"},
+    {"nmos", "lab", "analysis", "describe", "doctor"},
     {"dashboard"},
     {"daemon"},
     {"link"},

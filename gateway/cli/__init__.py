@@ -26,6 +26,7 @@ COMMANDS = [
     "play",
     "info",
     "budget",
+    "doctor",
     "analyze",
     "lab",
 ]
@@ -57,7 +58,6 @@ def _root(
 @functools.cache
 def root_command() -> Any:
     app = typer.Typer(
-        add_completion=False,
         no_args_is_help=True,
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},

@@ -29,12 +29,15 @@ def open_receive_paths(rtp: Rtp, events: Events, resources: ExitStack) -> list[R
     return resources.enter_context(Paths(events.warning)).listen(rtp.routes, _PARITY_PORTS if rtp.fec else ())
 
 
+def packet_size(rtp: Rtp, address: str) -> int:
+    """Of the largest IP packet."""
+    headers = pacing.UDP_HEADER + pacing.PACKET_HEADERS + (16 if rtp.fec else 0)
+    return (40 if ":" in address else 20) + headers + rtp.payload_size
+
+
 def _check_packet_size(rtp: Rtp, address: str, mtu: int) -> None:
-    headers = (
-        (40 if ":" in address else 20) + pacing.UDP_HEADER + pacing.PACKET_HEADERS + (16 if rtp.fec else 0)
-    )
-    if rtp.payload_size + headers > mtu:
+    if (size := packet_size(rtp, address)) > mtu:
         raise UserError(
-            f"Packets of {rtp.payload_size + headers} bytes exceed the MTU of {mtu} towards {address}. "
-            f"Raise the MTU, or set rtp.payload_size to {(mtu - headers) // 8 * 8}."
+            f"Packets of {size} bytes exceed the MTU of {mtu} towards {address}. "
+            f"Raise the MTU, or set rtp.payload_size to {(mtu - size + rtp.payload_size) // 8 * 8}."
         )

@@ -99,7 +99,7 @@ ThreadGroup::Usage ThreadGroup::Member::usage() const {
 std::shared_ptr<void> ThreadGroup::enrol(const char* name, int rank) {
   pthread_setname_np(pthread_self(), name);
   prctl(PR_SET_TIMERSLACK, 1);
-  Member member{gettid(), rank, {}};
+  Member member{static_cast<int>(syscall(SYS_gettid)), rank, {}};
   pthread_getcpuclockid(pthread_self(), &member.clock);
 
   Lock lock(mutex_);

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -21,3 +22,14 @@ def test_help_imports_nothing_heavy():
     script = "import sys; from xsgate.gateway import cli; cli.execute(['--help']); print(*sys.modules)"
     words = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert not {"numpy", "av", "aiohttp", "scipy", "xsgate.gateway.profile"} & set(words.split())
+
+
+def test_the_shell_completes_commands_and_flags():
+    def completions(line):
+        script = "from xsgate.gateway.cli import main; main()"
+        words = {"_XSGATE_COMPLETE": "complete_bash", "COMP_WORDS": line, "COMP_CWORD": str(line.count(" "))}
+        result = subprocess.run([sys.executable, "-c", script], env=os.environ | words, capture_output=True)
+        return result.stdout.decode().split()
+
+    assert completions("xsgate loo") == ["loopback"]
+    assert completions("xsgate send --fra") == ["--frames"]

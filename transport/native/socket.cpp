@@ -9,6 +9,14 @@
 #include <cerrno>
 #include <stdexcept>
 
+// Older C libraries lack these.
+#ifndef UDP_SEGMENT
+#define UDP_SEGMENT 103
+#endif
+#ifndef UDP_GRO
+#define UDP_GRO 104
+#endif
+
 namespace transport {
 namespace {
 

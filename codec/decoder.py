@@ -20,6 +20,7 @@ from xsgate.codec.header import (
 )
 from xsgate.codec.picture import Picture, Plane, empty_planes, sample_type
 from xsgate.codec.reuse import LastUsed, checked_threads
+from xsgate.codec.splicing import stands_alone
 
 # A damaged picture may be this many times shorter than the smallest whole one.
 _SHORTEST_REMNANT = 16
@@ -83,12 +84,35 @@ def decode(
     Those lines stay as `out` had them, or are grey without it.
     """
     view, reduction = unboxed(data), _reduction(scale)
+    header = _checked_header(view, limits, partial)
+    make = _native.Decoder if header.temporal else _last_decoder.get
+    decoder = make(reduction, checked_threads(threads), out is not None)
+    picture = _decode(decoder, header, view, reduction, out, partial)
+    if decoder.recovering and not (picture.damaged_slices and stands_alone(view)):
+        raise CodestreamError(
+            header.header_size,
+            "this picture is predicted from the one before (TDC): give them in order to a codec.Decoder",
+        )
+    return picture
+
+
+def _checked_header(view: memoryview, limits: Limits, partial: bool) -> _native.Header:
     header = parse(view, limits)
     if len(view) * (_SHORTEST_REMNANT if partial else 1) < header.smallest_size:
         height, width = header.shapes(0)[0]
         raise CodestreamError(len(view), f"the data ends far too soon for a picture of {width}x{height}")
+    return header
+
+
+def _decode(
+    decoder: _native.Decoder,
+    header: _native.Header,
+    view: memoryview,
+    reduction: int,
+    out: Picture | None,
+    partial: bool,
+) -> Picture:
     planes = _output_planes(header, reduction, out)
-    decoder = _last_decoder.get(reduction, checked_threads(threads), out is not None)
     decoder.begin(header)
     if partial:
         _salvage(decoder, header, view, planes)
@@ -126,10 +150,33 @@ class Decoder:
         self.reset()
 
     def reset(self) -> None:
-        """Abandon the picture in progress. The next byte fed starts a codestream."""
+        """Abandon the picture in progress. The next byte fed starts a codestream.
+
+        Call it too when pictures were missed, so that `recovering` is right.
+        """
         with self._lock:
+            self._decoder.missed_pictures()
             self._pending = memoryview(b"")
             self._picture: tuple[_native.Header, Info] | None = None
+
+    @property
+    def recovering(self) -> bool:
+        """Whether the picture just finished lacks something that was lost or missed (TDC)."""
+        with self._lock:
+            return self._decoder.recovering
+
+    def decode(self, data: Data, *, out: Picture | None = None, partial: bool = False) -> Picture:
+        """Take the next picture whole, as codec.decode does. What a TDC picture lost stays as it was."""
+        with self._lock:
+            if self._picture or self._pending:
+                self.reset()
+            view = unboxed(data)
+            try:
+                header = _checked_header(view, self._limits, partial)
+                return _decode(self._decoder, header, view, self._reduction, out, partial)
+            except ValueError:
+                self.reset()
+                raise
 
     def feed(self, data: Data) -> list[Lines]:
         """Return the lines that `data` finishes. After a CodestreamError the decoder is reset."""

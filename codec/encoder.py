@@ -40,6 +40,7 @@ def _push(encoder: _native.Encoder, format: Format, planes: list[Plane]) -> byte
         outside = (planes[index] < 0) | (planes[index] > highest)
         if outside.any():
             encoder.reset()
+            encoder.start_afresh()
             row, column = np.unravel_index(outside.argmax(), outside.shape)
             sample = planes[index][row, column]
             raise ValueError(
@@ -82,6 +83,7 @@ def encode(
     arrays = [np.asarray(plane) for plane in planes]
     planned = plan(format_of(arrays, depth, rgb, bayer), bpp=bpp, **settings)
     encoder = _last_encoder.get(planned, threads)
+    encoder.start_afresh()
     data = _push(encoder, planned.format, arrays)
     return data if planned.size else with_size(data)
 
@@ -109,7 +111,12 @@ class Encoder:
         with self._lock:
             return _push(self._encoder, self.plan.format, [np.asarray(plane) for plane in lines])
 
+    def refresh(self) -> None:
+        """With temporal coding: the next picture to begin will need none before it."""
+        self._encoder.start_afresh()
+
     def reset(self) -> None:
         """Abandon the picture in progress."""
         with self._lock:
             self._encoder.reset()
+            self._encoder.start_afresh()

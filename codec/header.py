@@ -44,6 +44,8 @@ class Info:
     quantiser: str
     signs: str
     nonlinearity: str | None
+    temporal: bool = False  # whether pictures may be predicted from the one before (TDC)
+    fbblevel: str | None = None
 
 
 def unboxed(data: Data) -> memoryview:
@@ -118,4 +120,6 @@ def info(data: Data) -> Info:
         quantiser="uniform" if header.uniform else "deadzone",
         signs="separate" if header.separate_signs else "inline",
         nonlinearity=(None, "quadratic", "extended")[header.non_linearity],
+        temporal=header.temporal,
+        fbblevel=profiles.frame_buffer_level(header.level),
     )

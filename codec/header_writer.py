@@ -24,6 +24,8 @@ class Coding:
     separate_signs: bool
     curve: tuple[int, ...]  # empty, or the type of non-linearity and its parameters
     tetrix_in_line: bool
+    third_edition: bool = False
+    temporal: bool = False
 
 
 def grid(format: Format) -> tuple[int, int]:
@@ -36,20 +38,23 @@ def write_header(format: Format, coding: Coding, size: int, ppih: int, plev: int
     horizontal, vertical = coding.levels
     precision, fraction_bits = (format.depth, 0) if coding.lossless else (18, 6) if coding.curve else (20, 8)
     needs = {
-        0x44: format.bayer,
-        0x20: coding.curve[:1] == (1,),
-        0x10: coding.curve[:1] == (2,),
-        0x08: format.sampling == "4:2:0",
-        0x02: coding.lossless,
+        0x4400: format.bayer,
+        0x2000: coding.curve[:1] == (1,),
+        0x1000: coding.curve[:1] == (2,),
+        0x0800: format.sampling == "4:2:0",
+        0x0200: coding.lossless,
+        0x0080: coding.third_edition,
+        0x0040: coding.temporal,
     }
-    capabilities = bytes([sum(bits for bits, needed in needs.items() if needed)]).rstrip(b"\0")
+    capabilities = sum(bits for bits, needed in needs.items() if needed).to_bytes(2).rstrip(b"\0")
     picture = struct.pack(
         ">I6H8B",
         *(size, ppih, plev, *grid(format), coding.column_unit, SLICE_LINES >> vertical),
         *(len(factors), 4, 8, precision, fraction_bits << 4 | 4, 3 if format.bayer else int(format.rgb)),
         horizontal << 4 | vertical,
         # Raw mode is chosen for whole bands (Rl = 0), which hardware decoders need, and Rm is 1.
-        coding.uniform << 4 | coding.separate_signs << 2 | 1,
+        # The third edition's profiles want Rl = 1, which allows the same.
+        coding.third_edition << 6 | coding.uniform << 4 | coding.separate_signs << 2 | 1,
     )
     segments = {
         0x50: capabilities,
@@ -64,6 +69,9 @@ def write_header(format: Format, coding: Coding, size: int, ppih: int, plev: int
         segments[0x18] = bytes([3 if coding.tetrix_in_line else 0, 0])
         sites = _BAYER_SITES[format.bayer]
         segments[0x19] = b"".join(struct.pack(">HH", site % 2 << 15, site // 2 << 15) for site in sites)
+    # The encoder fills in each picture's refresh pattern. Decoders disagree on its length for 4:2:0.
+    if coding.temporal and format.sampling != "4:2:0":
+        segments[0x1A] = b"\x08\0" + b"\0\7" * len(coding.weights)
     return b"\xff\x10" + b"".join(
         struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body for marker, body in segments.items()
     )
@@ -72,6 +80,6 @@ def write_header(format: Format, coding: Coding, size: int, ppih: int, plev: int
 def with_size(codestream: bytes) -> bytes:
     """The codestream with its own length filled in, where it fits the field."""
     at = 4 + int.from_bytes(codestream[4:6]) + 4
-    if len(codestream) >> 32:
+    if len(codestream) >> 32 or any(codestream[at : at + 4]):
         return codestream
     return b"".join((codestream[:at], len(codestream).to_bytes(4), memoryview(codestream)[at + 4 :]))

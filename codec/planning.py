@@ -16,6 +16,7 @@ from xsgate.codec.weights import band_weights
 
 DEFAULT_BPP = 3
 DESIGN_LINES = 32
+MAX_REFRESH = 100_000
 _DEFAULT_BUFFER_LINES = 14
 _CURVES = {"quadratic": (1, 0), "extended": (2, 4096, 65536, 3)}
 
@@ -36,6 +37,7 @@ class Settings(TypedDict, total=False):
     signs: str | None
     column_width: int | None
     nonlinearity: str | tuple[Any, ...] | None
+    refresh: int | None
 
 
 class EncoderOptions(NamedTuple):
@@ -45,6 +47,7 @@ class EncoderOptions(NamedTuple):
     lookahead_rows: int = 0
     buffer_lines: int = 0
     visual: bool = False
+    refresh_period: int = 1
     threads: int = 1
 
 
@@ -60,6 +63,11 @@ class Plan:
     design_lines: int  # the most that a line waits on a channel of constant rate, whatever the picture
     _control: EncoderOptions = field(repr=False)
     _tetrix_lines: int = field(repr=False)
+
+    @property
+    def refresh(self) -> int:
+        """The pictures after which a decoder is exact again, whatever it has missed."""
+        return self._control.refresh_period if self.info.temporal else 1
 
     @property
     def stages(self) -> dict[str, int]:
@@ -99,7 +107,7 @@ def _plan(format: Format, **given: Any) -> Plan:
     coding = _coding(format, profile, given)
     width, height = grid(format)
 
-    smallest = parse(write_header(format, coding, 0, 0, 0), NO_LIMITS).smallest_size
+    smallest = parse(write_header(format, coding, 0, 0, 0), NO_LIMITS).least_budget
     if size < smallest and not profile.lossless:
         least = math.ceil(8000 * smallest / (format.width * format.height)) / 1000
         raise ValueError(
@@ -111,6 +119,13 @@ def _plan(format: Format, **given: Any) -> Plan:
     plev = profiles.lowest_level(width, height, rate) << 8
     if plev and size:
         plev |= profiles.lowest_sublevel(8 * size / (width * height), profile, given.get("sublevel"))
+    if plev and profile.temporal:
+        # The encoder remembers every bit, and how the lower levels count theirs is not known to us.
+        plev |= profiles.FRAME_BUFFER_LEVELS["FbblevFull"]
+    if size and profile.temporal and given.get("lookahead") == "frame":
+        raise ValueError(
+            f"profile {profile.name} does not allow a lookahead of a frame: give a number of lines"
+        )
     # Spreading the bytes over a whole frame breaks every profile's buffer model.
     ppih = 0 if size and given.get("lookahead") == "frame" else profile.code
     header = write_header(format, coding, size, ppih, plev)
@@ -121,9 +136,19 @@ def _plan(format: Format, **given: Any) -> Plan:
         design_lines = math.ceil(round(latency * cell, 1))
         if design_lines <= DESIGN_LINES * cell:
             break
-    control = EncoderOptions(thorough, rows, buffer_lines, given.get("weights") == "visual")
+    control = EncoderOptions(
+        thorough, rows, buffer_lines, given.get("weights") == "visual", _refresh(given, rate)
+    )
     tetrix_lines = 8 if format.bayer and not coding.tetrix_in_line else 0
     return Plan(format, header, size, info(header), start * cell, design_lines, control, tetrix_lines)
+
+
+def _refresh(given: dict[str, Any], rate: float) -> int:
+    # One picture is cut by joining, and one more passes before the last refresh is on show.
+    pictures = given.get("refresh", min(max(int(rate or 60) - 2, 1), MAX_REFRESH))
+    if not isinstance(pictures, int) or not 1 <= pictures <= MAX_REFRESH:
+        raise ValueError(f"a refresh of {pictures!r} is impossible: give 1 to {MAX_REFRESH} pictures")
+    return pictures
 
 
 def _choice(given: dict[str, Any], name: str, *choices: str) -> str:
@@ -149,14 +174,18 @@ def _size(format: Format, bpp: float | Fraction | None, size: int | None) -> int
 def _objection(profile: Profile, format: Format, size: int, given: dict[str, Any]) -> str | None:
     """What the profile does not allow, if anything."""
     sampling = "Bayer" if format.bayer else format.sampling
-    vertical = _levels(format, profile, given)[1]
+    horizontal, vertical = _levels(format, profile, given)
     unrestricted = profile.code == 0
-    fixed_columns = vertical > 0 or not (profile.uniform or unrestricted) or sampling == "4:2:0"
+    fixed_columns = (
+        vertical > 0 or not (profile.uniform or unrestricted) or sampling == "4:2:0" or profile.third_edition
+    )
     column_width = given.get("column_width")
     faults = {
         f"{sampling} pictures": sampling not in profile.samplings,
         f"{format.depth} bits": format.depth not in profile.depths,
         f"{vertical} vertical levels": vertical not in profile.vertical_levels,
+        f"{horizontal}x{vertical} wavelet levels": profile.temporal
+        and (horizontal, vertical) not in profiles.TEMPORAL_WAVELETS,
         "the uniform quantiser": given.get("quantiser") == "uniform" and not profile.uniform,
         "a non-linearity": "nonlinearity" in given and not (format.bayer or unrestricted),
         "columns with these levels": column_width and fixed_columns and not unrestricted,
@@ -255,6 +284,8 @@ def _coding(format: Format, profile: Profile, given: dict[str, Any]) -> Coding:
         separate_signs=_choice(given, "signs", "separate", "inline") == "separate",
         curve=_curve(format, given["nonlinearity"]) if "nonlinearity" in given else (),
         tetrix_in_line=profile.name == "LightBayer",
+        third_edition=profile.third_edition,
+        temporal=profile.temporal,
     )
 
 

@@ -14,6 +14,8 @@ class Profile(NamedTuple):
     uniform: bool = True  # whether it has the uniform quantiser
     lossless: bool = False
     widest_column: int | None = None
+    third_edition: bool = False
+    temporal: bool = False
 
 
 class Level(NamedTuple):
@@ -49,8 +51,27 @@ BY_PREFERENCE = (
     Profile("MLS.12", 0x6EC0, _TO_12, _ALL, (0, 1, 2), 48, 0, lossless=True),
     Profile("Unrestricted", 0, tuple(range(8, 17)), (*_ALL, "Bayer"), (0, 1, 2), 128, 1 << 17),
 )
-PROFILES = tuple(profile.name for profile in BY_PREFERENCE)
-THIRD_EDITION_NAMES = {0x4A44: "CHigh444.12", 0x6ED0: "MLS.16"}
+# Most equipment lacks these, so they have to be asked for.
+_CHIGH = Profile("CHigh444.12", 0x4A44, _TO_12, (*_TO_444, "4:2:0"), (0, 1, 2), 36, 16, third_edition=True)
+_TDC = _CHIGH._replace(name="TDC444.12", code=0x4A45, temporal=True)
+_KNOWN = (
+    *BY_PREFERENCE,
+    _CHIGH,
+    _TDC,
+    _TDC._replace(name="TDCMLS444.12", code=0x6A45, buffer_lines=0, lossless=True),
+)
+PROFILES = tuple(profile.name for profile in _KNOWN)
+TEMPORAL_WAVELETS = ((5, 2), (5, 1), (4, 1), (4, 0), (3, 0))
+
+# The level, the frame buffer level and the sublevel share Plev.
+_LEVEL_BITS, _FRAME_BUFFER_BITS, _SUBLEVEL_BITS = 0xFC00, 0x0360, 0x009F
+FRAME_BUFFER_LEVELS = {
+    "Fbblev3bpp": 0x0060,
+    "Fbblev4.5bpp": 0x0100,
+    "Fbblev8bpp": 0x0140,
+    "Fbblev12bpp": 0x0300,
+    "FbblevFull": 0x0360,
+}
 
 # Each is at most four times as high as it is wide.
 LEVELS = (
@@ -78,7 +99,7 @@ SUBLEVELS = {
 
 
 def find_profile(name: str) -> Profile:
-    for profile in BY_PREFERENCE:
+    for profile in _KNOWN:
         if profile.name.lower().replace("-", "") == str(name).lower().replace("-", ""):
             return profile
     raise ValueError(f"unknown profile {name!r}: use one of {', '.join(PROFILES)}")
@@ -110,7 +131,13 @@ def lowest_sublevel(bits: float, profile: Profile, requested: str | None) -> int
 
 def names(ppih: int, plev: int, bayer: bool) -> tuple[str | None, str | None, str | None]:
     """The profile, level and sublevel; None where a code is unrestricted or unknown."""
-    profiles = THIRD_EDITION_NAMES | {profile.code: profile.name for profile in BY_PREFERENCE if profile.code}
-    levels = {level.code: level.bayer_name if bayer else level.name for level in LEVELS}
+    profiles = {0x6ED0: "MLS.16"} | {profile.code: profile.name for profile in _KNOWN if profile.code}
+    levels = {0x2C: "5k-1"} | {level.code: level.bayer_name if bayer else level.name for level in LEVELS}
     sublevels = {code: name for name, (code, _) in SUBLEVELS.items()}
-    return profiles.get(ppih), levels.get(plev >> 8), sublevels.get(plev & 0xFF)
+    return profiles.get(ppih), levels.get((plev & _LEVEL_BITS) >> 8), sublevels.get(plev & _SUBLEVEL_BITS)
+
+
+def frame_buffer_level(plev: int) -> str | None:
+    return next(
+        (name for name, code in FRAME_BUFFER_LEVELS.items() if code == plev & _FRAME_BUFFER_BITS), None
+    )

@@ -189,6 +189,8 @@ def _too_high(ratio: float) -> bool:
 def _warnings(profile: Profile, ratio: float) -> list[str]:
     if profile.codec.lossless:
         return ["Lossless coding has no fixed rate. It is planned as uncompressed; most pictures take less."]
+    if _too_high(ratio) and profile.codec.temporal:
+        return [f"At {ratio:.1f}:1 what is still becomes exact, but what moves may not be visually lossless."]
     if _too_high(ratio):
         bpp = math.ceil(profile.video.format.bits_per_pixel / _VISUALLY_LOSSLESS_RATIO * 10) / 10
         return [

@@ -76,7 +76,10 @@ def _codestreams(name: str) -> Facts:
         "ratio": round(first.format.bits_per_pixel / bpp, 4),
         "payload_mbps": video and round(8e-6 * total / count * video.fields * video.rate, 4),
         **asdict(first.format),
-        **{key: getattr(first, key) for key in ("profile", "level", "sublevel", "ppih", "plev")},
+        **{
+            key: getattr(first, key)
+            for key in ("profile", "level", "sublevel", "fbblevel", "temporal", "ppih", "plev")
+        },
         "wavelet_levels": {"horizontal": first.levels[0], "vertical": first.levels[1]},
         "slices": first.slices,
         "slice_lines": first.slice_height,
@@ -113,6 +116,7 @@ def _profile(profile: Profile) -> Facts:
             "profile": info.profile,
             "level": info.level,
             "sublevel": info.sublevel,
+            "fbblevel": info.fbblevel,
             "size_bytes": info.size or None,
         },
     }

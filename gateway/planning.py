@@ -141,6 +141,9 @@ def encoder_settings(profile: Profile, bayer: str | None = None) -> dict[str, An
         "lookahead": coding.lookahead,
         "rate": video.rate * video.fields,
     }
+    if coding.temporal:
+        # One frame is cut by joining, and one more passes before the last refresh is on show.
+        settings["refresh"] = max(1, int(coding.refresh * video.rate) - 2)
     if not coding.lossless:
         settings["size"] = max(1, picture_size(profile))
     if coding.lookahead is None and profile.link.latency_budget:

@@ -25,6 +25,12 @@ class Frames:
     received: int | None = counter("frames", "Frames received, whole or damaged.")
     intact: int | None = counter("frames", "Frames received whole.")
     damaged: int | None = counter("frames", "Frames with concealed slices.", fault="damaged")
+    recovering: int | None = counter(
+        "frames", "Frames that came whole, but are predicted from what was missed (TDC).", fault="recovering"
+    )
+    refreshes: int | None = counter(
+        "frames", "Refreshes that this receiver asked for, or this sender granted (TDC)."
+    )
     lost: int | None = counter("frames", "Frames of which nothing usable arrived.", fault="lost")
     dropped: int | None = counter("frames", "Frames that a stage could not take.", fault="dropped")
     repeated: int | None = counter(

@@ -45,6 +45,7 @@ class Segment:
     data: bytes
     gaps: list[int]  # the offsets in data where bytes are missing
     complete: bool
+    after_loss: bool  # packets were lost since the picture before began
     packets: int  # not counting empty ones
     first_ns: int
     last_ns: int

@@ -19,7 +19,7 @@ _VIDEO_TRACK, _AUDIO_TRACK = 1, 2
 _IDENTITY = struct.pack(">9I", 0x10000, 0, 0, 0, 0x10000, 0, 0, 0, 0x40000000)
 _COLOUR = struct.Struct(">4sHHHB")
 _VISUAL_ENTRY = struct.Struct(">6xH16xHHII4xH32pHh")
-_DEPENDS_ON_NOTHING = 0x02000000
+_DEPENDS_ON_NOTHING, _DEPENDS_AND_IS_NO_SYNC = 0x02000000, 0x01010000
 _MAX_ENTRY, _MAX_TRACKS = 1 << 16, 256
 _FIELD_ORDERS = {"interlaced": b"\2\1", "interlaced-bff": b"\2\6"}  # stored apart, in the order of time
 
@@ -52,7 +52,12 @@ class Muxer:
         )
 
     def frame(
-        self, index: int, codestreams: Sequence[bytes], first_sample: int = 0, pcm: bytes = b""
+        self,
+        index: int,
+        codestreams: Sequence[bytes],
+        first_sample: int = 0,
+        pcm: bytes = b"",
+        sync: bool = True,
     ) -> bytes:
         """One fragment. The audio goes first: a frame that is whole then has all of its audio."""
         step = self._rate.denominator
@@ -65,7 +70,11 @@ class Muxer:
         def fragment(data_start: int) -> bytes:
             parts = [_full(b"mfhd", 0, "I", self._fragments % 2**32)]
             for track, time, duration, offset, size in runs:
-                where = _full(b"tfhd", 0x020000, "I", track) + _full(b"tfdt", 1 << 24, "Q", time)
+                if sync or track != _VIDEO_TRACK:
+                    where = _full(b"tfhd", 0x020000, "I", track)
+                else:
+                    where = _full(b"tfhd", 0x020020, "II", track, _DEPENDS_AND_IS_NO_SYNC)
+                where += _full(b"tfdt", 1 << 24, "Q", time)
                 what = _full(b"trun", 0x301, "IiII", 1, data_start + offset, duration, size)
                 parts.append(_box(b"traf", where + what))
             return _box(b"moof", b"".join(parts))

@@ -28,6 +28,9 @@ struct Decoder::State {
   bool decoded_in_parts = false;
   std::vector<int> damaged_slices;
   std::vector<LineRange> damaged_lines;
+  std::array<std::optional<FrameBuffer>, 2> frame_buffers;
+  FrameBuffer* frame = nullptr;
+  std::vector<FrameBuffer> seams;  // for each part, the rows of the next that it goes on into, as they were
 
   RowDecoder& main() const { return *workers[0]; }
   int first_row(int slice) const { return std::min(slice * header.slice_rows, geometry->rows); }
@@ -41,6 +44,14 @@ struct Decoder::State {
 
   std::vector<size_t> whole_slices(Bytes data, int first) const;
   void decode_part(RowDecoder& decoder, Bytes data, size_t offset, int first, int next, bool last) const;
+  void copy_seam(int part, int next) {
+    if (!frame) return;
+    if (part == std::ssize(seams)) seams.emplace_back(*geometry, 2);
+    seams[part].copy_rows(*frame, first_row(next));
+  }
+  void use_memory(RowDecoder& decoder, int seam = -1) {
+    if (frame) decoder.temporal->use(frame, seam < 0 ? nullptr : &seams[seam]);
+  }
   size_t share(Bytes data);
   size_t share_picture(Bytes data, std::span<const size_t> starts);
   size_t share_backlog(Bytes data, std::span<const size_t> starts);
@@ -90,14 +101,17 @@ size_t Decoder::State::share_picture(Bytes data, std::span<const size_t> starts)
   for (int i = 0; i <= 2 * threads; ++i)
     cuts.push_back(slices * (i + 3 * std::min(i, threads)) / (5 * threads));
   cuts.erase(std::unique(cuts.begin(), cuts.end()), cuts.end());
+  for (int part = 0; part + 2 < std::ssize(cuts); ++part) copy_seam(part, cuts[part + 1]);
   try {
     helpers.run(cuts.size() - 1, threads, [&](int part, int worker) {
       const int first = cuts[part], next = cuts[part + 1];
+      use_memory(*workers[worker], next == slices ? -1 : part);
       decode_part(*workers[worker], data.subspan(starts[first]), header.header_size + starts[first], first,
                   next, next == slices);
     });
   } catch (const CodestreamError&) {
     shares = false;
+    use_memory(main());
     main().start(0, header.header_size);
     return 0;
   }
@@ -113,10 +127,12 @@ size_t Decoder::State::share_backlog(Bytes data, std::span<const size_t> starts)
   const int parts = std::min<int>(workers.size(), slices / kLeastSharedSlices);
   const size_t offset = main().offset;
   const auto cut = [&](int part) { return slices * part / parts; };
+  for (int part = 0; part + 1 < parts; ++part) copy_seam(part, first + cut(part + 1));
   try {
     helpers.run(parts, parts, [&](int part, int) {
       const size_t start = starts[cut(part)];
       if (part == 0) return void(main().feed(data, first_row(first + cut(1))));
+      use_memory(*workers[part], part == parts - 1 ? -1 : part);
       decode_part(*workers[part], data.subspan(start), offset + start, first + cut(part),
                   first + cut(part + 1), part == parts - 1);
     });
@@ -126,6 +142,7 @@ size_t Decoder::State::share_backlog(Bytes data, std::span<const size_t> starts)
     return starts[cut(1)];  // the fault lies further on
   }
   // Not alongside the others, since the main decoder hides no lines: it must be able to go on after a fault.
+  use_memory(main(), 0);
   main().feed(data.subspan(starts[cut(1)]), end_row_of_part(first + cut(1)));
   std::swap(workers[0], workers[parts - 1]);
   return starts.back();
@@ -139,11 +156,13 @@ Decoder::Decoder(const DecoderOptions& options) : state_(std::make_unique<State>
 
 Decoder::~Decoder() = default;
 
-void Decoder::begin(const Header& header, const Planes& output) {
+void Decoder::begin(const Header& header, const Planes& output, int field) {
   State& s = *state_;
+  if (!share_frame_buffer(s.header, header)) s.frame_buffers = {}, s.seams.clear(), s.frame = nullptr;
   // These may change from picture to picture without changing the format.
   s.header.codestream_size = header.codestream_size;
   s.header.header_size = header.header_size;
+  s.header.refresh = header.refresh;
   if (s.workers.empty() || !(s.header == header) || s.kernels != &active_kernels()) {
     s.workers.clear();
     s.header = header;
@@ -153,7 +172,14 @@ void Decoder::begin(const Header& header, const Planes& output) {
     for (int i = 0; i < threads; ++i) {
       s.workers.push_back(
           std::make_unique<RowDecoder>(s.header, *s.geometry, *s.kernels, s.options.reduction));
+      s.workers.back()->makes_samples = s.options.makes_samples;
     }
+  }
+  if (header.temporal) {
+    std::optional<FrameBuffer>& frame = s.frame_buffers[field & 1];
+    s.frame = frame ? &*frame : &frame.emplace(*s.geometry, s.geometry->rows);
+    s.frame->begin_picture();
+    s.use_memory(s.main());
   }
   s.main().start(0, header.header_size);
   set_output(output);
@@ -229,6 +255,19 @@ int Decoder::lines_ready() const {
     }
   }
   return lines;
+}
+
+void Decoder::missed_pictures() {
+  for (std::optional<FrameBuffer>& frame : state_->frame_buffers) {
+    if (frame) frame->doubt_all();
+  }
+}
+
+bool Decoder::recovering() const { return state_->frame && !state_->frame->exact(); }
+const Header& Decoder::header() const { return state_->header; }
+FrameBuffer* Decoder::frame_buffer() const { return state_->frame; }
+bool Decoder::in_temporal_slice() const {
+  return !state_->workers.empty() && state_->main().in_temporal_slice();
 }
 
 bool Decoder::finished() const { return state_->finished; }

@@ -14,7 +14,10 @@ struct DecoderOptions {
   // Lines spoilt by a loss are left as the output holds them; otherwise they fade to grey.
   bool keep_damaged_lines = true;
   Enrol enrol = {};
+  bool makes_samples = true;  // otherwise it only keeps the frame buffers
 };
+
+class FrameBuffer;
 
 struct LineRange {
   int begin, end;
@@ -27,7 +30,17 @@ class Decoder {
   ~Decoder();
 
   // Starts a picture, abandoning any in progress. Bytes are then fed from header.header_size onwards.
-  void begin(const Header& header, const Planes& output);
+  // With temporal coding (TDC), a picture is predicted from the last with the same `field`, 0 or 1.
+  void begin(const Header& header, const Planes& output, int field = 0);
+
+  // Says that pictures were missed, so that what is remembered of either field may be wrong.
+  void missed_pictures();
+  // Whether the picture just ended differs from its encoder's because of what was missed or lost, in it or
+  // before.
+  bool recovering() const;
+  FrameBuffer* frame_buffer() const;  // of the last picture, if it is TDC
+  const Header& header() const;       // of the last picture
+  bool in_temporal_slice() const;
 
   // Sends the lines still to come somewhere else.
   void set_output(const Planes& output);

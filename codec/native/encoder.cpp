@@ -21,7 +21,10 @@ struct Encoder::State {
       : setup(header, options), slice_ends(setup.header.slice_count()), helpers(options.enrol) {
     const int threads =
         setup.header.bayer() ? 1 : std::clamp(options.threads, 1, setup.schedule.segment_count());
-    for (int i = 0; i < threads; ++i) workers.push_back(std::make_unique<RowEncoder>(setup));
+    if (setup.header.temporal)
+      history = std::make_unique<History>(header, setup.header, setup.geometry, setup.kernels,
+                                          options.refresh_period);
+    for (int i = 0; i < threads; ++i) workers.push_back(std::make_unique<RowEncoder>(setup, history.get()));
     parts.resize(threads > 1 ? setup.schedule.segment_count() : 1);
   }
 
@@ -60,6 +63,7 @@ struct Encoder::State {
   void help();
 
   const EncoderSetup setup;
+  std::unique_ptr<History> history;
   std::vector<std::unique_ptr<RowEncoder>> workers;
   std::vector<Part> parts;
   int head = 0;  // the first part that is not wholly gathered
@@ -90,6 +94,7 @@ size_t Encoder::State::latest_end(int row) const {
 }
 
 void Encoder::State::begin_parts() {
+  if (history) history->begin_picture();
   std::ranges::fill(parts, Part{});
   written = bits_seen = slices = head = 0;
 }
@@ -197,6 +202,7 @@ size_t Encoder::push(const Planes& planes, int count, uint8_t* out) {
     return std::exchange(s.written, 0);
   }
   RowEncoder& encoder = *s.workers[0];
+  if (s.lines == 0 && s.history) s.history->begin_picture();
   if (s.lines == 0) encoder.start(0, s.setup.schedule.segment_count(), 0, s.slice_ends.data());
   const size_t before = s.written;
   reset();  // stays so if the picture cannot be coded
@@ -233,6 +239,18 @@ size_t Encoder::follow(const Planes& planes, int lines, uint8_t* codestream, int
   s.helped = std::ranges::any_of(s.parts, &State::Part::taken);
   if (s.head == std::ssize(s.parts)) s.written = s.lines = 0, s.output = nullptr;
   return size;
+}
+
+void Encoder::choose_field(int field) {
+  if (state_->history) state_->history->choose_field(field & 1);
+}
+
+const FrameBuffer* Encoder::frame_buffer() const {
+  return state_->history ? state_->history->frame_buffer() : nullptr;
+}
+
+void Encoder::start_afresh() {
+  if (state_->history) state_->history->start_afresh();
 }
 
 bool Encoder::behind() const { return state_->behind; }

@@ -8,6 +8,8 @@
 
 namespace xs {
 
+class FrameBuffer;
+
 // What the encoder is free to choose and the header does not state.
 struct EncoderOptions {
   bool thorough = true;    // the `quality` preset
@@ -15,6 +17,7 @@ struct EncoderOptions {
   int buffer_lines = 0;    // the width of the band around the constant rate that the bytes stay in
   int threads = 1;         // for follow(), and for a push of a whole picture
   bool visual = false;     // the weights are for the eye, not for the least squared error
+  int refresh_period = 1;  // with temporal coding, the pictures of a field in which all is sent whole once
   Enrol enrol = {};
 };
 
@@ -42,6 +45,12 @@ class Encoder {
   size_t follow(const Planes& planes, int lines, uint8_t* codestream, int stint);
   bool behind() const;  // lines wait for the caller
   bool helped() const;  // other threads are at work
+
+  // For temporal coding (TDC). Between pictures: the next is predicted from the last of this field, 0 or 1.
+  void choose_field(int field);
+  // From any thread: the next picture of each field will need none before it.
+  void start_afresh();
+  const FrameBuffer* frame_buffer() const;  // of the last picture; null without temporal coding
 
   // Abandons the picture in progress.
   void reset();

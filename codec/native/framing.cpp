@@ -4,30 +4,34 @@
 
 #include "codec/native/buffer.h"
 #include "codec/native/geometry.h"
-#include "codec/native/syntax.h"
+#include "codec/native/temporal_syntax.h"
 
 namespace xs {
 namespace {
 
 // Whether `data` starts with a whole precinct that could open a slice: no prediction, and packets that fit.
-bool opens_slice(const Header& header, const Precinct& precinct, Bytes data) {
-  size_t at = precinct_header_size(header);
+bool opens_slice(const Header& header, const Precinct& precinct, bool temporal, Bytes data) {
+  size_t at = precinct_header_size(header, temporal);
   if (data.size() < at) return false;
   const size_t length = read_big_endian(data.data(), 3), end = at + length;
   if (length > kMaxPrecinctLength || end > data.size() || data[3] > kMaxQuantisation) return false;
-  if (std::any_of(&data[5], data.data() + at, [](uint8_t modes) { return modes & 0x55; })) return false;
+  const int bands = header.weights.size();
+  const uint8_t* const modes = data.data() + temporal * kMemoryFieldsSize;
+  for (int band = 0; band < bands; ++band) {
+    if (band_mode(modes, band) & kPredicted) return false;
+  }
   const PacketSyntax syntax(header);
   for (const Packet& packet : precinct.packets) {
     if (at + syntax.size() > end) return false;
     const PacketHeader sizes = syntax.read(&data[at]);
-    int flags = 0;
+    int flags = 0, run_flags = 0;
     for (const BandLine& line : packet.lines) {
-      if (!sizes.raw && band_mode(data.data(), line.band) & kSignificance) {
-        flags += precinct.parts[line.band].units;
-      }
+      const int units = precinct.parts[line.band].units;
+      if (!sizes.raw && band_mode(modes, line.band) & kSignificance) flags += units;
+      if (temporal && temporal_mode(data.data(), bands, line.band) == kFlagged) run_flags += units;
     }
     if (!flags && !sizes.count_size) return false;
-    at += syntax.size() + divide_up(flags, 8) + sizes.count_size + sizes.data_size +
+    at += syntax.size() + divide_up(run_flags, 8) + divide_up(flags, 8) + sizes.count_size + sizes.data_size +
           (header.separate_signs ? sizes.sign_size : 0);
   }
   return at <= end;
@@ -35,10 +39,12 @@ bool opens_slice(const Header& header, const Precinct& precinct, Bytes data) {
 
 }  // namespace
 
-void check_slice_header(Bytes data, int slice, size_t offset) {
-  if (read_big_endian(data.data(), kSliceHeaderSize) != slice_header(slice)) {
+bool check_slice_header(const Header& header, Bytes data, int slice, size_t offset) {
+  const bool temporal = header.temporal && data[1] == (kSLI & 0xFF);
+  if (read_big_endian(data.data(), kSliceHeaderSize) != slice_header(slice, temporal)) {
     throw CodestreamError(offset, "the header of slice " + std::to_string(slice) + " is missing or damaged");
   }
+  return temporal;
 }
 
 void check_end(Bytes data, size_t offset) {
@@ -47,9 +53,10 @@ void check_end(Bytes data, size_t offset) {
   }
 }
 
-std::optional<size_t> precinct_size(const Header& header, Bytes data, size_t offset) {
+std::optional<size_t> precinct_size(const Header& header, bool temporal, Bytes data, size_t offset) {
   if (data.size() < 3) return {};
-  const size_t length = read_big_endian(data.data(), 3), size = precinct_header_size(header) + length;
+  const size_t length = read_big_endian(data.data(), 3),
+               size = precinct_header_size(header, temporal) + length;
   if (length == 0 || length > kMaxPrecinctLength ||
       (header.codestream_size && size > header.codestream_size)) {
     throw CodestreamError(offset, "an impossible precinct length of " + std::to_string(length));
@@ -60,11 +67,11 @@ std::optional<size_t> precinct_size(const Header& header, Bytes data, size_t off
 
 std::optional<size_t> slice_size(const Header& header, Bytes data, int slice, size_t offset) {
   if (data.size() < kSliceHeaderSize) return {};
-  check_slice_header(data, slice, offset);
+  const bool temporal = check_slice_header(header, data, slice, offset);
   const int rows = std::min(header.slice_rows, header.row_count() - slice * header.slice_rows);
   size_t at = kSliceHeaderSize;
   for (int64_t left = int64_t{rows} * divide_up(header.width, column_width(header)); left > 0; --left) {
-    const std::optional<size_t> size = precinct_size(header, data.subspan(at), offset + at);
+    const std::optional<size_t> size = precinct_size(header, temporal, data.subspan(at), offset + at);
     if (!size) return {};
     at += *size;
   }
@@ -93,10 +100,13 @@ std::optional<SliceStart> find_slice(const Header& header, Bytes data, int first
     at = static_cast<const uint8_t*>(found) - data.data();
     const uint64_t bits = read_big_endian(&data[at], kSliceHeaderSize);
     const int slice = bits & 0xFFFF;
-    if (bits != slice_header(slice) || slice < first_slice || slice >= header.slice_count()) continue;
+    const bool temporal = header.temporal && data[at + 1] == (kSLI & 0xFF);
+    if (bits != slice_header(slice, temporal) || slice < first_slice || slice >= header.slice_count())
+      continue;
     if (!geometry) geometry.emplace(header);
     const Precinct& precinct = geometry->precinct(slice * header.slice_rows, 0);
-    if (opens_slice(header, precinct, data.subspan(at + kSliceHeaderSize))) return SliceStart{at, slice};
+    if (opens_slice(header, precinct, temporal, data.subspan(at + kSliceHeaderSize)))
+      return SliceStart{at, slice};
   }
   return {};
 }

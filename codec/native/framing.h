@@ -13,11 +13,11 @@ std::optional<size_t> slice_size(const Header& header, Bytes data, int slice, si
 std::optional<size_t> codestream_size(const Header& header, Bytes data);
 
 // Throw unless `data` starts with the header of `slice`, or with EOC. It must be long enough for that.
-void check_slice_header(Bytes data, int slice, size_t offset);
+bool check_slice_header(const Header& header, Bytes data, int slice, size_t offset);  // whether it is TDC
 void check_end(Bytes data, size_t offset);
 
 // The size of the precinct that starts `data`, or nothing if `data` ends inside it.
-std::optional<size_t> precinct_size(const Header& header, Bytes data, size_t offset);
+std::optional<size_t> precinct_size(const Header& header, bool temporal, Bytes data, size_t offset);
 
 struct SliceStart {
   size_t offset;

@@ -104,6 +104,7 @@ Precinct lay_out(const Header& header, const std::vector<Band>& bands, int row, 
       precinct.parts[band].places[line] = place++;
     }
     precinct.smallest += PacketSyntax(header).size() + divide_up(packet.units, 8);
+    if (header.temporal) precinct.most_flags += divide_up(packet.units, 8);
   }
   return precinct;
 }
@@ -134,8 +135,9 @@ Geometry::Geometry(const Header& header)
   for (int kind = 0; kind < 4; ++kind) {
     const bool last_row = kind & 2, last_column = kind & 1;
     precincts_[kind] = lay_out(header, bands, last_row ? rows - 1 : 0, last_column ? last_width : width);
-    smallest_codestream_ +=
-        precincts_[kind].smallest * (last_row ? 1 : rows - 1) * (last_column ? 1 : columns - 1);
+    const size_t count = size_t(last_row ? 1 : rows - 1) * (last_column ? 1 : columns - 1);
+    smallest_codestream_ += precincts_[kind].smallest * count;
+    most_flags_ += precincts_[kind].most_flags * count;
   }
 }
 

@@ -55,6 +55,7 @@ struct Precinct {
   std::vector<Packet> packets;
   int units = 0, plane_bytes = 0;  // the storage of all parts
   size_t smallest = 0;             // its bytes when every coefficient is zero
+  size_t most_flags = 0;           // the bytes that temporal coding can add to that
 };
 
 class Geometry {
@@ -73,10 +74,12 @@ class Geometry {
 
   // The bytes of the smallest codestream with this header.
   size_t smallest_codestream() const { return smallest_codestream_; }
+  // The fewest that are enough for any picture.
+  size_t least_budget() const { return smallest_codestream_ + most_flags_; }
 
  private:
   std::array<Precinct, 4> precincts_;
-  size_t smallest_codestream_;
+  size_t smallest_codestream_, most_flags_ = 0;
 };
 
 int column_width(const Header& header);

@@ -10,9 +10,6 @@ namespace {
 
 using std::to_string;
 
-constexpr const char* kThirdEdition =
-    "; third-edition streams with temporal differential coding (TDC) are not supported";
-
 std::string hex(uint64_t value) {
   char text[20];
   std::snprintf(text, sizeof text, "%04llX", static_cast<unsigned long long>(value));
@@ -57,12 +54,12 @@ class Segment {
   const char* name_;
 };
 
-void read_capabilities(Segment segment) {
+void read_capabilities(Segment segment, Header& header) {
   for (size_t bit = 0; bit < 8 * segment.size(); ++bit) {
-    const bool known = bit >= 1 && bit <= 8 && bit != 7;
-    if (segment.take(1) && !known) {
-      segment.require(false, "the stream needs capability " + to_string(bit) + kThirdEdition);
-    }
+    if (!segment.take(1)) continue;
+    if (bit < 1 || bit > 9 || bit == 7)
+      segment.require(false, "the stream needs the unknown capability " + to_string(bit));
+    header.temporal |= bit == 9;
   }
 }
 
@@ -70,8 +67,7 @@ void read_picture_header(Segment segment, const Limits& limits, Header& header) 
   segment.require_size(24);
   header.codestream_size = segment.take(32);
   header.profile = segment.take(16);
-  segment.require(header.profile != 0x4A45 && header.profile != 0x6A45,
-                  "profile " + hex(header.profile) + kThirdEdition);
+  header.temporal |= header.profile == 0x4A45 || header.profile == 0x6A45;
   header.level = segment.take(16);
   header.width = segment.take(16, "the width", 2, 65535);
   header.height = segment.take(16, "the height", 1, 65535);
@@ -116,12 +112,35 @@ void read_components(Segment segment, Header& header) {
   }
 }
 
-void read_weights(Segment segment, Header& header) {
+void read_weights(Segment segment, std::vector<Weight>& weights) {
   segment.require(segment.size() % 2 == 0, "has an odd length");
-  header.weights.resize(segment.size() / 2);
-  for (Weight& weight : header.weights) {
+  weights.resize(segment.size() / 2);
+  for (Weight& weight : weights) {
     weight.gain = segment.take(8);
     weight.priority = segment.take(8);
+  }
+}
+
+void read_refresh(Segment segment, Refresh& refresh) {
+  segment.require(segment.size() % 2 == 0, "has an odd length");
+  segment.take(8, "the run length Si", 8, 8);
+  refresh.intra_fineness = static_cast<int>(segment.take(4) ^ 8) - 8;
+  refresh.refresh_fineness = static_cast<int>(segment.take(4) ^ 8) - 8;
+  segment.require(segment.size() > 2, "is too short");
+  refresh.due.resize(segment.size() / 2 - 1);
+  for (Refresh::Due& due : refresh.due)
+    due = {static_cast<int>(segment.take(8)), static_cast<int>(segment.take(8))};
+}
+
+// The standard also lists the bands that 4:2:0 chroma lacks. The reference software does not.
+void drop_missing_bands(Header& header) {
+  const int types = header.levels_x + 2 * header.levels_y + 1;
+  std::vector<Refresh::Due>& due = header.refresh.due;
+  if (header.untransformed || std::ssize(due) != types * header.component_count) return;
+  for (int b = due.size() - 1; b >= 0; --b) {
+    const int deepest = b / header.component_count - (types - 3 * header.levels_y);
+    if (header.components[b % header.component_count].sy > 1 && (deepest == 1 || deepest == 2))
+      due.erase(due.begin() + b);
   }
 }
 
@@ -192,6 +211,13 @@ void check_whole(const Header& header, uint32_t seen) {
           "the picture or its last column is too small for its wavelet levels");
   require(static_cast<int>(header.weights.size()) == count_bands(header),
           to_string(header.weights.size()) + " weights for " + to_string(count_bands(header)) + " bands");
+  require(header.refresh_weights.empty() || header.refresh_weights.size() == header.weights.size(),
+          "the two weights tables differ in length");
+  require(header.refresh.due.empty() || header.refresh.due.size() == header.weights.size(),
+          "the refresh pattern does not list every band once");
+  require(std::ranges::all_of(header.refresh.due,
+                              [](Refresh::Due due) { return due.log_period >= 1 && due.log_period <= 7; }),
+          "a refresh period Sh is outside 1 to 7");
   require(!header.codestream_size || header.codestream_size >= Geometry(header).smallest_codestream(),
           "the stated " + to_string(header.codestream_size) + " bytes cannot hold a picture of " +
               to_string(header.width) + "x" + to_string(header.height));
@@ -202,7 +228,11 @@ void read_table(int marker, Bytes body, size_t offset, Header& header) {
     case kCDT:
       return read_components({body, offset, "component table"}, header);
     case kWGT:
-      return read_weights({body, offset, "weights table"}, header);
+      return read_weights({body, offset, "weights table"}, header.weights);
+    case kWGR:
+      return read_weights({body, offset, "refresh weights"}, header.refresh_weights);
+    case kTPC:
+      return read_refresh({body, offset, "refresh pattern"}, header.refresh);
     case kNLT:
       return read_non_linearity({body, offset, "non-linearity"}, header);
     case kCTS:
@@ -232,10 +262,11 @@ std::optional<Header> parse_header(Bytes data, const Limits& limits) {
       if (marker != (index ? kPIH : kCAP)) {
         throw CodestreamError(at, "marker " + hex(marker) + " where " + (index ? "PIH" : "CAP") + " belongs");
       }
-    } else if (marker == kSLH) {
+    } else if (marker == kSLH || marker == kSLI) {
+      header.temporal |= marker == kSLI;
       break;
-    } else if (marker < kCDT || marker > kCRG) {
-      throw CodestreamError(at, "unknown marker " + hex(marker) + (marker >> 8 == 0xFF ? kThirdEdition : ""));
+    } else if (marker < kCDT || marker > kWGR) {
+      throw CodestreamError(at, "unknown marker " + hex(marker));
     } else if (marker != kCOM && seen & flag(marker)) {
       throw CodestreamError(at, "marker " + hex(marker) + " is repeated");
     }
@@ -246,7 +277,7 @@ std::optional<Header> parse_header(Bytes data, const Limits& limits) {
     if (data.size() < at + 2 + length) return {};
     const Bytes body = data.subspan(at + 4, length - 2);
     if (index == 0) {
-      read_capabilities({body, at + 4, "capabilities"});
+      read_capabilities({body, at + 4, "capabilities"}, header);
     } else if (index == 1) {
       read_picture_header({body, at + 4, "picture header"}, limits, header);
     } else {
@@ -256,6 +287,7 @@ std::optional<Header> parse_header(Bytes data, const Limits& limits) {
     at += 2 + length;
   }
   header.header_size = at;
+  drop_missing_bands(header);
   check_whole(header, seen);
   return header;
 }

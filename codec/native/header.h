@@ -42,6 +42,18 @@ struct Weight {
   bool operator==(const Weight&) const = default;
 };
 
+// TPC: the runs that are sent whole although they ask for prediction, and how finely. It holds for one
+// picture.
+struct Refresh {
+  struct Due {
+    int phase, log_period;  // Yh, Sh
+    bool operator==(const Due&) const = default;
+  };
+  int intra_fineness = 0, refresh_fineness = 0;  // Qbi, Qbr
+  std::vector<Due> due;                          // for each band; empty without TPC
+  bool operator==(const Refresh&) const = default;
+};
+
 // Comments give each field's name in ISO/IEC 21122-1.
 struct Header {
   size_t header_size = 0;       // the offset of the first slice header
@@ -65,6 +77,10 @@ struct Header {
   ColourTransform colour_transform = ColourTransform::kNone;
   std::array<Component, kMaxComponents> components{};
   std::vector<Weight> weights;
+
+  bool temporal = false;  // pictures may be predicted from the one before (TDC)
+  Refresh refresh;
+  std::vector<Weight> refresh_weights;  // WGR; empty without it
 
   NonLinearity non_linearity = NonLinearity::kNone;
   int dc_offset = 0;                                    // DCO

@@ -12,6 +12,7 @@
 #include "codec/native/kernels/dispatch.h"
 #include "codec/native/python_options.h"
 #include "codec/native/row_encoder.h"
+#include "codec/native/splice.h"
 
 namespace nb = nanobind;
 using namespace nb::literals;
@@ -73,9 +74,9 @@ class PythonDecoder {
   PythonDecoder(int reduction, int threads, bool keep_damaged_lines)
       : decoder({reduction, threads, keep_damaged_lines}), reduction_(reduction) {}
 
-  void begin(const Header& header) {
+  void begin(const Header& header, int field) {
     header_ = header;
-    decoder.begin(header, {});
+    decoder.begin(header, {}, field);
     offset = header.header_size;
   }
 
@@ -127,10 +128,12 @@ class PythonDecoder {
   // A precinct never starts with FF, and a slice header always does.
   int whole_precincts(Bytes data) const {
     int count = 0;
+    bool temporal = decoder.in_temporal_slice();
     for (size_t at = 0; at + 3 <= data.size();) {
+      if (data[at] == 0xFF) temporal = read_big_endian(&data[at], 2) == kSLI;
       count += data[at] != 0xFF;
-      at +=
-          data[at] == 0xFF ? kSliceHeaderSize : precinct_header_size(header_) + read_big_endian(&data[at], 3);
+      at += data[at] == 0xFF ? kSliceHeaderSize
+                             : precinct_header_size(header_, temporal) + read_big_endian(&data[at], 3);
     }
     return std::min(count, 1 << 24);
   }
@@ -151,6 +154,7 @@ void bind_header(nb::module_& module) {
       .def_ro("levels_y", &Header::levels_y)
       .def_ro("uniform", &Header::uniform)
       .def_ro("separate_signs", &Header::separate_signs)
+      .def_ro("temporal", &Header::temporal)
       .def_ro("red_column", &Header::red_column)
       .def_ro("red_row", &Header::red_row)
       .def_prop_ro("colour_transform", [](const Header& h) { return static_cast<int>(h.colour_transform); })
@@ -159,6 +163,7 @@ void bind_header(nb::module_& module) {
       .def_prop_ro("slice_lines", &Header::slice_lines)
       .def_prop_ro("slice_count", &Header::slice_count)
       .def_prop_ro("smallest_size", [](const Header& h) { return Geometry(h).smallest_codestream(); })
+      .def_prop_ro("least_budget", [](const Header& h) { return Geometry(h).least_budget(); })
       .def_prop_ro("subsampling",
                    [](const Header& h) {
                      std::vector<std::pair<int, int>> factors;
@@ -193,6 +198,7 @@ void bind_encoder(nb::module_& module) {
            })
       .def("push", push)
       .def("reset", &Encoder::reset)
+      .def("start_afresh", &Encoder::start_afresh)
       .def_prop_ro("lines_taken", &Encoder::lines_taken)
       .def_prop_ro("saw_excess_bits", &Encoder::saw_excess_bits);
 
@@ -205,7 +211,9 @@ void bind_encoder(nb::module_& module) {
 void bind_decoder(nb::module_& module) {
   nb::class_<PythonDecoder>(module, "Decoder")
       .def(nb::init<int, int, bool>())
-      .def("begin", &PythonDecoder::begin)
+      .def("begin", &PythonDecoder::begin, "header"_a, "field"_a = 0)
+      .def("missed_pictures", [](PythonDecoder& d) { d.decoder.missed_pictures(); })
+      .def_prop_ro("recovering", [](const PythonDecoder& d) { return d.decoder.recovering(); })
       .def("rows_within", &PythonDecoder::rows_within)
       .def("feed", &PythonDecoder::feed, "data"_a, "planes"_a.noconvert())
       .def("skip_to_slice", &PythonDecoder::skip_to_slice, "slice"_a, "offset"_a, "planes"_a.noconvert())
@@ -217,6 +225,48 @@ void bind_decoder(nb::module_& module) {
       .def_prop_ro("damaged_slices", [](const PythonDecoder& d) {
         return std::vector<int>(d.decoder.damaged_slices().begin(), d.decoder.damaged_slices().end());
       });
+}
+
+template <typename Make>
+nb::bytes made_without_gil(Make make) {
+  const std::vector<uint8_t> data = [&] {
+    const nb::gil_scoped_release unlocked;
+    return make();
+  }();
+  return nb::bytes(data.data(), data.size());
+}
+
+// Keeps the frame buffer of a TDC stream, and makes no samples.
+struct Follower {
+  Decoder decoder{{.makes_samples = false}};
+  std::vector<uint8_t> header_bytes;
+
+  bool follow(const Header& header, const Data& data) {
+    const nb::gil_scoped_release unlocked;
+    if (data.size() < header.header_size) throw std::invalid_argument("the header is not of this data");
+    header_bytes.assign(data.data(), data.data() + header.header_size);
+    decoder.begin(header, {});
+    decoder.feed(bytes_of(data).subspan(header.header_size));
+    return decoder.frame_buffer() && decoder.frame_buffer()->trusted();
+  }
+
+  nb::bytes whole() {
+    if (!decoder.frame_buffer()) throw std::invalid_argument("no TDC picture has been followed");
+    return made_without_gil([&] { return whole_picture(header_bytes, *decoder.frame_buffer()); });
+  }
+};
+
+void bind_splicing(nb::module_& module) {
+  nb::class_<Follower>(module, "Follower")
+      .def(nb::init<>())
+      .def("follow", &Follower::follow)
+      .def("missed_pictures", [](Follower& self) { self.decoder.missed_pictures(); })
+      .def("whole_picture", &Follower::whole);
+  module.def("unchanged_picture", [](const Data& header) {
+    return made_without_gil([&] { return unchanged_picture(bytes_of(header)); });
+  });
+  module.def("may_predict",
+             [](const Header& header, const Data& data) { return may_predict(header, bytes_of(data)); });
 }
 
 void translate(const std::exception_ptr& thrown, void*) {
@@ -238,6 +288,7 @@ NB_MODULE(_native, module) {
   xs::bind_header(module);
   xs::bind_encoder(module);
   xs::bind_decoder(module);
+  xs::bind_splicing(module);
   module.def("simd", [] { return xs::active_kernels().name; });
   module.def("use_simd", xs::use_kernels);
   module.def("simd_levels", [] {

@@ -20,7 +20,7 @@ bool PrecinctReader::needed(const Packet& packet) const {
   return packet.type == 0 || band.level_x == 0 || band.level_x > reduction_;
 }
 
-void PrecinctReader::read(Bytes bytes, size_t offset, int row, int column, Synthesis& synthesis) {
+void PrecinctReader::read(Bytes bytes, size_t offset, int row, int column, Synthesis& synthesis, Runs* runs) {
   const Precinct& precinct = geometry_.precinct(row, column);
   Column& above = columns_[column];
   const int quantisation = bytes[3], refinement = bytes[4];
@@ -29,14 +29,18 @@ void PrecinctReader::read(Bytes bytes, size_t offset, int row, int column, Synth
                           "a quantisation of " + std::to_string(quantisation) + "; the most is 31");
   }
   const bool opens_slice = row % header_.slice_rows == 0;
+  const uint8_t* const modes = bytes.data() + (runs ? kMemoryFieldsSize : 0);
   for (size_t b = 0; b < truncations_.size(); ++b) {
-    truncations_[b] = truncation(header_.weights[b], quantisation, refinement);
-    if (opens_slice && band_mode(bytes.data(), b) & kPredicted) {
+    if (runs) runs->modes[b] = temporal_mode(bytes.data(), truncations_.size(), b);
+    const bool reweighted = runs && runs->modes[b] == kAllIntraReweighted && !header_.refresh_weights.empty();
+    truncations_[b] =
+        truncation((reweighted ? header_.refresh_weights : header_.weights)[b], quantisation, refinement);
+    if (opens_slice && band_mode(modes, b) & kPredicted) {
       throw CodestreamError(offset + 5 + b / 4, "vertical prediction in the first row of a slice");
     }
   }
 
-  size_t at = precinct_header_size(header_);
+  size_t at = precinct_header_size(header_, runs);
   for (const Packet& packet : precinct.packets) {
     const size_t packet_offset = offset + at;
     if (bytes.size() - at < syntax_.size())
@@ -47,7 +51,7 @@ void PrecinctReader::read(Bytes bytes, size_t offset, int row, int column, Synth
     int flag_count = 0, line_count = 0;
     for (const auto [b, line] : packet.lines) {
       const BandPart& part = precinct.parts[b];
-      const int mode = sizes.raw ? 0 : band_mode(bytes.data(), b);
+      const int mode = sizes.raw ? 0 : band_mode(modes, b);
       lines_[line_count++] = {synthesis.band_line(b, row, line) + geometry_.band_start(b, column),
                               &above.planes[part.plane(line)],
                               &above.planes[part.plane((line ? line : geometry_.bands[b].lines) - 1)],
@@ -64,6 +68,7 @@ void PrecinctReader::read(Bytes bytes, size_t offset, int row, int column, Synth
       at += size;
       return Span{bytes.data() + at - size, size, bytes.size() - at};
     };
+    if (runs) runs->read_flags(precinct, packet, take(runs->flag_size(precinct, packet)).data);
     const Span flags = take(divide_up(flag_count, 8)), counts = take(sizes.count_size);
     const Span data = take(sizes.data_size), signs = take(header_.separate_signs ? sizes.sign_size : 0);
     if (!needed(packet)) continue;

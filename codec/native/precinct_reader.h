@@ -3,6 +3,7 @@
 
 #include "codec/native/syntax.h"
 #include "codec/native/synthesis.h"
+#include "codec/native/temporal_syntax.h"
 
 namespace xs {
 
@@ -12,7 +13,8 @@ class PrecinctReader {
   PrecinctReader(const Header& header, const Geometry& geometry, const Kernels& kernels, int reduction);
 
   // `bytes` is exactly the precinct, and `offset` its place in the codestream. Throws CodestreamError.
-  void read(Bytes bytes, size_t offset, int row, int column, Synthesis& synthesis);
+  // A precinct of a TDC slice, and no other, needs `runs` to fill.
+  void read(Bytes bytes, size_t offset, int row, int column, Synthesis& synthesis, Runs* runs);
 
  private:
   // What vertical prediction needs of the precinct above.

@@ -6,8 +6,8 @@ namespace xs {
 
 size_t PrecinctWriter::largest_size(const Header& header, const Precinct& layout) {
   // A group has at most 16 nibbles, and a count that is never dearer than a raw one, on average.
-  return precinct_header_size(header) + layout.packets.size() * (PacketSyntax(header).size() + 4) +
-         layout.units * (kUnitGroups * 17 / 2);
+  return precinct_header_size(header) + layout.most_flags +
+         layout.packets.size() * (PacketSyntax(header).size() + 4) + layout.units * (kUnitGroups * 17 / 2);
 }
 
 PrecinctWriter::PrecinctWriter(const Header& header, const Geometry& geometry, const Kernels& kernels)
@@ -86,11 +86,14 @@ size_t PrecinctWriter::attempt(const PrecinctData& precinct, int level) {
   uint8_t* out = start + precinct_header_size(header_);
   start[3] = quantisation.q;
   start[4] = quantisation.r;
-  std::fill(start + 5, out, 0);
   const bool may_predict = precinct.row % header_.slice_rows;  // not across slices
+  std::fill(start + 5, out, 0);                                // also Qf and Rf: everything is remembered
+  uint8_t* const modes = start + 5 + (precinct.runs ? kMemoryFieldsSize : 0);
+  const auto write_mode = [&](int index, int mode) { modes[index / 4] |= mode << (6 - 2 * (index % 4)); };
   for (int b = 0; b < bands; ++b) {
     current_.truncations[b] = truncation(header_.weights[b], quantisation.q, quantisation.r);
-    start[5 + b / 4] |= choose_mode(precinct, b, may_predict) << (6 - 2 * (b % 4));
+    write_mode(b, choose_mode(precinct, b, may_predict));
+    if (precinct.runs) write_mode(bands + b, precinct.runs->modes[b]);
   }
 
   const uint32_t raw_types = choose_raw_types(*precinct.layout);
@@ -105,6 +108,7 @@ size_t PrecinctWriter::attempt(const PrecinctData& precinct, int level) {
     const bool raw = raw_types >> packet.type & 1;
     uint8_t* const packet_start = out;
     out += syntax_.size();
+    if (precinct.runs) out = precinct.runs->write_flags(*precinct.layout, packet, out);
     const auto [flag_size, count_size] =
         raw ? SizePair{0, kernels_.write_raw_counts(coded, out)} : kernels_.write_counts(coded, out);
     out += flag_size + count_size;

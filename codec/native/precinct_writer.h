@@ -4,7 +4,7 @@
 #include "codec/native/buffer.h"
 #include "codec/native/geometry.h"
 #include "codec/native/kernels/kernels.h"
-#include "codec/native/syntax.h"
+#include "codec/native/temporal_syntax.h"
 
 namespace xs {
 
@@ -14,6 +14,10 @@ struct PrecinctData {
   int row, column;
   int16_t* coefficients;
   uint8_t* counts;
+  const Runs* runs = nullptr;  // with temporal coding
+  size_t flag_size = 0;        // of those runs
+
+  int64_t smallest() const { return layout->smallest + flag_size; }
 };
 
 // Q and R as one scale. Level 0 keeps everything, and each level above takes a bit-plane from one more band.

@@ -13,7 +13,8 @@ inline EncoderOptions encoder_options(nanobind::handle given) {
           .lookahead_rows = cast<int>(given.attr("lookahead_rows")),
           .buffer_lines = cast<int>(given.attr("buffer_lines")),
           .threads = cast<int>(given.attr("threads")),
-          .visual = cast<bool>(given.attr("visual"))};
+          .visual = cast<bool>(given.attr("visual")),
+          .refresh_period = cast<int>(given.attr("refresh_period"))};
 }
 
 }  // namespace xs

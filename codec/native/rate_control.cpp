@@ -37,7 +37,7 @@ int& RateControl::correction(int index) {
 }
 
 int64_t RateControl::size_at(int index, int level, int factor) {
-  return precinct(index).layout->smallest + int64_t{model(index).estimate(level)} * factor / (16 * kUnity);
+  return precinct(index).smallest() + int64_t{model(index).estimate(level)} * factor / (16 * kUnity);
 }
 
 // The lowest level that fits, or the coarsest if none does. Searches outwards, so that few bands are priced.
@@ -92,7 +92,7 @@ int RateControl::plan(int index, int seen, int64_t offset) {
 
 void RateControl::calibrate(int index, int level, size_t size) {
   const int64_t estimate = model(index).estimate(level);
-  const int64_t actual = (size - precinct(index).layout->smallest) * 16 * kUnity;
+  const int64_t actual = (size - precinct(index).smallest()) * 16 * kUnity;
   // A nearly empty precinct says little, so each counts by its size against an ordinary one.
   const int64_t ordinary = 16 * (schedule_[index].ideal - (index ? schedule_[index - 1].ideal : 0));
   int& factor = correction(index);
@@ -104,10 +104,11 @@ size_t RateControl::code(int index, int seen, int64_t offset, PrecinctWriter& wr
   const Schedule::Bounds& bounds = schedule_[index];
   const int64_t least = bounds.earliest - offset - bounds.prefix,
                 most = bounds.latest - offset - bounds.prefix;
-  const int64_t smallest = precinct(index).layout->smallest;
+  const int64_t smallest = precinct(index).smallest();
   int level = plan(index, seen, offset);
   // Quantising a decoded picture at any level but the one it had adds error, even at a finer one.
-  const std::optional<int> earlier = earlier_level(header_, kernels_, precinct(index), level);
+  const std::optional<int> earlier =
+      header_.temporal ? std::nullopt : earlier_level(header_, kernels_, precinct(index), level);
   // With a long view to the end, a plan for a coarser level means a debt, which the last precinct would pay.
   const bool in_debt = earlier && seen == end_ && seen - index > kMemory / 2 && level > *earlier + bands_ / 8;
   if (earlier && !in_debt) {
@@ -124,8 +125,10 @@ size_t RateControl::code(int index, int seen, int64_t offset, PrecinctWriter& wr
   // The estimate is trusted unless the true size breaks a bound. Then the error is known, and we aim again.
   int too_fine = -1, fitting = coarsest_ + 1;
   for (;;) {
-    const int64_t size =
-        writer.attempt(thorough_ ? shaper_.thrifty(precinct(index), level) : precinct(index), level);
+    quantised_ = thorough_          ? shaper_.thrifty(precinct(index), level)
+                 : header_.temporal ? shaper_.plain(precinct(index), level)
+                                    : precinct(index);
+    const int64_t size = writer.attempt(quantised_, level_ = level);
     (size > most || size == PrecinctWriter::kUnfit ? too_fine : fitting) = level;
     int next = level + std::max(bands_ / 4, 1);
     if (size != PrecinctWriter::kUnfit) {

@@ -24,6 +24,9 @@ class RateControl {
   // Leaves precinct `index`, which follows `offset` bytes, as the writer's last attempt, having looked at
   // the precincts before `seen`. Returns its size, padding included.
   size_t code(int index, int seen, int64_t offset, PrecinctWriter& writer);
+  // With temporal coding: that precinct as a decoder will have it, and its level.
+  const PrecinctData& quantised() const { return quantised_; }
+  int level() const { return level_; }
 
  private:
   RateModel& model(int index) { return models_[index % models_.size()]; }
@@ -41,6 +44,8 @@ class RateControl {
   Shaper shaper_;
   const int bands_, coarsest_;
   std::vector<RateModel> models_;
+  PrecinctData quantised_{};
+  int level_ = 0;
   int end_ = 0;
   int last_level_ = 0;
   int64_t usual_level_ = 0;           // in 1/kUnity; negative at the start of a segment

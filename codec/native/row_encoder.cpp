@@ -31,7 +31,7 @@ EncoderSetup::EncoderSetup(Bytes header_segment, const EncoderOptions& encoder_o
       geometry(header),
       schedule(header, geometry, options) {}
 
-RowEncoder::RowEncoder(const EncoderSetup& setup)
+RowEncoder::RowEncoder(const EncoderSetup& setup, History* history)
     : setup_(setup),
       columns_(setup.geometry.columns),
       kept_rows_(std::min(setup.schedule.most_rows_seen() + kSpareRows, setup.geometry.rows)),
@@ -41,7 +41,10 @@ RowEncoder::RowEncoder(const EncoderSetup& setup)
       writer_(setup.header, setup.geometry, setup.kernels),
       slot_units_(setup.geometry.precinct(0, 0).units + kSlack / kUnitGroups),
       counts_(slot_units_ * kUnitGroups * kept_rows_ * columns_),
-      column_coefficients_(columns_ > 1 ? counts_.size() * kGroupSize : 0) {}
+      column_coefficients_(columns_ > 1 ? counts_.size() * kGroupSize : 0),
+      history_(history),
+      runs_(history ? kept_rows_ * columns_ : 0, Runs(setup.geometry)),
+      gains_(history ? slot_units_ : 0) {}
 
 void RowEncoder::start(int first, int end, size_t offset, size_t* slice_ends) {
   rows_admitted_ = setup_.schedule.segment_row(first);
@@ -122,8 +125,16 @@ void RowEncoder::admit_row(int row) {
       }
     }
     uint8_t* counts = &counts_[first_unit * kUnitGroups];
+    PrecinctData precinct{&layout, row, column, coefficients, counts};
+    // Rows past the end are another thread's, and so is their history.
+    if (history_ && row * columns_ < end_) {
+      Runs& runs = runs_[row % kept_rows_ * columns_ + column];
+      history_->subtract(precinct, runs, gains_);
+      precinct.runs = &runs;
+      for (const Packet& packet : layout.packets) precinct.flag_size += runs.flag_size(layout, packet);
+    }
     setup_.kernels.count(coefficients, layout.units, counts);
-    control_.add(row * columns_ + column, {&layout, row, column, coefficients, counts});
+    control_.add(row * columns_ + column, precinct);
   }
 }
 
@@ -138,11 +149,14 @@ size_t RowEncoder::code_precinct(int seen, uint8_t* out) {
         "the picture is too wide for lossless coding: use more vertical levels or a bit rate");
   }
   uint8_t* at = out;
-  if (next_ == 0) at = std::copy(setup_.header_bytes.begin(), setup_.header_bytes.end(), at);
+  if (next_ == 0)
+    at = std::ranges::copy(history_ ? history_->header_bytes() : Bytes(setup_.header_bytes), at).out;
   if (precinct.column == 0 && precinct.row % header.slice_rows == 0) {
-    at = write_big_endian(at, slice_header(slice), kSliceHeaderSize);
+    at = write_big_endian(at, slice_header(slice, header.temporal), kSliceHeaderSize);
   }
   writer_.commit(precinct.column, size, at);
+  if (history_)
+    history_->remember(header.codestream_size ? control_.quantised() : precinct, control_.level());
   at += size;
   slice_ends_[slice] = offset_ + (at - out);
   if (++next_ == setup_.geometry.rows * columns_) at = write_big_endian(at, kEOC, kMarkerSize);

@@ -3,6 +3,7 @@
 
 #include "codec/native/analysis.h"
 #include "codec/native/rate_control.h"
+#include "codec/native/temporal_encoder.h"
 
 namespace xs {
 
@@ -20,7 +21,7 @@ struct EncoderSetup {
 
 class RowEncoder {
  public:
-  explicit RowEncoder(const EncoderSetup& setup);
+  RowEncoder(const EncoderSetup& setup, History* history);  // with a history only for temporal coding
 
   // Will code the segments from `first` up to `end`, noting in `slice_ends` where each slice ends.
   void start(int first, int end, size_t offset, size_t* slice_ends);
@@ -48,6 +49,9 @@ class RowEncoder {
   const size_t slot_units_;
   Buffer<uint8_t> counts_;
   Buffer<int16_t> column_coefficients_;  // only if there are several columns
+  History* const history_;
+  std::vector<Runs> runs_;  // for each precinct that is kept
+  std::vector<int16_t> gains_;
   int line_ = 0, rows_admitted_ = 0, segment_ = 0;
   int next_ = 0, end_ = 0;  // precincts
   size_t offset_ = 0;

@@ -28,7 +28,8 @@ void Schedule::spread_bytes(const Geometry& geometry, int buffer_lines) {
   const int64_t longest = kMaxPrecinctLength + precinct_header_size(header_);
   const int columns = geometry.columns, count = rows_ * columns;
   const auto smallest = [&](int i) -> int64_t {
-    return geometry.precinct(i / columns, i % columns).smallest + bounds_[i].prefix;
+    const Precinct& layout = geometry.precinct(i / columns, i % columns);
+    return layout.smallest + layout.most_flags + bounds_[i].prefix;
   };
 
   bounds_.resize(count);

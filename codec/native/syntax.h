@@ -18,7 +18,10 @@ enum Marker {
   kCWD = 0xFF17,
   kCTS = 0xFF18,
   kCRG = 0xFF19,
+  kTPC = 0xFF1A,
+  kWGR = 0xFF1B,
   kSLH = 0xFF20,
+  kSLI = 0xFF21,
   kCAP = 0xFF50,
 };
 
@@ -42,11 +45,20 @@ inline uint8_t* write_big_endian(uint8_t* out, uint64_t value, int bytes) {
   return out;
 }
 
-inline uint64_t slice_header(int slice) {
-  return uint64_t{kSLH} << 32 | 4 << 16 | static_cast<unsigned>(slice);
+inline uint64_t slice_header(int slice, bool temporal) {
+  return uint64_t{temporal ? kSLI : kSLH} << 32 | 4 << 16 | static_cast<unsigned>(slice);
 }
 
-inline size_t precinct_header_size(const Header& header) { return 5 + (header.weights.size() + 3) / 4; }
+// A precinct of a TDC slice has Qf and Rf before the bands' modes, and their temporal modes behind.
+inline constexpr size_t kMemoryFieldsSize = 2;
+
+inline size_t precinct_header_size(const Header& header, bool temporal) {
+  return temporal ? 5 + kMemoryFieldsSize + (header.weights.size() + 1) / 2
+                  : 5 + (header.weights.size() + 3) / 4;
+}
+inline size_t precinct_header_size(const Header& header) {
+  return precinct_header_size(header, header.temporal);
+}
 
 inline int band_mode(const uint8_t* precinct, int band) {
   return precinct[5 + band / 4] >> (6 - 2 * (band % 4)) & 3;

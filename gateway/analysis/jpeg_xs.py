@@ -38,6 +38,7 @@ class Picture(NamedTuple):
     timestamp: int
     field: int
     codestream: bytes
+    after_gap: bool  # pictures are missing before it
 
 
 class JpegXsStream(Stream):
@@ -56,6 +57,8 @@ class JpegXsStream(Stream):
         self._latest = 0
         self._last: Segment | None = None
         self._decoded: codec.Picture | None = None
+        self._decoders = [codec.Decoder(), codec.Decoder()]  # one for each field
+        self._after_gap = False
 
     def take(self, packet: Packet) -> None:
         field = max(0, (int.from_bytes(packet.payload[:1]) >> 3 & 3) - 1)
@@ -75,6 +78,7 @@ class JpegXsStream(Stream):
             self._frame_stamps.append(segment.timestamp)
         elif before and before.field == 1:
             self._field_steps[clock.ticks_between(before.timestamp, segment.timestamp)] += 1
+        self._after_gap |= segment.after_loss or not segment.complete
         if not segment.complete:
             edges = {0 if before is None else None, len(data) if last else None}
             by_capture = edges.issuperset(segment.gaps) or self.cut
@@ -84,8 +88,9 @@ class JpegXsStream(Stream):
             stated, start = boxes.parse(data)
             codestream = next(iter(codec.split(data[start:])), b"")
             info = codec.info(codestream)
-            self._decode(codestream, info)
+            self._decode(codestream, info, segment.field)
         except ValueError as error:
+            self._after_gap = True
             if self._pictures["undecodable"] < 5:
                 self.faults[f"the picture with timestamp {segment.timestamp} cannot be decoded: {error}"] += 1
             self._pictures["undecodable"] += 1
@@ -93,15 +98,19 @@ class JpegXsStream(Stream):
         self._pictures["intact"] += 1
         self._whole_sizes[segment.timestamp, segment.field] = len(data)
         kind = Kind(
-            replace(info, size=0), stated and replace(stated, tcod=0), segment.field > 0, segment.slice_mode
+            replace(info, size=0, header_size=0 if info.temporal else info.header_size),
+            stated and replace(stated, tcod=0),
+            segment.field > 0,
+            segment.slice_mode,
         )
         if kind in self._kinds or len(self._kinds) < _MOST_KINDS:
             self._kinds[kind] += 1
-        self.on_picture(Picture(kind, segment.timestamp, segment.field, codestream))
+        self.on_picture(Picture(kind, segment.timestamp, segment.field, codestream, self._after_gap))
+        self._after_gap = False
 
-    def _decode(self, codestream: bytes, info: codec.Info) -> None:
+    def _decode(self, codestream: bytes, info: codec.Info, field: int) -> None:
         reusable = self._decoded if self._decoded and self._decoded.format == info.format else None
-        self._decoded = codec.decode(codestream, out=reusable)
+        self._decoded = self._decoders[field == 2].decode(codestream, out=reusable)
 
     def rate(self) -> Fraction | None:
         """By the timestamps so far. What is stated only decides between rates that they cannot tell apart."""
@@ -215,7 +224,7 @@ class JpegXsStream(Stream):
         if self.told:
             names = [
                 declarations.Untruth(key, getattr(told, key), getattr(info, key))
-                for key in ("profile", "level", "sublevel")
+                for key in ("profile", "level", "sublevel", "fbblevel")
             ]
             untruths = declarations.sdp_untruths(told, video, kind.slice_mode) + declarations.untrue(*names)
             found += worded(untruths, "the SDP says") + worded(

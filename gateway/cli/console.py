@@ -42,7 +42,11 @@ def summary(report: Report) -> str:
     rows = [
         (
             "Frames",
-            _counts(report["frames"], ("sent", "received", "damaged", "dropped"), ("lost", "repeated")),
+            _counts(
+                report["frames"],
+                ("sent", "received", "damaged", "dropped"),
+                ("lost", "repeated", "recovering"),
+            ),
         ),
         (
             "Packets",

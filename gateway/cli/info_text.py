@@ -47,6 +47,7 @@ def _codestreams(facts: Facts) -> Iterator[str]:
         ("Rate", _rate(facts)),
         ("Profile", f"{facts['profile'] or 'not stated or not known'} (Ppih 0x{facts['ppih']:04X})"),
         ("Level", f"{_levels(facts) or 'not stated or not known'} (Plev 0x{facts['plev']:04X})"),
+        ("Temporal", "pictures may need the ones before (TDC)" if facts["temporal"] else None),
         ("Wavelet", f"{levels['horizontal']} horizontal and {levels['vertical']} vertical levels"),
         (
             "Slices",
@@ -69,7 +70,7 @@ def _rate(facts: Facts) -> str:
 
 
 def _levels(facts: Facts) -> str:
-    return _listed(facts["level"], facts["sublevel"])
+    return _listed(facts["level"], facts["sublevel"], facts.get("fbblevel"))
 
 
 def _session(facts: Facts) -> Iterator[str]:

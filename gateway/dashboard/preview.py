@@ -42,8 +42,8 @@ class Previews:
             self._latest = {key: old for key, old in self._latest.items() if now - old.time < 0.9 / RATE}
             if name not in self._latest:
                 link, frame = self._watch.find(name), None
-                if link and (data := link.latest_codestream()):
-                    loop = asyncio.get_running_loop()
+                loop = asyncio.get_running_loop()
+                if link and (data := await loop.run_in_executor(self._thread, link.latest_codestream)):
                     frame = await loop.run_in_executor(self._thread, self._decode, data, link.profile.video)
                 self._latest[name] = _Latest(now, frame)
             return self._latest[name].frame

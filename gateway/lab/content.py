@@ -11,7 +11,7 @@ from xsgate.gateway.errors import UserError
 from xsgate.gateway.lab.colour import recast, same_layout
 from xsgate.gateway.media import CodestreamSource, Frame, RawLayout, open_reader
 from xsgate.gateway.media.base import Notify, ignore
-from xsgate.gateway.media.conversion.coding import decode_frame
+from xsgate.gateway.media.conversion.coding import FrameDecoder
 from xsgate.gateway.profile import Profile, Video
 
 # Only these take --size and --pix-fmt, so that a raw file can be compared with one of another kind.
@@ -46,11 +46,14 @@ class Reading:
             if self.transfer:
                 wide = {} if self.transfer == "SDR" else {"colorimetry": "BT2100"}
                 video = video.replace(transfer=self.transfer, **wide)
+            decoder = FrameDecoder(notify=self.notify)
             for frame in islice(source, self.limit):
                 count += 1
                 if frame.video.format != first_format:
                     raise UserError(f"{name} changes format at frame {count}. Use --frames {count - 1}.")
-                planes = decode_frame(frame).planes if isinstance(source, CodestreamSource) else frame.planes
+                planes = (
+                    decoder.decode(frame).planes if isinstance(source, CodestreamSource) else frame.planes
+                )
                 yield Frame(video, [np.array(plane) for plane in planes[:3]])
         if not count:
             raise UserError(f"{name} holds no pictures.")

@@ -12,7 +12,7 @@ from xsgate.gateway.lab.content import Reading
 from xsgate.gateway.lab.metrics import LOWER_IS_BETTER, measure, unavailable
 from xsgate.gateway.lab.scielab import Display
 from xsgate.gateway.media import Frame
-from xsgate.gateway.media.conversion.coding import FrameEncoder, decode_frame
+from xsgate.gateway.media.conversion.coding import FrameDecoder, FrameEncoder
 from xsgate.gateway.profile import Profile, with_settings
 
 STEPS_PER_BIT = 20
@@ -78,10 +78,11 @@ class Tuning:
         return values
 
     def _pairs(self, name: str, profile: Profile) -> Iterator[tuple[Frame, Frame]]:
-        encoder = FrameEncoder(profile)
+        links = [(FrameEncoder(profile), FrameDecoder()) for _ in range(self.generations)]
         for frame in self.reading.frames(name, profile):
-            coded = encoder.encode(frame)
-            original = Frame(coded.video, coded.planes)  # as the link takes it in
-            for _ in range(self.generations - 1):
-                coded = encoder.encode(decode_frame(coded))
-            yield original, decode_frame(coded)
+            original = None
+            for encoder, decoder in links:
+                coded = encoder.encode(frame)
+                original = original or Frame(coded.video, coded.planes)  # as the first link takes it in
+                frame = decoder.decode(coded)
+            yield original or frame, frame

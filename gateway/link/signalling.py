@@ -52,6 +52,7 @@ def describe_sender(
             profile=info.profile,
             level=info.level,
             sublevel=info.sublevel,
+            fbblevel=info.fbblevel,
         ),
         kbps=sdp.bandwidth_kbps(
             sent.udp_bytes * video.fields, sent.packets * video.fields, video.rate, ":" in outlets[0].address

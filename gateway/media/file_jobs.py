@@ -23,7 +23,7 @@ from xsgate.gateway.media.base import (
     Writer,
 )
 from xsgate.gateway.media.conversion import colour
-from xsgate.gateway.media.conversion.coding import FrameEncoder, decode_frame
+from xsgate.gateway.media.conversion.coding import FrameDecoder, FrameEncoder
 from xsgate.gateway.media.names import file_of, is_sequence, is_url, scheme
 from xsgate.gateway.media.registry import open_coded, open_reader, open_writer
 from xsgate.gateway.media.sinks.jxs import JxsSink
@@ -73,6 +73,7 @@ def encode(job: Transcode, raw: RawLayout | None, bayer: str | None = None) -> O
         if bayer:
             mosaics.check(source.video, profile.video)
         encoder = FrameEncoder(profile, bayer)
+        decoder = FrameDecoder(capacity.most_threads(profile), notify=job.notify)
         sink = stack.enter_context(open_output(output, profile, job.overwrite, job.notify))
         if isinstance(sink, FrameSink):
             raise UserError(f"{job.output} cannot hold JPEG XS. Write a .jxs, .ts, .mp4, .mov or .mxf file.")
@@ -88,7 +89,7 @@ def encode(job: Transcode, raw: RawLayout | None, bayer: str | None = None) -> O
 
         def code(frame: Frame) -> Frame:
             coded = isinstance(source, CodestreamSource)
-            return encoder.encode(decode_frame(frame, capacity.most_threads(profile)) if coded else frame)
+            return encoder.encode(decoder.decode(frame) if coded else frame)
 
         return _copy(job, source, code, sink)
 
@@ -103,9 +104,7 @@ def decode(job: Transcode, scale: int) -> Outcome:
             raise UserError(f"{job.output} would hold JPEG XS again. Write .raw, .y4m, .mkv or .png.")
         if isinstance(source, JxsSource) and source.bayer:
             job.notify(f"This is a Bayer mosaic ({source.bayer}), written as one grey plane.")
-        return _copy(
-            job, source, lambda frame: decode_frame(frame, capacity.most_threads(stated), scale), sink
-        )
+        return _copy(job, source, FrameDecoder(capacity.most_threads(stated), scale, job.notify).decode, sink)
 
 
 def _as_stated(video: Video) -> Video:

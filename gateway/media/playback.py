@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
+from xsgate import codec
 from xsgate.gateway import capacity
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media.audio import MAX_CHANNELS
 from xsgate.gateway.media.base import DEFAULT_VIDEO, CodestreamSource, Notify, Options, RawLayout, Reader
-from xsgate.gateway.media.conversion.coding import decode_frame
+from xsgate.gateway.media.conversion.coding import FrameDecoder
 from xsgate.gateway.media.registry import is_coded, open_coded, open_reader
 from xsgate.gateway.media.sinks.display import DisplaySink
 from xsgate.gateway.profile import Profile, Video, load_profile
@@ -66,19 +67,22 @@ def _open(job: Playback, stated: Profile) -> Reader:
 def _show(job: Playback, source: Reader, screen: DisplaySink, threads: int) -> tuple[int, int]:
     """Returns how many frames were read, and how many of them were left out."""
     viewer, due, index = screen.viewer, 0.0, -1
+    decoder = FrameDecoder(threads, notify=job.notify)
     count = left_out = in_a_row = 0
     for frame in islice(source, job.frames):
         count += 1
         due += float((frame.index - index) / frame.video.rate)
         index = frame.index
         late = count > 1 and time.monotonic() - due > 1 / frame.video.rate and not source.live
-        if late and isinstance(source, CodestreamSource) and in_a_row < _MOST_LEFT_OUT:
+        # With temporal coding, the next frame needs this one.
+        spare = isinstance(source, CodestreamSource) and not codec.info(frame.codestreams[0]).temporal
+        if late and spare and in_a_row < _MOST_LEFT_OUT:
             left_out, in_a_row = left_out + 1, in_a_row + 1
             screen.play_audio(frame)
             continue
         in_a_row = 0
         if isinstance(source, CodestreamSource):
-            frame = decode_frame(frame, threads)
+            frame = decoder.decode(frame)
         paused = viewer.paused
         while viewer.paused and not viewer.closed.wait(0.02):
             pass

@@ -33,6 +33,7 @@ class ReceivedFrame:
     time_ns: int  # when its first line was due, as its RTP timestamp has it: TAI, as xsgate.now_ns()
     damaged_slices: tuple[int, ...]  # those concealed; a second field's count on from the first's
     audio: Samples | None  # a row for each instant and a column for each channel
+    recovering: bool = False  # it is predicted from frames that were missed (TDC)
 
     def to_av(self) -> "av.VideoFrame":
         from xsgate.gateway.media.conversion.converter import to_av
@@ -171,7 +172,9 @@ class ProgramSink(FrameSink):
 
     def write(self, frame: Frame) -> None:
         due = clock.time_of(frame.timestamp or 0, clock.now())
-        held = ReceivedFrame(frame.planes, frame.video, frame.index, due, frame.damaged_slices, frame.audio)
+        held = ReceivedFrame(
+            frame.planes, frame.video, frame.index, due, frame.damaged_slices, frame.audio, frame.recovering
+        )
         with self._lock:
             self._frames.append(held)
             if len(self._frames) > self._length:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.files import check_output
-from xsgate.gateway.media import audio
+from xsgate.gateway.media import audio, mending
 from xsgate.gateway.media.base import CodestreamSink, Frame, FrameSink, Notify, Sink, Writer
 from xsgate.gateway.media.registry import names_a_file, open_sink, open_writer
 from xsgate.gateway.media.segments import Segments, has_time
@@ -83,10 +83,13 @@ class Recorder(Writer):
             if self._first and self._breaks_off(self._first, frame):
                 self._finish_file()
                 self._zero = None
-            elif self._first and self._is_full(self._first, frame):
-                self._finish_file()
-            if begins := not self._sink:
-                frame = self._start_file(frame)
+            begins = False
+            if not (self._sink and self._first) or self._is_full(self._first, frame):
+                if first := mending.as_first(frame):
+                    self._finish_file()
+                    frame, begins = self._start_file(first), True
+                elif not self._sink:
+                    return
             assert self._sink and self.path and self._zero
             self._sink.write(replace(frame, timecode=frame.timecode or self._zero.plus(frame.index)))
             self._index, self._written = frame.index, time.monotonic()
@@ -133,7 +136,7 @@ class Recorder(Writer):
             own = audio.sample_at(frame.index + 1, rate) - audio.sample_at(frame.index, rate)
             if len(frame.audio) > own + 1:
                 frame = replace(frame, audio=frame.audio[-own:])
-        self._first = replace(frame, planes=(), codestreams=())
+        self._first = replace(frame, planes=(), codestreams=(), alone=None)
         return frame
 
     def _finish_file(self) -> None:

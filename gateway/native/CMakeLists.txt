@@ -8,7 +8,7 @@ add_library(xs_gateway STATIC
   packed_input.cpp
   packed_output.cpp
   picture_decoder.cpp
-  receiver.cpp
+  receiver.cpp refresh_requests.cpp
   regrader.cpp
   row_reader.cpp
   screen_painter.cpp

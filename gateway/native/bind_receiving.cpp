@@ -65,6 +65,7 @@ nb::dict receiver_counters(const Receiver& receiver) {
   nb::dict result, frames, pacing;
   frames["received"] = counters.frames.received;
   frames["damaged"] = counters.frames.damaged;
+  frames["recovering"] = counters.frames.recovering;
   frames["lost"] = counters.frames.lost;
   frames["dropped"] = counters.frames.dropped;
   pacing["cmax"] = counters.pacing.cmax;
@@ -86,6 +87,7 @@ nb::dict receiver_counters(const Receiver& receiver) {
   result["latency"] = latency_dict(counters.decode.latency);
   result["sources"] = sources;
   result["ssrc"] = counters.ssrc;
+  result["refresh_requests"] = counters.refresh_requests;
   result["overflows"] = counters.overflows;
   result["first_arrival_ns"] = counters.first_arrival;
   result["last_arrival_ns"] = counters.last_arrival + transport::clock_steps();
@@ -114,6 +116,8 @@ void bind_receiving(nb::module_& module) {
       .def_prop_ro("timestamp", &frame_member<&Frame::timestamp>)
       .def_prop_ro("index", &frame_member<&Frame::index>)
       .def_prop_ro("period_ns", &frame_member<&Frame::period>)
+      .def_prop_ro("after_gap", &frame_member<&Frame::after_gap>)
+      .def_prop_ro("recovering", &frame_member<&Frame::recovering>)
       .def_prop_ro("damaged_slices", &frame_member<&Frame::damaged_slices>)
       .def_prop_ro("damaged", &frame_member<&Frame::damaged>);
 
@@ -134,6 +138,7 @@ void bind_receiving(nb::module_& module) {
       .def_rw("parity_sockets", &ReceiverOptions::parity_sockets)
       .def_rw("order", &ReceiverOptions::sequencer)
       .def_rw("frames", &ReceiverOptions::frames)
+      .def_rw("asks_for_refresh", &ReceiverOptions::asks_for_refresh)
       .def_rw("threads", &ReceiverOptions::threads);
 
   nb::class_<Receiver>(module, "Receiver")
@@ -156,6 +161,11 @@ void bind_receiving(nb::module_& module) {
           "timeout_ns"_a = nb::none(), WithoutGil())
       .def("trim", &Receiver::trim, WithoutGil())
       .def("set_clock_offset", &Receiver::set_clock_offset, "offset_ns"_a, "afresh"_a, WithoutGil())
+      .def("preview",
+           [](const Receiver& self) {
+             const Buffer picture = (nb::gil_scoped_release(), self.preview());
+             return bytes_or_none(picture);
+           })
       .def("counters", &receiver_counters);
 }
 

@@ -98,6 +98,7 @@ nb::dict sender_counters(const Sender& sender) {
   nb::dict result;
   result["frames"] = coded.frames;
   result["pictures"] = coded.pictures;
+  result["refreshes"] = coded.refreshes;
   result["late"] = coded.late;
   result["with_excess_bits"] = coded.with_excess_bits;
   result["encode"] = stage_dict(coded.coding);
@@ -171,6 +172,7 @@ void bind_sender_options(nb::module_& module) {
       .def_rw("pacing_thread", &SenderOptions::pacing_thread)
       .def_rw("strict_pacing", &SenderOptions::strict_pacing)
       .def_rw("free_rate", &SenderOptions::free_rate)
+      .def_rw("refreshes_on_request", &SenderOptions::refreshes_on_request)
       .def_rw("max_frames", &SenderOptions::max_frames);
 }
 
@@ -211,6 +213,11 @@ void bind_sending(nb::module_& module) {
       .def("end_at", &Sender::end_at)
       .def("join", &Sender::join, WithoutGil())
       .def("counters", &sender_counters)
+      .def("preview",
+           [](Sender& self) {
+             const Buffer picture = (nb::gil_scoped_release(), self.preview());
+             return bytes_or_none(picture);
+           })
       .def("latest_codestream", [](const Sender& self) { return bytes_or_none(self.latest_codestream()); });
 }
 

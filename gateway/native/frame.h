@@ -27,6 +27,8 @@ struct Frame {
   int64_t index = 0;  // counts lost frames too
   Nanos period = 0;   // as the timestamps have it; 0 until known
   bool damaged = false;
+  bool after_gap = false;           // pictures may have been missed since the frame before
+  bool recovering = false;          // it is predicted from something that was missed (TDC)
   std::vector<int> damaged_slices;  // a second field's count on from the first's
   Buffer boxes, header_bytes;       // as they last came
   std::array<Picture, 2> pictures;

@@ -52,7 +52,7 @@ void FrameAssembler::begin_frame(const transport::SegmentInfo& info, const Pictu
   frame.fields = info.field == Field::kProgressive ? 1 : 2;
   frame.segmented = frame.fields == 2 && latest_ && latest_->segmented;
   frame.slice_mode = info.slice_mode;
-  frame.damaged = false;
+  frame.damaged = frame.after_gap = frame.recovering = false;
   frame.damaged_slices.clear();
   frame.boxes = picture.boxes;
   frame.header_bytes = picture.bytes;
@@ -131,6 +131,7 @@ void FrameAssembler::end_frame() {
   continuous_ = true;
   ++counters_.received;
   counters_.damaged += latest_->damaged;
+  counters_.recovering += latest_->recovering && !latest_->damaged;
   if (!latest_->damaged) latest_intact_ = latest_;
   if (!options_.deliver) return;
 

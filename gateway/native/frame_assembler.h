@@ -20,9 +20,10 @@ struct AssemblerOptions {
 
 struct FrameCounters {
   uint64_t received = 0;
-  uint64_t damaged = 0;  // of those received
-  uint64_t lost = 0;     // nothing usable came
-  uint64_t dropped = 0;  // received, but the sink had no room
+  uint64_t damaged = 0;     // of those received
+  uint64_t recovering = 0;  // of those that were not damaged
+  uint64_t lost = 0;        // nothing usable came
+  uint64_t dropped = 0;     // received, but the sink had no room
   uint64_t concealed_slices = 0;
   uint64_t uneven = 0;   // had another number of packets than the one before
   uint64_t packets = 0;  // in the last frame that had no loss

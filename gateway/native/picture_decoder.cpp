@@ -17,11 +17,16 @@ size_t slice_bound(const xs::Header& header) {
          size_t{4} * header.width * std::min(header.slice_lines(), header.height) * header.component_count;
 }
 
+// A stream that is only recorded is still followed, coarsely, for its preview and to know when it is whole.
+xs::DecoderOptions fitted(xs::DecoderOptions options, bool decodes) {
+  return decodes ? options : xs::DecoderOptions{.reduction = 2, .makes_samples = false};
+}
+
 }  // namespace
 
 PictureDecoder::PictureDecoder(FrameAssembler& frames, LineSink* sink, const xs::DecoderOptions& options,
                                const xs::Limits& limits)
-    : frames_(frames), sink_(sink), limits_(limits), decoder_(options) {}
+    : frames_(frames), sink_(sink), limits_(limits), decoder_(fitted(options, frames.decodes())) {}
 
 void PictureDecoder::on_begin(const transport::SegmentInfo& info) {
   info_ = info;
@@ -61,6 +66,7 @@ void PictureDecoder::read_header() {
       if (segment_.size() > kMaxHeaderSegment) throw xs::CodestreamError(0, "the header has no end");
       return;
     }
+    if (tap_ && parsed->temporal) throw xs::CodestreamError(0, "SDI cannot carry temporal coding (TDC)");
     interlaced_ = info_.field != Field::kProgressive;
     start_ = *start;
     used_ = start_ + parsed->header_size;
@@ -80,7 +86,13 @@ void PictureDecoder::begin_picture() {
   if (!frame) return;
   frame_ = frame;
   lines_ = 0;
-  if (frames_.decodes()) decoder_.begin(header(), frame_->picture_planes(info_.field == Field::kSecondField));
+  if (std::exchange(restarted_, false) || info_.after_loss) {
+    frame_->after_gap = true;
+    decoder_.missed_pictures();
+  }
+  needs_refresh_ = false;  // this may be the refresh
+  const int field = info_.field == Field::kSecondField;
+  if (frames_.decodes()) decoder_.begin(header(), frame_->picture_planes(field), field);
   phase_ = Phase::kSlices;
   if (!tap_) return;
   tap_->begin(info_.timestamp, info_.field, header().codestream_size);
@@ -90,10 +102,12 @@ void PictureDecoder::begin_picture() {
 void PictureDecoder::on_gap() {
   if (phase_ == Phase::kHeader) {
     phase_ = Phase::kIgnoring;
-    if (last_ && interlaced_ == (info_.field != Field::kProgressive)) begin_picture();
+    // The header of a TDC picture holds for that picture alone.
+    if (last_ && !header().temporal && interlaced_ == (info_.field != Field::kProgressive)) begin_picture();
   } else if (frame_ && frames_.decodes()) {
     decode();
   }
+  needs_refresh_ = true;
   if (phase_ != Phase::kSlices && phase_ != Phase::kSearching) return;
   damaged_ = true;
   if (tap_) tap_->gap();
@@ -178,10 +192,29 @@ void PictureDecoder::on_end() {
   }
   Frame::Picture& picture = frame_->pictures[info_.field == Field::kSecondField];
   if (!damaged_) picture.codestream = whole_codestream();
+  if (header().temporal) {
+    if (!frames_.decodes()) follow(picture.codestream);
+    frame_->recovering |= needs_refresh_ = picture.codestream.empty() || decoder_.recovering();
+  }
   picture.segment.swap(segment_);
   frame_ = nullptr;
   phase_ = Phase::kIgnoring;
   frames_.end_picture(picture.codestream.empty(), concealed);
+}
+
+void PictureDecoder::follow(Bytes codestream) {
+  decoder_.begin(header(), {}, info_.field == Field::kSecondField);
+  try {
+    if (!codestream.empty()) decoder_.feed(codestream.subspan(header().header_size));
+  } catch (const xs::CodestreamError& error) {
+    note(error);
+  }
+}
+
+std::optional<xs::Sketch> PictureDecoder::sketch() const {
+  const xs::FrameBuffer* frame = decoder_.frame_buffer();
+  if (!frame || !last_ || !xs::share_frame_buffer(header(), decoder_.header())) return {};
+  return xs::Sketch(last_->bytes, header(), *frame);
 }
 
 // Bytes may follow EOC.
@@ -198,6 +231,7 @@ Bytes PictureDecoder::whole_codestream() {
 
 void PictureDecoder::on_restart() {
   last_.reset();
+  restarted_ = true;
   frames_.restart();
 }
 

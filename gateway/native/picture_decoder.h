@@ -3,6 +3,7 @@
 #pragma once
 
 #include "codec/native/decoder.h"
+#include "codec/native/splice.h"
 #include "gateway/native/frame_assembler.h"
 #include "gateway/native/latency_meter.h"
 #include "gateway/native/worker.h"
@@ -37,6 +38,10 @@ class PictureDecoder final : public transport::SegmentListener {
   // How far this host's clock is ahead of the sender's. `afresh` forgets the latencies measured so far.
   void set_clock_offset(Nanos offset, bool afresh);
 
+  // For streams with temporal coding (TDC).
+  bool needs_refresh() const { return needs_refresh_ && last_ && header().temporal; }
+  std::optional<xs::Sketch> sketch() const;
+
   const DecodeCounters& counters() const { return counters_; }
 
  private:
@@ -49,6 +54,7 @@ class PictureDecoder final : public transport::SegmentListener {
   void hand_over_lines();
   void note(const xs::CodestreamError& error);
   Bytes whole_codestream();
+  void follow(Bytes codestream);
   const xs::Header& header() const { return last_->header; }
 
   FrameAssembler& frames_;
@@ -72,6 +78,7 @@ class PictureDecoder final : public transport::SegmentListener {
   Nanos undecoded_since_ = transport::kNever;
   bool damaged_ = false;
   bool missed_loss_ = false;  // in pictures that were ignored
+  bool restarted_ = false, needs_refresh_ = false;
 };
 
 }  // namespace gateway

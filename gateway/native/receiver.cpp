@@ -30,6 +30,7 @@ Receiver::Receiver(const ReceiverOptions& options, LineSink* sink, std::shared_p
   for (int socket : options.media_sockets)
     inputs_.push_back({transport::DatagramReceiver(socket), static_cast<int>(inputs_.size())});
   for (int socket : options.parity_sockets) inputs_.push_back({transport::DatagramReceiver(socket), -1});
+  if (options.asks_for_refresh) asker_.emplace();
   wake_ = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
   if (wake_ < 0) throw std::system_error(errno, std::generic_category());
 }
@@ -94,6 +95,7 @@ void Receiver::run() {
     } else {
       decoder_.catch_up();
     }
+    if (asker_ && decoder_.needs_refresh()) ask_for_refresh(time);
     if (turn_) deadline = std::min(deadline, sink_->service(now()));
     if (frames_.satisfied()) break;
     if (stopped_at == kNever) continue;
@@ -179,6 +181,21 @@ Nanos Receiver::expire(Nanos time) {
   return kNever;
 }
 
+// The paths take turns, since the one that still works is not known.
+void Receiver::ask_for_refresh(Nanos time) {
+  const transport::SenderLock& sender = sequencer_.sender();
+  const int second = refresh_requests_ % 2, path = sender.source(second) ? second : !second;
+  if (const auto source = sender.source(path))
+    refresh_requests_ += asker_->ask(inputs_[path].socket.socket(), *source, sender.ssrc(), time);
+}
+
+Buffer Receiver::preview() const {
+  Lock lock(mutex_);
+  const std::optional<xs::Sketch> sketch = decoder_.sketch();
+  lock.unlock();
+  return sketch ? sketch->picture() : Buffer();
+}
+
 void Receiver::end_stream() {
   sequencer_.finish();
   depacketizer_.finish();
@@ -203,6 +220,7 @@ ReceiverCounters Receiver::counters() const {
           {sender.source(0), sender.source(1)},
           sender.ssrc(),
           overflows,
+          refresh_requests_,
           first_arrival_,
           last_arrival_,
           frames_.latest(),

@@ -5,6 +5,7 @@
 
 #include "gateway/native/handover.h"
 #include "gateway/native/picture_decoder.h"
+#include "gateway/native/refresh_requests.h"
 #include "transport/native/pacer.h"
 
 namespace gateway {
@@ -15,6 +16,7 @@ struct ReceiverOptions {
   transport::SequencerOptions sequencer;
   AssemblerOptions frames;
   int threads = 1;
+  bool asks_for_refresh = false;
 };
 
 // How the first path's packets arrived, by the ST 2110-21 model.
@@ -31,7 +33,7 @@ struct ReceiverCounters {
   PacingCounters pacing;
   std::array<std::optional<transport::Endpoint>, transport::kMaxPaths> sources;
   uint32_t ssrc = 0;
-  uint64_t overflows = 0;
+  uint64_t overflows = 0, refresh_requests = 0;
   Nanos first_arrival = 0, last_arrival = 0;
   std::shared_ptr<Frame> latest, latest_intact;
 };
@@ -56,6 +58,7 @@ class Receiver {
   void trim() { frames_.trim(); }
   void set_clock_offset(Nanos offset, bool afresh);
   ReceiverCounters counters() const;
+  Buffer preview() const;  // a coarse picture of a TDC stream, which stands alone
 
  private:
   struct Input {
@@ -70,6 +73,7 @@ class Receiver {
   bool in_turn(const transport::Datagram& datagram, int path);
   Nanos expire(Nanos time);
   void end_stream();
+  void ask_for_refresh(Nanos time);
 
   std::vector<Input> inputs_;
   LineSink* sink_;
@@ -87,6 +91,8 @@ class Receiver {
   transport::Depacketizer depacketizer_;
   transport::Sequencer sequencer_;
   transport::Bucket bucket_;
+  std::optional<RefreshAsker> asker_;
+  uint64_t refresh_requests_ = 0;
   PacingCounters pacing_;
   uint64_t paced_frame_ = 0, violating_frame_ = 0;
   Nanos first_arrival_ = 0, last_arrival_ = 0;

@@ -16,6 +16,15 @@ using transport::now;
 constexpr Nanos kLongestSleep = 100 * kMillisecond;  // how soon an idle sender sees stop()
 constexpr size_t kMostBytesReserved = 32 << 20;
 constexpr Nanos kLookAtHelpers = 60 * transport::kMicrosecond;
+constexpr Nanos kLongestPreviewWait = 300 * kMillisecond;
+
+std::vector<int> request_sockets(const SenderOptions& options) {
+  std::vector<int> sockets;
+  for (const Destination& destination : options.destinations) {
+    if (options.refreshes_on_request) sockets.push_back(destination.socket);
+  }
+  return sockets;
+}
 
 }  // namespace
 
@@ -25,6 +34,7 @@ Sender::Sender(SenderOptions options, LineSource& source, std::shared_ptr<Thread
       threads_(std::move(threads)),
       packetizer_(options_.packets),
       output_(options_.destinations, options_.fec),
+      requests_(request_sockets(options_), options_.packets.ssrc),
       next_coder_(make_coder(options_.coding)) {
   // Memory is slow when first touched, so that happens here.
   codestream_ = latest_ = Buffer(options_.picture_bytes);
@@ -127,6 +137,14 @@ void Sender::begin_picture(const Lines& lines) {
   stint_ = 4 * std::clamp<int>((batch_lines + 2) / 4, 1, 16);
 
   if (encoder_ && encoder_->lines_taken() > 0) encoder_->reset();
+  if (!lines.coded && header.temporal) {
+    encoder_->choose_field(lines.field == Field::kSecondField);
+    if (lines.field != Field::kSecondField && requests_.asked(now())) {
+      encoder_->start_afresh();
+      std::lock_guard lock(mutex_);
+      ++counters_.refreshes;
+    }
+  }
   if (!lines.coded) codestream_.resize(encoder_->capacity());
   coded_ = packetized_ = units_ = 0;
   line_ = 0;
@@ -236,6 +254,8 @@ void Sender::end_picture() {
   line_ = 0;
   latest_.swap(codestream_);
   latest_size_ = coded_;
+  if (std::exchange(wants_sketch_, false) && !taken_.coded && encoder_ && encoder_->frame_buffer())
+    sketch_.emplace(coder_->coding.header, encoder_->header(), *encoder_->frame_buffer());
   counters_.with_excess_bits += !taken_.coded && encoder_ && encoder_->saw_excess_bits();
   in_frame_ = taken_.field == Field::kFirstField;
   counters_.frames += !in_frame_;
@@ -261,6 +281,18 @@ void Sender::packetize(Bytes codestream, size_t header_size, std::span<const siz
 SenderCounters Sender::counters() const {
   std::lock_guard lock(mutex_);
   return counters_;
+}
+
+Buffer Sender::preview() {
+  Lock lock(mutex_);
+  wants_sketch_ = true;
+  for (const Nanos limit = now() + kLongestPreviewWait; wants_sketch_ && now() < limit; lock.lock()) {
+    lock.unlock();
+    transport::sleep_until(now() + 4 * kMillisecond);
+  }
+  const std::optional<xs::Sketch> sketch = std::exchange(sketch_, std::nullopt);
+  lock.unlock();
+  return sketch ? sketch->picture() : Buffer();
 }
 
 Buffer Sender::latest_codestream() const {

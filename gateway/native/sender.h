@@ -5,9 +5,11 @@
 #include <memory>
 
 #include "codec/native/encoder.h"
+#include "codec/native/splice.h"
 #include "gateway/native/frame.h"
 #include "gateway/native/lines.h"
 #include "gateway/native/paced_output.h"
+#include "gateway/native/refresh_requests.h"
 #include "transport/native/packetizer.h"
 
 namespace gateway {
@@ -29,13 +31,15 @@ struct SenderOptions {
   bool pacing_thread = false;  // for coding that comes in lumps, which would hold up the packets
   bool strict_pacing = false;  // holds the model when a picture behind, and so drops frames
   double free_rate = 0;        // as in Pace
-  uint64_t max_frames = 0;     // no limit if zero
+  bool refreshes_on_request = false;
+  uint64_t max_frames = 0;  // no limit if zero
 };
 
 struct SenderCounters {
   uint64_t frames = 0, pictures = 0;
   uint64_t late = 0;              // pictures that were coded half a period or more after their last line came
   uint64_t with_excess_bits = 0;  // pictures that had samples above their depth
+  uint64_t refreshes = 0;         // that receivers asked for
   StageTime coding;
 };
 
@@ -59,6 +63,7 @@ class Sender {
   SenderCounters counters() const;
   OutputCounters output_counters() const { return output_.counters(); }
   Buffer latest_codestream() const;
+  Buffer preview();  // of a TDC stream: waits for the next picture, and gives a coarse one that stands alone
 
  private:
   struct Coder {
@@ -87,6 +92,7 @@ class Sender {
   transport::Packetizer packetizer_;
   transport::PacketQueue packets_;
   PacedOutput output_;
+  RefreshListener requests_;
 
   Buffer codestream_;
   size_t coded_ = 0, packetized_ = 0;  // bytes of the picture in progress
@@ -106,6 +112,8 @@ class Sender {
   SenderCounters counters_;
   Buffer latest_;
   size_t latest_size_ = 0;
+  bool wants_sketch_ = false;
+  std::optional<xs::Sketch> sketch_;
 
   std::atomic<Nanos> stop_by_ = transport::kNever, end_at_ = transport::kNever;
   Nanos next_due_ = 0;  // of the frame after the last whole one

@@ -17,6 +17,8 @@ _PROFILES = (
     "High444.12 High420.12 High4444.12 Main422.10 Main444.12 Main420.12 Main4444.12 Light422.10 Light444.12"
     " Light-Subline422.10 MLS.12"
 )
+# But a controller can route the third edition only to a receiver that lists it, so one may ask for that.
+_THIRD_EDITION = ["CHigh444.12", "TDC444.12", "TDCMLS444.12"]
 _LEVELS = "1k-1 2k-1 4k-1 4k-2 4k-3 8k-1 8k-2 8k-3 10k-1"
 _SUBLEVELS = "Sublev2bpp Sublev3bpp Sublev4bpp Sublev6bpp Sublev9bpp Sublev12bpp Full"
 _SAMPLINGS = "YCbCr-4:2:2 YCbCr-4:4:4 YCbCr-4:2:0 RGB RGBA KEY UNSPECIFIED"
@@ -65,7 +67,9 @@ def caps(port: Port, profile: Profile, bridged: bool) -> Json:
 
 def _any_jpeg_xs(profile: Profile) -> Json:
     limits: Json = {
-        "format:profile": {"enum": _PROFILES.split()},
+        "format:profile": {
+            "enum": _PROFILES.split() + _THIRD_EDITION * (profile.codec.profile in _THIRD_EDITION)
+        },
         "format:level": {"enum": _LEVELS.split()},
         "format:sublevel": {"enum": _SUBLEVELS.split()},
         "format:color_sampling": {"enum": _SAMPLINGS.split()},

@@ -105,7 +105,9 @@ class Description:
                 sender |= _stated(st2110_21_sender_type=stream.video.sender_type)
             if stream.encoding == "jxsv" and (told := stream.video):
                 bits = terminal.panel.link.codestream_bit_rate
-                flow |= _stated(profile=told.profile, level=told.level, sublevel=told.sublevel)
+                flow |= _stated(
+                    profile=told.profile, level=told.level, sublevel=told.sublevel, fbblevel=told.fbblevel
+                )
                 flow |= _stated(bit_rate=bits and math.ceil(bits / 1000))
                 sender |= _stated(bit_rate=stream.kbps, packet_transmission_mode=packet_mode(told))
             manifest = f"{self._connection_apis[0]}single/senders/{terminal.id}/transportfile"

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from xsgate import codec
 from xsgate.gateway.profile.values import (
     BitRate,
+    Duration,
     Section,
     choice,
     count_or,
@@ -72,7 +73,7 @@ class Coding(Section):
     )
     profile: Annotated[str, parsed(lambda text: pick(text, tuple(codec.PROFILES)))] | None = Field(
         default=None,
-        description="JPEG XS profile; MLS.12 is lossless. Left out: the High profile that holds the video.",
+        description="JPEG XS profile; MLS.12 is lossless, TDC444.12 suits still content. Left out: High.",
     )
     preset: Annotated[str, choice("quality", "fast")] = Field(
         default="quality",
@@ -87,6 +88,10 @@ class Coding(Section):
     )
     sublevel: Annotated[str, choice(*(f"Sublev{bits}bpp" for bits in (2, 3, 4, 6, 9, 12)), "Full")] | None = (
         Field(default=None, description="Left out: the lowest that fits, but never Sublev4bpp (for TR-08).")
+    )
+    refresh: Duration = Field(
+        default=1.0,
+        description="With a TDC profile, the time after which a receiver has recovered from any loss.",
     )
     threads: Annotated[int | Literal["auto"], count_or(64, "auto")] = Field(
         default="auto",
@@ -103,5 +108,9 @@ class Coding(Section):
         return self
 
     @property
+    def temporal(self) -> bool:
+        return (self.profile or "").startswith("TDC")
+
+    @property
     def lossless(self) -> bool:
-        return (self.profile or "").startswith("MLS")
+        return "MLS" in (self.profile or "")

@@ -141,7 +141,8 @@ class Rtp(Route):
         description="Which a receiver believes if the stream's boxes and its profile or SDP differ.",
     )
     rtcp: bool = Field(
-        default=True, description="Sender reports, one port up, which let a receiver measure latency."
+        default=True,
+        description="Sender reports, one port up, for measuring latency; and TDC refresh requests.",
     )
     ipmx: bool = Field(
         default=False, description="Send IPMX's SDP parameters, sender reports and traffic class."

@@ -43,6 +43,7 @@ class Muxer:
         boxes: Boxes,
         codestreams: Sequence[bytes],
         audio: Sequence[tuple[int, Fraction, bytes]] = (),
+        random_access: bool = True,
     ) -> bytes:
         """`size` is a codestream's. `audio` is tracks, seconds into the frame, and ST 302 payloads."""
         time = self._end + (index - self._next_index) / rate
@@ -52,7 +53,7 @@ class Muxer:
         packets += b"".join(
             self._pes(AUDIO_PID + track, time + start, payload) for track, start, payload in audio
         )
-        packets += self._pes(VIDEO_PID, time, video)
+        packets += self._pes(VIDEO_PID, time, video, random_access)
 
         references = math.ceil(_PCRS_A_SECOND / self._rate)
         needed = len(packets) + references * PACKET_SIZE
@@ -75,12 +76,12 @@ class Muxer:
         association = _section(0, 0, struct.pack(">HH", 1, 0xE000 | PMT_PID))
         return self._packets(0, association) + self._packets(PMT_PID, _section(2, self._version, program))
 
-    def _pes(self, pid: int, time: Fraction, payload: bytes) -> bytes:
+    def _pes(self, pid: int, time: Fraction, payload: bytes, random_access: bool = True) -> bytes:
         pts = math.floor((time + _DELAY_FRAMES / self._rate) * 90000) % PTS_MODULUS
         length = 8 + len(payload) if 8 + len(payload) <= 0xFFFF else 0
         stamp = 0x21 | pts >> 30 << 1, (pts >> 14 | 1) & 0xFFFF, (pts << 1 | 1) & 0xFFFF
         header = struct.pack(">IHBBBBHH", 0x1BD, length, 0x84, 0x80, 5, *stamp)
-        return self._packets(pid, header + payload, _RANDOM_ACCESS)
+        return self._packets(pid, header + payload, _RANDOM_ACCESS if random_access else 0)
 
     def _packets(self, pid: int, data: bytes, flags: int = 0) -> bytes:
         first = min(len(data), PAYLOAD_SIZE - (2 if flags else 0))

@@ -17,7 +17,7 @@ _OPEN, _CLOSED = 1, 4  # and incomplete; and complete
 _ESSENCE = klv.label("01020101 0d010301")[:12]
 _INDEX_SEGMENT = klv.label("02530101 0d010201011001")
 _RANDOM_INDEX = klv.PARTITION + b"\x11\x01\x00"
-_RANDOM_ACCESS = 0x80
+_RANDOM_ACCESS, _PREDICTED = 0x80, 0x22
 _PARTITION_SECONDS = 10
 _PARTITION_FRAMES = 600  # an index's entries must fit 64 KiB, with 16 channels too
 
@@ -29,24 +29,26 @@ class Muxer:
         self._contents = contents
         self._keys = [_ESSENCE + number for number in contents.track_numbers]
         self._partition_frames = min(_PARTITION_FRAMES, max(1, round(_PARTITION_SECONDS * contents.rate)))
-        self._size = self._essence_size = self._frames = 0
+        self._size = self._essence_size = self._frames = self._key_frame = 0
         self._partitions: list[tuple[int, int]] = []  # the essence stream in each, and where it is
         self._entries: list[bytes] = []  # of the frames that are in no index yet
 
     def header(self) -> bytes:
         return self._begin(_HEADER, _OPEN, metadata.write(self._contents, metadata.UNKNOWN_DURATION), b"")
 
-    def frame(self, codestreams: Sequence[bytes], pcm: Sequence[bytes] = ()) -> bytes:
+    def frame(self, codestreams: Sequence[bytes], pcm: Sequence[bytes] = (), key: bool = True) -> bytes:
         """`pcm` has each channel's samples, of 24 bits and little-endian."""
         opens = self._frames % self._partition_frames == 0
         start = self._begin(_BODY, _CLOSED, b"", self._index()) if opens else b""
         size = sum(map(len, codestreams))
         parts = [klv.head(self._keys[0], size), *codestreams]
         size += len(parts[0])
-        entry = struct.pack(">2xBQ", _RANDOM_ACCESS, self._essence_size)
-        for key, samples in zip(self._keys[1:], pcm, strict=True):
+        self._key_frame = self._frames if key else self._key_frame
+        back = max(self._key_frame - self._frames, -128)
+        entry = struct.pack(">xbBQ", back, _RANDOM_ACCESS if key else _PREDICTED, self._essence_size)
+        for label, samples in zip(self._keys[1:], pcm, strict=True):
             entry += size.to_bytes(4)
-            parts.append(klv.pack(key, samples))
+            parts.append(klv.pack(label, samples))
             size += len(parts[-1])
         self._entries.append(entry)
         self._frames += 1

@@ -131,6 +131,7 @@ void bind_receiving(nb::module_& module) {
       .def_ro("frame_counter", &Segment::frame)
       .def_ro("slice_mode", &Segment::slice_mode)
       .def_prop_ro("data", [](const Segment& self) { return nb::bytes(self.data.data(), self.data.size()); })
+      .def_ro("after_loss", &Segment::after_loss)
       .def_ro("gaps", &Segment::gaps)
       .def_prop_ro("complete", [](const Segment& self) { return self.gaps.empty(); })
       .def_ro("packets", &Segment::packets)

@@ -42,6 +42,7 @@ class Video:
     profile: str | None = None
     level: str | None = None
     sublevel: str | None = None
+    fbblevel: str | None = None
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ _NAMES = {
     "level": "1k-1 2k-1 4k-1 4k-2 4k-3 5k-1 8k-1 8k-2 8k-3 10k-1 Bayer2k-1 Bayer4k-1 Bayer8k-1 Bayer8k-2"
     " Bayer8k-3 Bayer16k-1 Bayer16k-2 Bayer16k-3 Bayer20k-1",
     "sublevel": "Full Sublev2bpp Sublev3bpp Sublev4bpp Sublev6bpp Sublev9bpp Sublev12bpp",
+    "fbblevel": "FbblevFull Fbblev3bpp Fbblev4.5bpp Fbblev8bpp Fbblev12bpp",
 }
 _ENTRY = re.compile(r"([^\s;=]+)(?: ?= ?(\{[^}]*\}|\"[^\"]*\"|[^\s;]*))?")
 _RATE = re.compile(r"[0-9]{1,10}(/[1-9][0-9]{0,9}|\.[0-9]{1,10})?")
@@ -78,6 +79,7 @@ class Parameters:
             profile=self._name("profile"),
             level=self._name("level"),
             sublevel=self._name("sublevel"),
+            fbblevel=self._name("fbblevel"),
         )
 
     def _note(self, text: str) -> None:

@@ -106,6 +106,7 @@ def _video_parameters(video: Video, encoding: str) -> dict[str, str | None]:
             "profile": video.profile,
             "level": video.level,
             "sublevel": video.sublevel,
+            "fbblevel": video.fbblevel,
         }
     stated |= {
         "sampling": video.sampling,

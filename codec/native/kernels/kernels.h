@@ -154,6 +154,22 @@ struct Settle {
 };
 inline constexpr int kSettleRun = 8;  // no error passes from one such run of coefficients to the next
 
+// Temporal differential coding treats each unit, or run, in one of these ways.
+enum RunKind : uint8_t { kIntraRun, kPredictedRun, kRefreshRun };
+
+// Coefficients and what is remembered of them. Sums wrap at 16 bits, which no picture's coefficients reach.
+struct Remembering {
+  int16_t *coefficients, *memory;
+  const uint8_t* kinds;
+  int units;
+  int shifts[3];   // by kind: coded values are this many bits coarser than coefficients
+  int truncation;  // the low bits that are not remembered
+};
+// The encoder stays within these, so that its quantiser's errors cannot make a sum wrap.
+inline constexpr int kMostDifference = 4095, kMostScaled = 0x5000;
+inline constexpr int16_t kNeverPredict = -32767;
+inline constexpr int kMemoryLead = 32;  // units that are prefetched
+
 struct Span {
   const uint8_t* data;
   size_t size;
@@ -198,6 +214,11 @@ struct Kernels {
   Fit (*fit)(const int16_t* coefficients, int units, int truncation, bool uniform);
   void (*add_share)(const int16_t* coefficients, const int16_t* errors, int units, int share, int16_t* out);
   void (*settle)(const Settle& job);
+  // For each unit, how much smaller its groups become when predicted: eighths of an octave above `floor`.
+  void (*prediction_gains)(const int16_t* coefficients, const int16_t* memory, int units, int floor,
+                           int16_t* gains);
+  void (*subtract_memory)(const Remembering& job);
+  void (*add_memory)(const Remembering& job);  // and remembers the sums
   // Fills a line's `planes` and `residuals` from its counts.
   void (*predict)(const uint8_t* counts, const CodedLine& line, ModeBits& modes);
 

@@ -6,6 +6,7 @@
 #include "codec/native/kernels/vector_merge.h"
 #include "codec/native/kernels/vector_short.h"
 #include "codec/native/kernels/vector_split.h"
+#include "codec/native/kernels/vector_temporal.h"
 #include "codec/native/kernels/vector_tradeoff.h"
 #if XS_VECTOR_BYTES < 64
 #include "codec/native/kernels/vector_data.h"

@@ -62,7 +62,7 @@ function showFigures({ flowing, latency, frames, packets, budget, ...link }) {
   const lines = (label, value) =>
     figure(label, value == null ? "–" : `${number(value)} lines`, value == null ? "not measured" : `${number(value * latency.line_us)} µs`);
   const waited = recent.stages_us?.source_wait ?? latency.source_wait_us;
-  const spoilt = (frames.damaged ?? 0) + (frames.lost ?? 0) + (frames.dropped ?? 0);
+  const spoilt = (frames.damaged ?? 0) + (frames.recovering ?? 0) + (frames.lost ?? 0) + (frames.dropped ?? 0);
   fill(
     "figures",
     figure("Frames a second", number(recent.frames_per_second, 0), `${number(frames.received ?? frames.sent)} in all`),

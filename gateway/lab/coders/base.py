@@ -59,6 +59,9 @@ class FrameCoder(Coder):
     def code(self, frame: Frame, bpp: float, setting: float | None = None) -> Coded:
         """Encodes and decodes one frame, near the rate. `setting` is that of the generation before."""
 
+    def code_clip(self, before: Sequence[Coded], bpp: float) -> list[Coded]:
+        return [self.code(last.frame, bpp, last.setting) for last in before]
+
     def generations(
         self, picture: str, frames: Sequence[Frame], bpp: float, count: int
     ) -> Iterator[Generation]:
@@ -67,7 +70,7 @@ class FrameCoder(Coder):
         working = self.working_format(video)
         coded = [Coded(recast(frame, working), 0) for frame in frames]
         for _ in range(count):
-            coded = [self.code(last.frame, bpp, last.setting) for last in coded]
+            coded = self.code_clip(coded, bpp)
             rate = sum(each.bits for each in coded) / (len(coded) * video.width * video.height)
             yield Generation([recast(each.frame, video) for each in coded], rate)
 

@@ -1,5 +1,6 @@
 """Our own codec, by profile family."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ FAMILIES = {
     "main": ("Main422.10", "Main444.12", "Main420.12"),
     "light": ("Light422.10", "Light444.12"),
     "light-subline": ("Light-Subline422.10",),
+    "tdc": ("TDC444.12",),
 }
 
 
@@ -47,6 +49,17 @@ class JpegXs(FrameCoder):
         except ValueError as error:
             raise CodingError(str(error)) from None
         return Coded(Frame(video, codec.decode(data).planes), 8 * len(data))
+
+    def code_clip(self, before: Sequence[Coded], bpp: float) -> list[Coded]:
+        if self.family != "tdc":
+            return super().code_clip(before, bpp)
+        video, decoder = before[0].frame.video, codec.Decoder()
+        try:
+            encoder = codec.Encoder(video.format, bpp=bpp, profile=FAMILIES["tdc"][0], **dict(self.settings))
+            stream = [encoder.push(each.frame.planes) for each in before]
+        except ValueError as error:
+            raise CodingError(str(error)) from None
+        return [Coded(Frame(video, decoder.decode(data).planes), 8 * len(data)) for data in stream]
 
     def _profile(self, video: Video) -> str | None:
         for profile in FAMILIES[self.family]:

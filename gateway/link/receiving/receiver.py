@@ -7,6 +7,7 @@ import itertools
 import time
 from contextlib import ExitStack
 
+from xsgate import codec
 from xsgate.gateway import _native, capacity
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.figures import Report
@@ -23,7 +24,8 @@ from xsgate.gateway.link.receiving.watch import ReceiverWatch
 from xsgate.gateway.link.srt.announced import Announced
 from xsgate.gateway.link.srt.tunnel import Tunnel
 from xsgate.gateway.link.threads import LinkThreads, alongside, in_thread
-from xsgate.gateway.media import CodestreamSink, Frame, FrameSink, LineSink, endpoints
+from xsgate.gateway.media import CodestreamSink, Frame, FrameSink, LineSink, endpoints, names
+from xsgate.gateway.media.mending import Mender
 from xsgate.gateway.planning import picture_size
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.values import Address
@@ -106,6 +108,7 @@ class Receiver(Pipeline):
                 max_frames=job.frames or 0,
             ),
             threads=capacity.most_threads(self.profile),
+            asks_for_refresh=rtp.rtcp,
         )
         self._threads = LinkThreads(self.profile.daemon, self.events)
         lines = sink.lines if isinstance(sink, LineSink) else None
@@ -219,6 +222,8 @@ class Receiver(Pipeline):
 
     def latest_codestream(self) -> bytes | None:
         frame = self._native.counters()["latest_intact"]
+        if frame and codec.info(frame.header).temporal:
+            return self._native.preview()
         return frame.codestreams[0] if frame else None
 
     def _write_frames(self) -> None:
@@ -232,25 +237,26 @@ class Receiver(Pipeline):
         stream.of(first, second)
         early = [frame for frame in (first, second) if frame]
         del first, second  # or their memory would never go back to the pool
-        whole: list[bytes] = []
+        mender = Mender(streaming=names.is_url(self._output.name or "")) if coded else None
+        next_index = 0
         for received in itertools.chain(
             (early.pop(0) for _ in range(len(early))), iter(self._native.next_frame, None)
         ):
-            # Part of a codestream cannot be concealed, so a sink of those gets the last whole frame again.
-            if coded and not received.damaged:
-                whole = [data for data in received.codestreams if data]
             known = stream.of(received)
-            if not known or (coded and not whole):
-                self._unwritten += 1
-                continue
-            frame = Frame(
+            frame = known and Frame(
                 known[0],
                 received.planes,
-                whole,
+                [data for data in received.codestreams if data] if coded and not received.damaged else [],
                 received.index,
                 received.timestamp,
                 damaged_slices=tuple(received.damaged_slices),
+                after_gap=received.after_gap or received.index != next_index,
+                recovering=received.recovering,
             )
+            next_index = frame.index + 1 if frame else -1
+            if not (frame := mender.mend(frame) if mender and frame else frame):
+                self._unwritten += 1
+                continue
             for other in self._essences:
                 frame = other.receiving(frame)
             self._writing_since = time.monotonic()

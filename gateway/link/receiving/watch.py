@@ -45,6 +45,7 @@ class ReceiverWatch:
         self._video: Video | None = None
         self._format: Report = {}
         self._deviations: Counter[str] = Counter()
+        self._recovering = False
         self._flowed, self._decodes = False, decodes
         self._patience = report.stop_seconds(job.profile.video)
         self._arriving, self._showing, self._shown = Flow(self._patience), Flow(self._patience), 0
@@ -72,6 +73,7 @@ class ReceiverWatch:
         if sources and (state == "running" or not self._agreement):
             self._follow_clock(counters["ssrc"], sources)
         self._tell_faults(counters)
+        self._tell_recovery(counters)
         self._tell_dead_paths([count for count, _ in counters["packets"]["paths"]])
         return state
 
@@ -167,6 +169,17 @@ class ReceiverWatch:
         if self._rises("errors", counters["errors"]):
             self._events.warning(f"A picture cannot be decoded: {counters['last_error']}.", "errors")
 
+    def _tell_recovery(self, counters: dict[str, Any]) -> None:
+        still = bool(counters["latest"] and counters["latest"].recovering)
+        if (self._rises("recovering", counters["frames"]["recovering"]) or still) and not self._recovering:
+            self._recovering = True
+            self._events.warning(
+                "The picture is recovering: it is predicted from some that were missed (TDC)."
+            )
+        if self._recovering and not still:
+            self._recovering = False
+            self._events.info("The picture is exact again.", "exact")
+
     def _tell_dead_paths(self, counts: list[int]) -> None:
         rises = {inlet: self._rises(inlet, count) for inlet, count in zip(self._inlets, counts, strict=False)}
         # When a stream has just begun, the later path's packets may still be on their way.
@@ -187,7 +200,9 @@ class ReceiverWatch:
             deviations["frames differ in their number of packets"] = counters["uneven_frames"]
         ipv6 = any(":" in inlet.address for inlet in self._inlets[:1])
         measured = report.of_traffic(packets, packets["received"] + packets["repaired"], seconds, ipv6) | {
-            "frames": frames | {"intact": frames["received"] - frames["damaged"]},
+            "frames": frames
+            | {"intact": frames["received"] - frames["damaged"] - frames["recovering"]}
+            | ({"refreshes": asked} if (asked := counters["refresh_requests"]) else {}),
             "slices": {"concealed": counters["concealed_slices"]},
             "packets": {name: packets[name] for name in _PACKET_COUNTS},
             "paths": report.of_paths(self._inlets, packets["paths"]),

@@ -99,6 +99,7 @@ class Engine:
             pacing_thread=opened.plan is not None and opened.plan.design_lines > 64,
             strict_pacing=rtp.strict_pacing,
             free_rate=_free_rate(self.profile, opened),
+            refreshes_on_request=rtp.rtcp,
             max_frames=max_frames or 0,
         )
         self.native = _native.Sender(options, lines, self._threads.group)

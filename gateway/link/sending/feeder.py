@@ -12,7 +12,7 @@ from xsgate.gateway import _native
 from xsgate.gateway.errors import UserError, describe
 from xsgate.gateway.link import signalling
 from xsgate.gateway.link.events import Events
-from xsgate.gateway.media import CodestreamSource, Frame, Reader, Source, names, open_reader
+from xsgate.gateway.media import CodestreamSource, Frame, Reader, Source, mending, names, open_reader
 from xsgate.gateway.profile import Profile, Video
 
 RETRY_SECONDS = 1.0
@@ -125,6 +125,11 @@ class Feeder:
         video = self._profile.video
         if self._coded and (frame.video.rate, frame.video.scan) == (video.rate, video.scan):
             first = frame.codestreams[0]
+            if mending.depends_on_a_gap(frame) or (self._live and not mending.stands_alone(frame)):
+                raise UserError(
+                    f"Frame {self._count} of the input needs one that receivers may not get (TDC). "
+                    "Pipe the input through xsgate decode, so that it is coded again."
+                )
             try:
                 accepted = self._player.push_coded(
                     _boxes(frame.video, first, self._source), frame.codestreams

@@ -11,7 +11,7 @@ from xsgate.gateway.budget import check_budget, check_passed_on
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import DEFAULT_INPUT, Job
-from xsgate.gateway.media import CodestreamSource, Frame, Source, open_source
+from xsgate.gateway.media import CodestreamSource, Frame, Source, mending, open_source
 from xsgate.gateway.media.base import CodedLineSource, SilenceError
 from xsgate.gateway.media.names import is_live
 from xsgate.gateway.profile import Profile
@@ -98,6 +98,17 @@ def _coded_input(job: Job, source: CodestreamSource, first: Frame | None, events
 def _passed_on(
     job: Job, source: Source, first: Frame | None, header: bytes, size: int, events: Events
 ) -> Input:
+    if codec.info(header).temporal and (source.live or not first or not mending.stands_alone(first)):
+        fault = (
+            "is live, and its frames may have to be repeated or dropped"
+            if source.live
+            else "begins with one that needs an earlier one"
+        )
+        raise UserError(
+            f"{shown_address(job.profile.input or '')} cannot be passed on as it is: its pictures are "
+            f"predicted from one another (TDC), and it {fault}. "
+            "Pipe it through xsgate decode, so that it is coded again."
+        )
     video = first.video if first else source.video
     profile = job.profile.replace(
         video=video, codec=Coding(bitrate=float(size * 8 * video.fields * video.rate))

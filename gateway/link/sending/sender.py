@@ -221,7 +221,7 @@ class Sender(Pipeline):
             self._native.join()
 
     def latest_codestream(self) -> bytes | None:
-        return self._native.latest_codestream()
+        return self._native.preview() if self._input.info.temporal else self._native.latest_codestream()
 
     def _sent(self) -> tuple[int, int]:
         counters = self._native.counters()

@@ -76,7 +76,8 @@ class SenderWatch:
         left = {name: round(counters[name] * share) for name in ("parity", "parity_bytes")}
         left["bytes"] = counters["bytes"] - counters["unsent_bytes"]
         measured = report.of_traffic(left, packets, seconds, ipv6) | {
-            "frames": {"sent": max(0, counters["frames"] - unsent), "dropped": unsent},
+            "frames": {"sent": max(0, counters["frames"] - unsent), "dropped": unsent}
+            | ({"refreshes": counters["refreshes"]} if counters["refreshes"] else {}),
             "packets": {"sent": packets, "dropped": counters["unsent"]},
             "paths": report.of_paths(self._outlets, counters["paths"]),
             "latency": {"stages": {name: counters[name] for name in ("encode", "pacing")}},

@@ -1,12 +1,13 @@
 """Codes and decodes whole frames, for files. Links work slice by slice instead."""
 
 from dataclasses import replace
-from typing import Any
 
 from xsgate import codec
+from xsgate.codec.header_writer import with_size
 from xsgate.gateway import capacity, planning
 from xsgate.gateway.errors import UserError
-from xsgate.gateway.media.base import Frame, Planes
+from xsgate.gateway.media import mending
+from xsgate.gateway.media.base import Frame, Notify, Planes
 from xsgate.gateway.media.conversion import colour, fields
 from xsgate.gateway.media.conversion.converter import Converter, to_av
 from xsgate.gateway.profile import Profile
@@ -18,26 +19,23 @@ class FrameEncoder:
     def __init__(self, profile: Profile, bayer: str | None = None) -> None:
         self.bayer = bayer
         self._video = profile.video
-        self._settings: dict[str, Any] = planning.encoder_settings(profile, bayer) | {
-            "threads": capacity.most_threads(profile)
-        }
         self._converter = Converter()
-        planning.plan(profile, bayer)
+        format, settings = planning.plan(profile, bayer).format, planning.encoder_settings(profile, bayer)
+        self._encoders = [
+            codec.Encoder(format, threads=capacity.most_threads(profile), **settings)
+            for _ in range(self._video.fields)
+        ]
 
     def encode(self, frame: Frame) -> Frame:
         video, planes = self._video, frame.planes
         if colour.differs(frame.video, video):
             planes = self._convert(frame)
         try:
-            codestreams = [
-                codec.encode(
-                    list(picture), depth=video.depth, rgb=video.rgb, bayer=self.bayer, **self._settings
-                )
-                for picture in fields.split(planes, video)
-            ]
+            pictures = zip(self._encoders, fields.split(planes, video), strict=True)
+            codestreams = [with_size(encoder.push(picture)) for encoder, picture in pictures]
         except ValueError as error:
             raise UserError(f"Frame {frame.index + 1}: {error}") from None
-        return replace(frame, video=video, planes=planes, codestreams=codestreams)
+        return replace(frame, video=video, planes=planes, codestreams=codestreams, after_gap=False)
 
     def _convert(self, frame: Frame) -> Planes:
         source, target = frame.video, self._video
@@ -54,14 +52,34 @@ class FrameEncoder:
         return fields.weave(pictures, target)
 
 
-def decode_frame(frame: Frame, threads: int = 1, scale: int = 1) -> Frame:
-    """The frame with its planes, at a half or a quarter of its size if `scale` is 2 or 4."""
-    try:
-        pictures = [codec.decode(data, threads=threads, scale=scale) for data in frame.codestreams]
-    except ValueError as error:
-        raise UserError(f"Frame {frame.index + 1}: {error}") from None
-    video = frame.video
-    if scale > 1:
-        rows, columns = pictures[0].planes[0].shape
-        video = video.replace(size=f"{columns}x{rows * video.fields}")
-    return replace(frame, video=video, planes=fields.weave([picture.planes for picture in pictures], video))
+class FrameDecoder:
+    """Gives the frames of one stream their planes, at 1/scale of their size."""
+
+    def __init__(self, threads: int = 1, scale: int = 1, notify: Notify = lambda message: None) -> None:
+        self._scale, self._notify = scale, notify
+        self._decoders = [codec.Decoder(threads=threads, scale=scale) for _ in range(2)]
+        self._recovering = False
+
+    def decode(self, frame: Frame) -> Frame:
+        decoders = self._decoders[: len(frame.codestreams)]
+        if mending.depends_on_a_gap(frame):
+            for decoder in decoders:
+                decoder.reset()
+        try:
+            pictures = [each.decode(data) for each, data in zip(decoders, frame.codestreams, strict=True)]
+        except ValueError as error:
+            raise UserError(f"Frame {frame.index + 1}: {error}") from None
+        recovering = any(decoder.recovering for decoder in decoders)
+        if recovering and not self._recovering:
+            self._notify(
+                f"From frame {frame.index + 1} the picture is wrong until it has been refreshed: "
+                "it is predicted from frames that are missing (TDC)."
+            )
+        elif self._recovering and not recovering:
+            self._notify(f"From frame {frame.index + 1} the picture is exact.")
+        self._recovering, video = recovering, frame.video
+        if self._scale > 1:
+            rows, columns = pictures[0].planes[0].shape
+            video = video.replace(size=f"{columns}x{rows * video.fields}")
+        planes = fields.weave([picture.planes for picture in pictures], video)
+        return replace(frame, video=video, planes=planes, recovering=recovering)

@@ -5,6 +5,7 @@ import secrets
 import time
 from typing import Any
 
+from xsgate import codec
 from xsgate.gateway import _native, sdi
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.figures import merge
@@ -49,6 +50,8 @@ class SdiSink(CodestreamSink, LineSink):
 
     def write(self, frame: Frame) -> None:
         video, channels = frame.video, 0 if frame.audio is None else frame.audio.shape[1]
+        if frame.codestreams and codec.info(frame.codestreams[0]).temporal:
+            raise UserError("SDI cannot carry temporal coding (TDC). Use another codec.profile.")
         self._check_size(frame, channels)
         if (video, channels) != self._described:
             self._described = video, channels

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from xsgate.gateway.media import audio, byte_files
+from xsgate.gateway.media import audio, byte_files, mending
 from xsgate.gateway.media.base import Frame, Options
 from xsgate.gateway.media.sinks.recording import RecordingSink
 from xsgate.transport import mp4
@@ -31,7 +31,9 @@ class Mp4Sink(RecordingSink):
         if self._channels and frame.audio is not None:
             pcm = audio.to_pcm(audio.with_channels(frame.audio, self._channels), _AUDIO_BITS)
         start = self._place_audio(frame, index)
-        self._output.write(header + self._muxer.frame(index, frame.codestreams, start, pcm))
+        self._output.write(
+            header + self._muxer.frame(index, frame.codestreams, start, pcm, mending.stands_alone(frame))
+        )
 
     def close(self) -> None:
         self._output.close()

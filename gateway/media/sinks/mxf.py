@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from xsgate.gateway.media import audio, byte_files
+from xsgate.codec.splicing import stands_alone
+from xsgate.gateway.media import audio, byte_files, mending
 from xsgate.gateway.media.base import Frame, Options, Samples
 from xsgate.gateway.media.sinks.recording import RecordingSink
 from xsgate.transport import mxf, timecode
@@ -35,10 +36,11 @@ class MxfSink(RecordingSink):
             self._muxer = mxf.Muxer(self._contents(frame, boxes))
             header = self._muxer.header()
         lost = min(index - self._next, round(self.longest_gap * frame.video.rate))
-        pictures = [*[self._before] * lost, frame.codestreams]
+        pictures = [*[mending.repeated(self._before) if lost else ()] * lost, frame.codestreams]
         self._intact = False
         for codestreams, samples in zip(pictures, self._audio(frame, index, len(pictures)), strict=True):
-            self._output.write(header + self._muxer.frame(codestreams, _tracks(samples)))
+            key = all(map(stands_alone, codestreams))
+            self._output.write(header + self._muxer.frame(codestreams, _tracks(samples), key))
         self._intact, self._before, self._next = True, frame.codestreams, index + 1
 
     def _contents(self, frame: Frame, boxes: Boxes) -> mxf.Contents:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from xsgate.gateway import _native
-from xsgate.gateway.media import audio, byte_files, endpoints, srt
+from xsgate.gateway.media import audio, byte_files, endpoints, mending, srt
 from xsgate.gateway.media.audio import SAMPLE_RATE
 from xsgate.gateway.media.base import Frame, Options
 from xsgate.gateway.media.names import scheme
@@ -38,7 +38,15 @@ class _TsSink(RecordingSink):
             self._muxer = mpegts.Muxer(math.ceil(channels / st302.MAX_CHANNELS))
         size = video.width, video.height // video.fields
         self._put(
-            self._muxer.frame(index, video.rate, size, boxes, frame.codestreams, self._audio(frame, index)),
+            self._muxer.frame(
+                index,
+                video.rate,
+                size,
+                boxes,
+                frame.codestreams,
+                self._audio(frame, index),
+                mending.stands_alone(frame),
+            ),
             video.rate,
         )
 

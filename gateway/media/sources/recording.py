@@ -10,6 +10,7 @@ from typing import NamedTuple
 from xsgate import codec
 from xsgate.gateway import colour_labels, declarations
 from xsgate.gateway.errors import UserError
+from xsgate.gateway.media import mending
 from xsgate.gateway.media.base import DEFAULT_VIDEO, CodestreamSource, Frame, Options
 from xsgate.gateway.media.sources import endings
 from xsgate.gateway.media.sources.audio_tracks import AudioTracks
@@ -39,6 +40,7 @@ class _Whole(NamedTuple):
     duration: Fraction
     video: Video
     codestreams: list[bytes]
+    number: int
 
 
 def codestreams_in(data: bytes) -> list[bytes]:
@@ -69,6 +71,7 @@ class RecordedSource(CodestreamSource):
         self._selection = Selection(name, options, self._tell)
         self._rate: Fraction | None = None  # if the container states it exactly
         self._index = 0
+        self._last_number, self._after_gap = -1, False
         self._described: object = None
         self._items = self._passes()
         self._tracks = AudioTracks(Splicer[_Content](streamed=True).join(self._items), self.live, self._tell)
@@ -123,11 +126,11 @@ class RecordedSource(CodestreamSource):
             early += islice(pictures, 3)
             self._rate = _rate_of([picture.time for picture in early], stated)
         end = Fraction(0)
-        for picture in chain(early, pictures):
+        for number, picture in enumerate(chain(early, pictures)):
             video = self._describe(*picture.content)
             time = end if picture.time is None else picture.time
             end = time + 1 / video.rate
-            yield _Whole(time, 1 / video.rate, video, picture.content[1])
+            yield _Whole(time, 1 / video.rate, video, picture.content[1], number)
 
     def _describe(self, boxes: Boxes, codestreams: list[bytes]) -> Video:
         """The container is believed only on the rate, the order of the fields and the colour."""
@@ -181,7 +184,10 @@ class RecordedSource(CodestreamSource):
         self.video, self._index = whole.video, self._index + 1
         playhead.moment += whole.duration
         audio = self._tracks.take(start, playhead.sample())
-        return Frame(whole.video, codestreams=whole.codestreams, index=self._index - 1, audio=audio)
+        step, self._last_number = whole.number - self._last_number, whole.number
+        codestreams = whole.codestreams if step else mending.repeated(whole.codestreams)
+        after_gap, self._after_gap = bool(step and (step > 1 or lost or self._after_gap)), not step
+        return Frame(whole.video, (), codestreams, self._index - 1, audio=audio, after_gap=after_gap)
 
     def close(self) -> None:
         self._items.close()

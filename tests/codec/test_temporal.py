@@ -1,0 +1,233 @@
+"""Temporal differential coding (TDC)."""
+
+import hashlib
+import itertools
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.codec.pictures import KINDS, encode, picture, psnr, push_in_pieces, raw, same
+from xsgate import codec
+from xsgate.codec import Format, splicing
+
+RGB = Format(256, 64, "4:4:4", 8, rgb=True)
+TDC = {"profile": "TDC444.12", "bpp": 3}
+
+
+def clip(format, count, kind="scene", seed=0):
+    """A still picture whose left third scrolls."""
+    still = picture(format, kind, seed)
+    for index in range(count):
+        planes = [plane.copy() for plane in still]
+        for plane in planes:
+            third = plane[:, : plane.shape[1] // 3]
+            third[:] = np.roll(third, 3 * index, axis=0)
+        yield planes
+
+
+def coded(format, frames, **settings):
+    encoder = codec.Encoder(format, **TDC | settings)
+    return [encoder.push(planes) for planes in frames]
+
+
+def decoded(codestreams, **options):
+    decoder = codec.Decoder(**options)
+    return [decoder.decode(data).planes for data in codestreams]
+
+
+def random_sequence(seed):
+    random = np.random.default_rng(seed)
+    sampling = random.choice(["4:0:0", "4:2:0", "4:2:2", "4:4:4"])
+    width, height = (2 * int(random.integers(*span)) for span in ((32, 300), (4, 50)))
+    format = Format(
+        width, height, sampling, random.choice([8, 10, 12]), sampling == "4:4:4" and seed % 2 == 0
+    )
+    settings = {
+        "profile": "TDCMLS444.12" if seed % 5 == 0 else "TDC444.12",
+        "bpp": float(random.uniform(5, 12) if width < 200 else random.uniform(2, 8)),
+        "levels": [(5, 2), (5, 1), (4, 1), (4, 0), (3, 0)][random.integers(3 if sampling == "4:2:0" else 5)],
+        "preset": random.choice(["quality", "fast"]),
+        "quantiser": random.choice(["uniform", "deadzone"]),
+        "signs": random.choice(["separate", "inline"]),
+        "refresh": int(random.integers(2, 9)),
+    }
+    frames = [*clip(format, 5, random.choice(KINDS), seed), *clip(format, 2, random.choice(KINDS), seed + 1)]
+    return format, frames, settings
+
+
+@pytest.fixture
+def third_edition_decoder(tmp_path):
+    """It takes codestreams, each behind its length in four bytes, and gives planes of 16-bit samples."""
+    program = Path(os.environ.get("JXS_PEERS", ""), "jxs3_decoder")
+    if not program.exists():
+        pytest.skip("JXS_PEERS has no jxs3_decoder, built on the third edition's reference library")
+
+    def decode(codestreams):
+        (tmp_path / "in").write_bytes(b"".join(len(data).to_bytes(4) + data for data in codestreams))
+        subprocess.run([program, tmp_path / "in", tmp_path / "out"], check=True, timeout=60)
+        return np.fromfile(tmp_path / "out", "<u2")
+
+    return decode
+
+
+def samples(pictures):
+    return np.concatenate([plane.ravel() for planes in pictures for plane in planes])
+
+
+def test_reference_sequences_decode_to_their_hashes(shared, simd_levels):
+    folder = shared / "vectors/tdc"
+    for vector, level, threads in itertools.product(
+        json.loads((folder / "md5.json").read_text())["vectors"], codec._native.simd_levels(), (1, 3)
+    ):
+        codec._native.use_simd(level)
+        pictures = decoded(codec.split((folder / vector["file"]).read_bytes()), threads=threads)
+        hashes = [hashlib.md5(raw(planes)).hexdigest() for planes in pictures]
+        assert hashes == vector["frame_md5"], (vector["file"], level, threads)
+
+
+def test_reference_decoder_agrees(third_edition_decoder):
+    for seed in range(60):
+        format, frames, settings = random_sequence(seed)
+        stream = coded(format, frames, **settings)
+        assert np.array_equal(third_edition_decoder(stream), samples(decoded(stream))), (
+            seed,
+            format,
+            settings,
+        )
+
+
+def test_reference_decoder_takes_chigh_and_spliced_pictures(third_edition_decoder):
+    stream = [encode(RGB, picture(RGB), profile="CHigh444.12")]
+    assert np.array_equal(third_edition_decoder(stream), samples(decoded(stream)))
+    stream, follower = coded(RGB, clip(RGB, 4)), splicing.Follower()
+    assert all(follower.follow(data) for data in stream[:2])
+    cut = [follower.whole_picture(), splicing.unchanged_picture(stream[1]), *stream[2:]]
+    expected = decoded(stream)
+    assert np.array_equal(third_edition_decoder(cut), samples([expected[1], *expected[1:]]))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_all_ways_of_coding_agree(simd_levels, seed):
+    format, frames, settings = random_sequence(seed)
+    stream = coded(format, frames, **settings)
+    pictures = decoded(stream)
+    if settings["profile"] == "TDCMLS444.12":
+        assert all(map(same, pictures, frames))
+    else:
+        assert {len(data) for data in stream} == {codec.plan(format, **settings).size}
+    for _ in simd_levels():
+        encoder = codec.Encoder(format, **settings)
+        assert [b"".join(push_in_pieces(encoder, planes, itertools.repeat(6))) for planes in frames] == stream
+        assert all(map(same, decoded(stream, threads=2), pictures))
+    decoder, joined = codec.Decoder(), b"".join(stream)
+    lines = [each for at in range(0, len(joined), 777) for each in decoder.feed(joined[at : at + 777])]
+    assert np.array_equal(np.vstack([each.planes[0] for each in lines]), np.vstack([p[0] for p in pictures]))
+
+
+def test_threads_change_nothing():
+    format = Format(128, 1040, "4:2:2", 10)
+    frames = list(clip(format, 5))
+    stream = coded(format, frames, bpp=5)
+    assert coded(format, frames, bpp=5, threads=3) == stream
+    pictures, decoder = decoded(stream), codec.Decoder(threads=3)
+    assert all(map(same, decoded(stream, threads=4), pictures))
+    for data, planes in zip(stream, pictures, strict=True):
+        lines = [each for part in (data[:999], data[999:-4000], data[-4000:]) for each in decoder.feed(part)]
+        assert np.array_equal(np.vstack([each.planes[0] for each in lines]), planes[0])
+
+
+@pytest.mark.parametrize("scale", [2, 4])
+def test_proxies_follow_the_stream(scale):
+    frames = list(clip(RGB, 4))
+    stream = coded(RGB, frames, profile="TDCMLS444.12")
+    alone = codec.decode(encode(RGB, frames[-1], profile="MLS.12"), scale=scale)
+    assert same(decoded(stream, scale=scale)[-1], alone.planes)
+
+
+def test_a_picture_that_needs_the_one_before_is_refused():
+    first, second = coded(RGB, clip(RGB, 2))
+    assert same(codec.decode(first).planes, decoded([first])[0])
+    for partial in (False, True):
+        with pytest.raises(codec.CodestreamError, match=r"codec\.Decoder"):
+            codec.decode(second, partial=partial)
+    assert (splicing.stands_alone(first), splicing.stands_alone(second)) == (True, False)
+    assert encode(RGB, next(clip(RGB, 1)), **TDC) == encode(RGB, next(clip(RGB, 1)), **TDC) == first
+    assert (codec.info(first).profile, codec.info(first).fbblevel) == ("TDC444.12", "FbblevFull")
+
+
+@pytest.mark.parametrize("format", [RGB, Format(4200, 16, "4:2:0", 8), Format(9000, 8, "4:2:2", 10)])
+@pytest.mark.parametrize("refresh", [2, 7, 23])
+def test_a_late_decoder_is_exact_after_the_refresh_period(format, refresh):
+    stream = coded(format, clip(format, refresh + 4), refresh=refresh)
+    truth = decoded(stream)
+    for start in (2, 4):
+        decoder = codec.Decoder()
+        for index in range(start, start + refresh):
+            planes = decoder.decode(stream[index]).planes
+            assert decoder.recovering or same(planes, truth[index])
+            assert decoder.recovering or index > start
+        assert not decoder.recovering
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_lost_slice_lasts_until_it_is_refreshed(threads):
+    format = Format(256, 160, "4:4:4", 8, rgb=True)
+    stream = coded(format, clip(format, 9), refresh=6)
+    truth, decoder, ends = decoded(stream), codec.Decoder(threads=threads), codec.slice_ends(stream[2])
+    stream[2] = stream[2][: ends[4] + 50] + stream[2][ends[5] :]
+    states = []
+    for data, expected in zip(stream, truth, strict=True):
+        planes = decoder.decode(data, partial=True).planes
+        states.append(decoder.recovering)
+        assert same([plane[:72] for plane in planes], [plane[:72] for plane in expected])
+        assert same(planes, expected) or decoder.recovering
+    assert states[:4] + states[-1:] == [False, False, True, True, False]
+
+
+def test_a_refresh_or_an_abandoned_picture_starts_afresh():
+    encoder, planes = codec.Encoder(RGB, **TDC), picture(RGB)
+    alone = [splicing.stands_alone(encoder.push(planes)) for _ in range(2)]
+    encoder.refresh()
+    alone += [splicing.stands_alone(encoder.push(planes)) for _ in range(2)]
+    encoder.push([plane[:40] for plane in planes])
+    encoder.reset()
+    assert [*alone, splicing.stands_alone(encoder.push(planes))] == [True, False, True, False, True]
+
+
+@pytest.mark.parametrize("preset", ["quality", "fast"])
+def test_a_still_picture_sharpens_and_stays_sharp(preset):
+    format = Format(1024, 64, "4:4:4", 8, rgb=True)
+    planes = picture(format, "scene")
+    scores = [psnr(planes, each, 8) for each in decoded(coded(format, [planes] * 70, bpp=2, preset=preset))]
+    assert scores[15] > 50
+    assert min(np.diff(np.minimum(scores, 60))) >= 0
+
+
+def test_a_stream_can_be_cut_once_its_frame_buffer_is_known():
+    stream, follower = coded(RGB, clip(RGB, 10), refresh=5), splicing.Follower()
+    known = next(index for index in range(2, 10) if follower.follow(stream[index]))
+    assert 2 < known < 7
+    cut = [follower.whole_picture(), splicing.unchanged_picture(stream[known]), *stream[known + 1 :]]
+    expected = decoded(stream)
+    assert splicing.stands_alone(cut[0])
+    assert all(map(same, decoded(cut), [expected[known], *expected[known:]]))
+
+
+def test_damage_raises_nothing_but_codestream_errors():
+    stream, random = coded(RGB, clip(RGB, 3)), np.random.default_rng(1)
+    decoder, follower, refused = codec.Decoder(threads=2), splicing.Follower(), 0
+    for attempt in range(600):
+        data = bytearray(stream[attempt % 3])
+        for at in random.integers(0, 200 if attempt % 2 else len(data), 3):
+            data[at] = random.integers(256)
+        follower.follow(data)
+        try:
+            decoder.decode(data, partial=attempt % 4 == 0)
+        except codec.CodestreamError:
+            refused += 1
+    assert 0 < refused < 600
+    assert all(map(same, [decoder.decode(data).planes for data in stream], decoded(stream)))

@@ -13,15 +13,16 @@ function(add_kernels name)
   add_library(xs_kernels_${name} OBJECT kernels/vector.cpp)
   target_link_libraries(xs_kernels_${name} PRIVATE xsgate_options)
   target_compile_definitions(xs_kernels_${name} PRIVATE XS_TABLE=k${name}Kernels)
-  target_compile_options(xs_kernels_${name} PRIVATE -fwrapv ${ARGN})
+  target_compile_options(xs_kernels_${name} PRIVATE -fwrapv ${ARGN}
+    # Keeps structs of vectors in registers. Copied through memory in pieces, they stall the loads that follow.
+    $<$<CXX_COMPILER_ID:GNU>:--param=sra-max-scalarization-size-Ospeed=1024>)
   target_sources(xs_codec PRIVATE $<TARGET_OBJECTS:xs_kernels_${name}>)
 endfunction()
 
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64)$")
   set(avx2 -mavx2 -mbmi -mbmi2 -mpopcnt)
   # GCC would otherwise build constants from general registers, inside the loops.
-  set(constants_from_memory $<$<CXX_COMPILER_ID:GNU>:-mtune-ctrl=^inter_unit_moves_to_vec>)
-  add_kernels(Avx2 ${avx2} -mtune=haswell ${constants_from_memory})
+  add_kernels(Avx2 ${avx2} -mtune=haswell $<$<CXX_COMPILER_ID:GNU>:-mtune-ctrl=^inter_unit_moves_to_vec>)
   if(XSGATE_EMULATE_AVX512)
     add_kernels(Avx512 ${avx2} -w -Wno-psabi -include ${PROJECT_SOURCE_DIR}/tests/codec/native/emulated_avx512.h)
     target_compile_definitions(xs_codec PRIVATE XS_EMULATED_AVX512)

@@ -110,6 +110,7 @@ XS_INLINE I16 multiply_fraction(I16 a, I16 b) { return I16(_mm256_mulhrs_epi16(N
 XS_INLINE U16 magnitude(I16 a) { return U16(_mm256_abs_epi16(Native(a))); }
 XS_INLINE U16 multiply_high(U16 a, U16 b) { return U16(_mm256_mulhi_epu16(Native(a), Native(b))); }
 XS_INLINE U8 subtract_to_zero(U8 a, U8 b) { return U8(_mm256_subs_epu8(Native(a), Native(b))); }
+XS_INLINE U16 subtract_to_zero(U16 a, U16 b) { return U16(_mm256_subs_epu16(Native(a), Native(b))); }
 XS_INLINE U64 sum_eights(U8 a) { return U64(_mm256_sad_epu8(Native(a), Native{})); }
 XS_INLINE U8 read_table(const uint8_t* table) {
   return U8(_mm256_broadcastsi128_si256(read<__m128i>(table)));

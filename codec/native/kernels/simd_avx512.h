@@ -26,8 +26,8 @@ XS_INLINE Pair unzip(U16 a, U16 b) { return deinterleave(I32(a), I32(b)); }
 XS_INLINE U8 unzipped_to_bytes(I32 a, I32 b, I32 c, I32 d) {
   const Native bytes = _mm512_packus_epi16(_mm512_packus_epi32(Native(a), Native(b)),
                                            _mm512_packus_epi32(Native(c), Native(d)));
-  return U8(
-      _mm512_permutexvar_epi32(pattern<Native, int32_t>([](int i) { return i % 4 * 4 + i / 4; }), bytes));
+  const Native order = pattern<Native, int32_t>([](int i) { return i % 4 * 4 + i / 4; });
+  return U8(_mm512_permutexvar_epi32(order, bytes));
 }
 
 XS_INLINE void write_interleaved(void* address, Pair pair) {
@@ -67,8 +67,9 @@ XS_INLINE ShortPair read_deinterleaved(const uint16_t* from) {
   const Native order = pattern<Native, uint8_t>([](int i) { return i % 8 / 2 * 4 + i % 16 / 8 * 2 + i % 2; });
   const Native a = _mm512_shuffle_epi8(read<Native>(from), order);
   const Native b = _mm512_shuffle_epi8(read<Native>(from + kBlock), order);
-  return {U16(_mm512_permutex2var_epi64(a, pattern<Native, int64_t>([](int i) { return 2 * i; }), b)),
-          U16(_mm512_permutex2var_epi64(a, pattern<Native, int64_t>([](int i) { return 2 * i + 1; }), b))};
+  const I64 even = pattern<I64, int64_t>([](int i) { return 2 * i; });
+  return {U16(_mm512_permutex2var_epi64(a, Native(even), b)),
+          U16(_mm512_permutex2var_epi64(a, Native(even + 1), b))};
 }
 
 XS_INLINE Pair read_deinterleaved(const int32_t* from) {
@@ -85,9 +86,8 @@ XS_INLINE ShortPair interleave(ShortPair pair) {
 }
 XS_INLINE void write_interleaved(int32_t* to, Quad quad) {
   const auto pick = [](I32 a, I32 b, int from) {
-    return I32(_mm512_permutex2var_epi32(
-        Native(a), Native(pattern<I32, int32_t>([](int i) { return i / 2 + i % 2 * 16; }) + from),
-        Native(b)));
+    const I32 order = pattern<I32, int32_t>([](int i) { return i / 2 + i % 2 * 16; }) + from;
+    return I32(_mm512_permutex2var_epi32(Native(a), Native(order), Native(b)));
   };
   for (int half = 0; half < 2; ++half) {
     write_interleaved(to + half * kBlock, Pair{pick(quad.phase[0], quad.phase[2], 8 * half),
@@ -98,8 +98,8 @@ XS_INLINE void write_interleaved(int32_t* to, Quad quad) {
 XS_INLINE U8 to_bytes(Quad quad) {
   const Native bytes = _mm512_packus_epi16(_mm512_packs_epi32(Native(quad.phase[0]), Native(quad.phase[1])),
                                            _mm512_packs_epi32(Native(quad.phase[2]), Native(quad.phase[3])));
-  return U8(
-      _mm512_shuffle_epi8(bytes, pattern<Native, uint8_t>([](int i) { return i % 4 * 4 + i / 4 % 4; })));
+  const Native order = pattern<Native, uint8_t>([](int i) { return i % 4 * 4 + i / 4 % 4; });
+  return U8(_mm512_shuffle_epi8(bytes, order));
 }
 
 // A byte for each 32-bit lane.
@@ -117,6 +117,7 @@ XS_INLINE I16 multiply_fraction(I16 a, I16 b) { return I16(_mm512_mulhrs_epi16(N
 XS_INLINE U16 magnitude(I16 a) { return U16(_mm512_abs_epi16(Native(a))); }
 XS_INLINE U16 multiply_high(U16 a, U16 b) { return U16(_mm512_mulhi_epu16(Native(a), Native(b))); }
 XS_INLINE U8 subtract_to_zero(U8 a, U8 b) { return U8(_mm512_subs_epu8(Native(a), Native(b))); }
+XS_INLINE U16 subtract_to_zero(U16 a, U16 b) { return U16(_mm512_subs_epu16(Native(a), Native(b))); }
 XS_INLINE U64 sum_eights(U8 a) { return U64(_mm512_sad_epu8(Native(a), Native{})); }
 
 // A table of 16 bytes, and its entries by index; an index with its top bit set gives zero.

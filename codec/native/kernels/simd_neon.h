@@ -79,6 +79,7 @@ XS_INLINE U16 multiply_high(U16 a, U16 b) {
   return U16(vuzp2q_u16(uint16x8_t(low), uint16x8_t(vmull_high_u16(uint16x8_t(a), uint16x8_t(b)))));
 }
 XS_INLINE U8 subtract_to_zero(U8 a, U8 b) { return U8(vqsubq_u8(uint8x16_t(a), uint8x16_t(b))); }
+XS_INLINE U16 subtract_to_zero(U16 a, U16 b) { return U16(vqsubq_u16(uint16x8_t(a), uint16x8_t(b))); }
 XS_INLINE U64 sum_eights(U8 a) { return U64(vpaddlq_u32(vpaddlq_u16(vpaddlq_u8(uint8x16_t(a))))); }
 XS_INLINE U8 read_table(const uint8_t* table) { return read<U8>(table); }
 XS_INLINE U8 look_up(U8 table, U8 index) { return U8(vqtbl1q_u8(uint8x16_t(table), uint8x16_t(index))); }

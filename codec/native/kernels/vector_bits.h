@@ -77,34 +77,61 @@ class BitSink {
   unsigned held_ = 0;
 };
 
-// Calls visit(group) for the first group of every `kUnits` units in which a byte is above `floor`, or with
-// kAbove false, in which none is.
+// Of 64 units from `first` on, a bit for the first of every `kUnits` in which a byte is above `floor`, or
+// with kAbove false, in which none is.
+template <bool kAbove, int kUnits>
+XS_INLINE uint64_t find_units(const uint8_t* bytes, size_t first, size_t groups, int floor) {
+  const size_t count = lesser<size_t>((groups - first + kUnitGroups - 1) / kUnitGroups, 64);
+  uint64_t empty = 0;
+#pragma GCC unroll 1
+  for (size_t unit = 0; unit < count; unit += kUnitsPerVector) {
+    const U8 block = read<U8>(bytes + first + unit * kUnitGroups);
+    empty |= uint64_t{zero_eights(
+                 __builtin_constant_p(floor) && !floor ? block : subtract_to_zero(block, bytes_of(floor)))}
+             << unit;
+  }
+  const uint64_t present = ~uint64_t{0} >> (64 - count);
+  uint64_t above = ~empty & present;
+  if (kUnits == 2) above |= above >> 1;
+  return (kAbove ? above : ~above) & present & (kUnits == 2 ? 0x55 * kEachByte : present);
+}
+
+XS_INLINE size_t take_lowest_unit(uint64_t& units, size_t first) {
+  const size_t unit = unsigned(__builtin_ctzll(units));
+  units &= units - 1;
+  return first + unit * kUnitGroups;
+}
+
+// Calls visit(group) with the first group of each unit that is found.
 template <bool kAbove, int kUnits, typename Visit>
 XS_INLINE void for_each_unit(const uint8_t* bytes, size_t groups, int floor, Visit visit) {
   for (size_t first = 0; first < groups; first += 64 * kUnitGroups) {
-    const size_t count = lesser<size_t>((groups - first + kUnitGroups - 1) / kUnitGroups, 64);
-    uint64_t empty = 0;
-    for (size_t unit = 0; unit < count; unit += kUnitsPerVector) {
-      const U8 block = read<U8>(bytes + first + unit * kUnitGroups);
-      empty |= uint64_t{zero_eights(
-                   __builtin_constant_p(floor) && !floor ? block : subtract_to_zero(block, bytes_of(floor)))}
-               << unit;
-    }
-    const uint64_t present = ~uint64_t{0} >> (64 - count);
-    uint64_t above = ~empty & present;
-    if (kUnits == 2) above |= above >> 1;
-    for (uint64_t left = (kAbove ? above : ~above) & present & (kUnits == 2 ? 0x55 * kEachByte : present);
-         left; left &= left - 1)
-      visit(first + size_t(unsigned(__builtin_ctzll(left))) * kUnitGroups);
+    for (uint64_t left = find_units<kAbove, kUnits>(bytes, first, groups, floor); left;)
+      visit(take_lowest_unit(left, first));
   }
 }
 
-// The same for runs of kLanes groups, which may be less than a unit or more.
-template <bool kAbove, typename Visit>
-XS_INLINE void for_each_run(const uint8_t* bytes, size_t groups, int floor, Visit visit) {
-  for_each_unit<kAbove, (kLanes > kUnitGroups ? 2 : 1)>(bytes, groups, floor, [&](size_t group) XS_LAMBDA {
-    for (int part = 0; part < kUnitGroups; part += kLanes) visit(group + part);
-  });
+// A run is kLanes groups, which may be less than a unit or more.
+constexpr int kUnitsPerRun = kLanes > kUnitGroups ? 2 : 1;
+
+// Calls finish(group, begin(group)) for each run of the units that have a byte above `floor`. The next run is
+// begun before the last is finished, so that the processor has work while either waits for a result.
+template <typename Begin, typename Finish>
+XS_INLINE void overlap_runs(const uint8_t* bytes, size_t groups, int floor, Begin begin, Finish finish) {
+  for (size_t first = 0; first < groups; first += 64 * kUnitGroups) {
+    uint64_t left = find_units<true, kUnitsPerRun>(bytes, first, groups, floor);
+    if (!left) continue;
+    size_t group = take_lowest_unit(left, first);
+    auto begun = begin(group);
+    const auto half_done = [&] { return kLanes < kUnitGroups && group % kUnitGroups == 0; };
+    while (left || half_done()) {
+      const size_t next_group = half_done() ? group + kLanes : take_lowest_unit(left, first);
+      auto next = begin(next_group);
+      finish(group, begun);
+      group = next_group, begun = next;
+    }
+    finish(group, begun);
+  }
 }
 
 XS_INLINE int units_of(unsigned groups) { return (groups + kUnitGroups - 1) / kUnitGroups; }

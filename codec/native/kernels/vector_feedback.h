@@ -20,7 +20,7 @@ void add_share(const int16_t* coefficients, const int16_t* errors, int units, in
 
 template <bool kUniform>
 void settle_as(const Settle job) {
-  const I16 most = I16(words_of(kMostError)), below_step = I16(words_of((1 << job.truncation) - 1));
+  const I16 most = I16(words_of(kMostError)), step = I16(words_of(1 << job.truncation));
   const I16 dead_zone = I16(words_of(job.dead_zone)), shares = I16(words_of(job.share));
   const auto limited = [&](I16 errors) XS_LAMBDA { return U16(greater(lesser(errors, most), -most)); };
   const size_t groups = job.units * kUnitGroups;
@@ -30,27 +30,35 @@ void settle_as(const Settle job) {
     if (kLanes <= kUnitGroups || group + kUnitGroups < groups)
       write(line + group * kGroupSize + kBlock, vectors.odd);
   };
-  for_each_run<false>(job.counts, groups, job.truncation, [&](size_t group) XS_LAMBDA {
-    const int16_t* const from = job.coefficients + group * kGroupSize;
-    put(job.errors, group, {limited(read<I16>(from)), limited(read<I16>(from + kBlock))});
-    put(job.restored, group, ShortPair{});
+  for_each_unit<false, kUnitsPerRun>(job.counts, groups, job.truncation, [&](size_t first) XS_LAMBDA {
+    for (size_t group = first; group < first + kUnitGroups; group += kLanes) {
+      const int16_t* const from = job.coefficients + group * kGroupSize;
+      put(job.errors, group, {limited(read<I16>(from)), limited(read<I16>(from + kBlock))});
+      put(job.restored, group, ShortPair{});
+    }
   });
-  for_each_run<true>(job.counts, groups, job.truncation, [&](size_t group) XS_LAMBDA {
-    const Quantiser<kUniform> quantiser(
-        job.truncation,
-        U32(subtract_to_zero(U8(read_as_lanes(job.counts + group)), U8(U32{} + job.truncation))));
-    const auto restore = [&](I16 wanted) XS_LAMBDA {
-      I16 magnitudes = I16(magnitude(wanted));
-      magnitudes = greater(magnitudes - (dead_zone & ~(magnitudes > below_step)), I16{});
-      return with_sign_of(quantiser.restore(quantiser.minus_value(U16(magnitudes))), wanted);
-    };
+
+  const auto restore = [&](const Quantiser<kUniform>& quantiser, I16 wanted) XS_LAMBDA {
+    const U16 magnitudes = magnitude(wanted);
+    const U16 lessened = subtract_to_zero(magnitudes, U16(dead_zone & (I16(magnitudes) < step)));
+    return with_sign_of(quantiser.restore(quantiser.minus_value(lessened)), wanted);
+  };
+  struct Run {
+    Quantiser<kUniform> quantiser;
+    U16 even, even_errors, given_odd;
+  };
+  const auto settle_even = [&](size_t group) XS_LAMBDA {
+    const Quantiser<kUniform> quantiser(job.truncation, planes_of(job.counts + group, job.truncation));
     const ShortPair given = read_deinterleaved(job.coefficients + group * kGroupSize);
-    const U16 even = restore(I16(given.even)), even_errors = limited(I16(given.even - even));
-    // A 64-bit lane holds the even coefficients of a run.
-    const U16 odd =
-        restore(plus_share(I16(given.odd), I16(even_errors + U16(U64(even_errors) >> 16)), shares));
-    put(job.errors, group, interleave({even_errors, limited(I16(given.odd - odd))}));
-    put(job.restored, group, interleave({even, odd}));
+    const U16 even = restore(quantiser, I16(given.even));
+    return Run{quantiser, even, limited(I16(given.even - even)), given.odd};
+  };
+  overlap_runs(job.counts, groups, job.truncation, settle_even, [&](size_t group, const Run& run) XS_LAMBDA {
+    // A 64-bit lane holds the even ones of kSettleRun coefficients.
+    const I16 beside = I16(run.even_errors + U16(U64(run.even_errors) >> 16));
+    const U16 odd = restore(run.quantiser, plus_share(I16(run.given_odd), beside, shares));
+    put(job.errors, group, interleave({run.even_errors, limited(I16(run.given_odd - odd))}));
+    put(job.restored, group, interleave({run.even, odd}));
   });
 }
 

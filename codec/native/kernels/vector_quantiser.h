@@ -9,6 +9,10 @@ namespace {
 
 XS_INLINE U32 in_both_halves(int word) { return U32(words_of(word)); }
 
+XS_INLINE U32 planes_of(const uint8_t* counts, int truncation) {
+  return U32(subtract_to_zero(U8(read_as_lanes(counts)), U8(U32{} + truncation)));
+}
+
 template <bool kUniform>
 class Quantiser {
  public:
@@ -36,10 +40,10 @@ class Quantiser {
  private:
   // 2^16 / (2^(n+1) - 1): repeats a value's bits downwards, as the uniform quantiser wants.
   static XS_INLINE U16 repeater(U32 planes) {
-    const U8 n = look_up(U8(planes), pattern<U8, uint8_t>([](int i) { return i % 16 / 4 * 4; }));
+    const U32 n = planes | planes << 16;  // the other bytes look up zeros
     const U8 low = pattern<U8, uint8_t>([](int i) { return 65536 / ((2 << i % 16) - 1); });
     const U8 high = pattern<U8, uint8_t>([](int i) { return 65536 / ((2 << i % 16) - 1) >> 8; });
-    return (U16(look_up(low, n)) & 0x00FF) | (U16(look_up(high, n)) & 0xFF00);
+    return U16(look_up(low, U8(n))) | U16(look_up(high, U8(n))) << 8;
   }
 
   int truncation_;

@@ -37,10 +37,25 @@ void trade_off_as(const TradeOff job) {
 
   const ErrorScale scale(job.truncation);
   const U16 sign_price = words_of(job.separate_signs ? job.bit_price : 0);
-  const I32 group_signs = I32{} + (job.separate_signs ? 0 : kGroupSize * job.bit_price);
+  const I32 group_signs = I32{} + kGroupSize * job.bit_price;
   const I32 to_eighths = I32{} + 8 * 65536 / job.bit_price;
-  for_each_run<true>(counts, groups, job.truncation, [&](size_t group) XS_LAMBDA {
-    const ShortPair magnitudes = read_magnitudes(job.coefficients + group * kGroupSize);
+  struct Run {
+    ShortPair magnitudes;
+    U32 planes;
+  };
+  const auto begin = [&](size_t group) XS_LAMBDA {
+    return Run{read_magnitudes(job.coefficients + group * kGroupSize),
+               planes_of(counts + group, job.truncation)};
+  };
+  // A run's gains become worths during the run after it.
+  I32 gains{};
+  size_t gains_group = 0;
+  const auto write_worths = [&]() XS_LAMBDA {
+    write_narrowed(worths + gains_group, lesser(greater(gains * to_eighths >> 16, I32{}), I32{} + 255));
+  };
+  overlap_runs(counts, groups, job.truncation, begin, [&](size_t group, const Run& run) XS_LAMBDA {
+    write_worths();
+    const ShortPair magnitudes = run.magnitudes;
     const auto cost = [&](U32 planes) XS_LAMBDA {
       const Quantiser<kUniform> quantiser(job.truncation, planes);
       const U16 even = quantiser.minus_value(magnitudes.even), odd = quantiser.minus_value(magnitudes.odd);
@@ -50,11 +65,12 @@ void trade_off_as(const TradeOff job) {
       return multiply_pairs(even_error, even_error) + multiply_pairs(odd_error, odd_error) -
              multiply_pairs(minus_signs, I16(sign_price));
     };
-    const U32 planes = U32(subtract_to_zero(U8(read_as_lanes(counts + group)), U8(U32{} + job.truncation)));
-    const U32 fewer = U32(subtract_to_zero(U8(planes), U8(U32{} + 1)));
-    const I32 gain = cost(fewer) - cost(planes) - ((fewer == 0) & group_signs);
-    write_narrowed(worths + group, lesser(greater(gain * to_eighths >> 16, I32{}), I32{} + 255));
+    const U32 fewer = U32(subtract_to_zero(U8(run.planes), U8(U32{} + 1)));
+    gains = cost(fewer) - cost(run.planes);
+    if (!job.separate_signs) gains -= (fewer == 0) & group_signs;
+    gains_group = group;
   });
+  write_worths();
 
   for (int group = 0; group < groups; group += kBytes) {
     const U8 all = subtract_to_zero(read<U8>(counts + group), bytes_of(job.truncation));
@@ -77,8 +93,7 @@ Fit fit_as(const int16_t* coefficients, int units, int truncation) {
   for (int group = 0; group < units * kUnitGroups; group += kLanes) {
     const ShortPair halves = read_magnitudes(coefficients + group * kGroupSize);
     const U16 exists = kLanes > kUnitGroups ? U16(first_bytes(4 * (units * kUnitGroups - group))) : ~U16{};
-    const Quantiser<kUniform> quantiser(
-        truncation, U32(subtract_to_zero(U8(read_as_lanes(counts + group)), U8(U32{} + truncation))));
+    const Quantiser<kUniform> quantiser(truncation, planes_of(counts + group, truncation));
     const auto add = [&](U16 magnitudes) XS_LAMBDA {
       const I16 telling = I16(magnitudes & exists) > I16(words_of((1 << truncation >> 1) - 1));
       const I16 error =

@@ -70,6 +70,8 @@ inline simde__m128i load_bytes(simde__m128i rest, unsigned mask, const uint8_t* 
 }  // namespace
 }  // namespace emulated
 
+#undef _mm512_madd_epi16  // its alias has the wrong parameters
+#define _mm512_madd_epi16 simde_mm512_madd_epi16
 #undef _mm512_alignr_epi32
 #undef _mm512_alignr_epi8
 #define _mm512_alignr_epi32 emulated::align<int32_t, 16>

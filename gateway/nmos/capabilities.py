@@ -60,8 +60,9 @@ def caps(port: Port, profile: Profile, bridged: bool) -> Json:
     if not limits:
         return types
     limits["meta:label"] = (
-        str(profile.video) if bridged and port.essence == "video" else f"Any {port.essence}"
+        str(profile.video) if bridged and port.essence == "video" else port.essence.capitalize()
     )
+    limits |= {"meta:enabled": True, "meta:preference": 0}
     return types | {"constraint_sets": [{_PREFIX + key: limit for key, limit in limits.items()}]}
 
 

@@ -24,6 +24,10 @@ class Interfaces:
         for address, name in sorted(found, key=lambda entry: (entry[0].is_loopback, entry[0].version)):
             if not (address.version == 6 and address.is_link_local):
                 self.name_of.setdefault(str(address), name)
+        self.macs: dict[str, str] = {}  # by name, as SDP writes them
+        for name in dict.fromkeys(self.name_of.values()):
+            with contextlib.suppress(OSError):  # it has just gone
+                self.macs[name] = sockets.hardware_address(name)
 
     def addresses(self, like: str, interface: str | None = None) -> list[str]:
         """Those of the same family."""
@@ -40,11 +44,3 @@ class Interfaces:
             if (routed := sockets.route_to(address, 5004, interface)[0]) in own:
                 return routed
         return next(iter(own), None)
-
-    def macs(self) -> dict[str, str]:
-        """By name, as SDP writes them."""
-        macs = {}
-        for name in self.name_of.values():
-            with contextlib.suppress(OSError):  # it has just gone
-                macs[name] = sockets.hardware_address(name)
-        return macs

@@ -17,11 +17,11 @@ def stream_sent(terminal: Terminal, site: Site) -> sdp.Stream | None:
     """None until the link has opened, and so knows its codestream."""
     if not (stream := _content(terminal)):
         return None
-    rtp, macs = terminal.panel.job.profile.rtp, site.interfaces.macs()
+    rtp, macs = terminal.panel.job.profile.rtp, site.interfaces.macs
     own_clock = declarations.reference_clock(rtp)
     passed_on = stream.reference_clock and not _is_own(stream.reference_clock, own_clock, macs)
     paths = []
-    for leg in [leg for leg in terminal.active.legs if leg.enabled] or terminal.active.legs:
+    for leg in terminal.active.legs:  # also one that is off, so that each stays on its own network
         host, port = leg.route.destination
         mac = macs.get(site.interfaces.name_of.get(leg.local, ""))
         free_running = (

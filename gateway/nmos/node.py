@@ -1,17 +1,23 @@
 """The node: it follows the Gateway's links, and keeps their resources and the state file up to date."""
 
 import asyncio
+import functools
 import ipaddress
+import tempfile
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Coroutine
 from pathlib import Path
+from typing import Any
 
+from xsgate.gateway import host_clock
 from xsgate.gateway.daemon.link import Link
 from xsgate.gateway.daemon.routing import Routing
 from xsgate.gateway.daemon.supervisor import Gateway
 from xsgate.gateway.errors import UserError, describe
+from xsgate.gateway.files import write_text
 from xsgate.gateway.link.events import log
 from xsgate.gateway.link.job import Job
+from xsgate.gateway.link.threads import in_thread
 from xsgate.gateway.nmos import manifests
 from xsgate.gateway.nmos import state as states
 from xsgate.gateway.nmos.catalogue import Catalogue
@@ -27,7 +33,8 @@ from xsgate.gateway.nmos.settings import Settings
 from xsgate.gateway.profile.values import Address
 from xsgate.transport import sdp, sockets
 
-_REFRESH_SECONDS = 1.0  # for what sends no word of a change: interfaces and PTP
+_CHECK_SECONDS, _REFRESH_SECONDS = 0.5, 10.0
+_SAVE_SECONDS = 0.2  # for which a busy disk may hold up the answer to a controller
 
 
 class Node:
@@ -47,6 +54,7 @@ class Node:
         self._panels: dict[Link, Panel] = {}
         self._sessions: dict[str, sdp.Session] = {}
         self._tasks: set[asyncio.Task[None]] = set()
+        self._saving = asyncio.Lock()
         self._discovery = Discovery(settings)
         self._registration = Registration(self.catalogue, self._discovery, self._advertise)
         self._refresh()
@@ -61,7 +69,8 @@ class Node:
 
     def routing_at_start(self, job: Job) -> Routing:
         """So that no packet goes to an address that a controller has since changed."""
-        panel = Panel(job, self._state, lambda: self.site, self._folder, self._activated)
+        folder = Path(tempfile.mkdtemp(dir=self._folder))
+        panel = Panel(job, self._state, lambda: self.site, folder, self._activated)
         self._starting[job.profile.name] = panel
         return panel.routing()
 
@@ -74,12 +83,16 @@ class Node:
             async with self._discovery.browsing(self._own_addresses()), asyncio.TaskGroup() as group:
                 group.create_task(self._registration.run())
                 while True:
-                    await asyncio.sleep(_REFRESH_SECONDS)
+                    await asyncio.sleep(_CHECK_SECONDS)
                     self._follow(gateway)
+        except Exception as error:  # the links run on, so this would go unseen until they end
+            log.error(f"NMOS registration has stopped: {error!r}")
+            raise
         finally:
             unwatch()
             for panel in self._panels.values():
                 panel.close()
+            await asyncio.gather(*self._tasks, return_exceptions=True)
 
     def _follow(self, gateway: Gateway) -> None:
         for link in self._panels.keys() - set(gateway.links):
@@ -88,25 +101,46 @@ class Node:
             if panel := self._panels.get(link):
                 if link.job and link.job is not panel.job:
                     panel.follow(link.job)
-                    self._tasks.add(task := asyncio.create_task(panel.reconcile()))
-                    task.add_done_callback(self._tasks.discard)
-                    self._save()
+                    self._refresh()
+                    self._spawn(panel.reconcile())
+                    self._spawn(self._save())
             elif panel := self._starting.pop(link.name, None):
                 self._panels[link], panel.link = panel, link
-                link.reporters.append(lambda panel=panel: self._report(panel))  # type: ignore[misc]
-        self._refresh()
+                link.reporters.append(functools.partial(self._report, panel))
+        if self._circumstances() != self._described:
+            self._refresh()
 
-    def _activated(self, terminals: Collection[Terminal]) -> None:
-        self._save()
+    def _circumstances(self) -> object:
+        """Cheap to find, and all that the resources depend on. The time is there for a change of routes."""
+        clocks = (host_clock.read(link.profile.rtp) for link in self._panels)
+        return (
+            vars(Interfaces()),
+            [(link, link.sdp) for link in self._panels],
+            [(clock.reference, clock.grandmaster, clock.traceable) for clock in clocks],
+            time.monotonic() // _REFRESH_SECONDS,
+        )
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
+        self._tasks.add(task := asyncio.create_task(work))
+        task.add_done_callback(self._tasks.discard)
+        return task
+
+    async def _activated(self, terminals: Collection[Terminal]) -> None:
+        saving = self._spawn(self._save())
         self._refresh([terminal.id for terminal in terminals])
+        await asyncio.wait([saving], timeout=_SAVE_SECONDS)
 
-    def _save(self) -> None:
-        try:
-            states.save(self._path, self._state)
-        except (UserError, OSError) as error:
-            log.error(f"The NMOS connections will not survive a restart: {describe(error)}")
+    async def _save(self) -> None:
+        async with self._saving:
+            try:
+                await in_thread(
+                    functools.partial(write_text, self._path, states.text_of(self._state)), "save"
+                )
+            except (UserError, OSError) as error:
+                log.error(f"The NMOS connections will not survive a restart: {describe(error)}")
 
     def _refresh(self, touched: Collection[str] = ()) -> None:
+        self._described = self._circumstances()
         self._interfaces = Interfaces()
         self.site = Site(self._interfaces, self._own_addresses()[0], self._settings.destinations)
         streams = {}
@@ -144,8 +178,7 @@ class Node:
         own = self._interfaces.addresses(self._listening_on)
         # The first goes into manifest_href, so it should be one that controllers can reach.
         towards = [
-            self._interfaces.towards(str(network[-1 if network.num_addresses < 3 else 1]))
-            for network in self._settings.controllers
+            self._interfaces.towards(str(next(iter(net.hosts())))) for net in self._settings.controllers
         ]
         outward = [address for address in own if not ipaddress.ip_address(address).is_loopback] or own
         return sorted(outward, key=lambda address: address not in towards) or [self._listening_on]
@@ -165,7 +198,7 @@ class Node:
         nmos = {
             "registered": bool(registration.registry) and not refused,
             "registry": registration.registry,
-            "connections": "; ".join(map(summary, terminals)),
+            "connections": "; ".join(summary(terminal.active) for terminal in terminals),
             "pending": sum(terminal.batch is not None for terminal in terminals),
         }
         return {"nmos": nmos}

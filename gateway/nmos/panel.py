@@ -1,8 +1,9 @@
 """One link's senders and receivers as IS-05 runs them: staged, then activated at once or at a time."""
 
 import asyncio
+import dataclasses
 import uuid
-from collections.abc import Callable, Collection
+from collections.abc import Awaitable, Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -61,7 +62,7 @@ class Panel:
         state: State,
         site: Callable[[], Site],
         folder: Path,
-        activated: Callable[[Collection[Terminal]], None],
+        activated: Callable[[Collection[Terminal]], Awaitable[None]],
     ) -> None:
         self.terminals: list[Terminal] = []
         self._state, self._site, self._folder, self._activated = state, site, folder, activated
@@ -72,11 +73,11 @@ class Panel:
     def follow(self, job: Job) -> None:
         """Takes on a profile. Connections stay, except where the profile's own addresses were edited."""
         self.job, ports = job, ports_of(job)
-        bridged = any(port.facility and port.essence == "video" for port in ports)
+        self._bridged = any(port.facility and port.essence == "video" for port in ports)
         known = {terminal.port: terminal for terminal in self.terminals}
         self.terminals = []
         for port in ports:
-            caps = {} if port.sending else capabilities.caps(port, job.profile, bridged)
+            caps = {} if port.sending else capabilities.caps(port, job.profile, self._bridged)
             terminal = known.pop(port, None) or self._restored(port, caps)
             terminal.caps = caps
             self.terminals.append(terminal)
@@ -90,6 +91,7 @@ class Panel:
             try:
                 connection = connection.patched(patch.read(saved.staged, port.sending), site, caps)
                 activation = {key: saved.activation.get(key) for key in _NO_ACTIVATION}
+                log.info(f"As a controller left it: {summary(connection)}.", extra={"link": port.link})
             except Refusal as refusal:
                 text = f"The {port.essence} {port.kind} stays off. Its last connection fails: {refusal}"
                 log.warning(text, extra={"link": port.link})
@@ -101,7 +103,20 @@ class Panel:
 
     def routing(self, activating: Collection[Terminal] = ()) -> Routing:
         connections = (each.staged if each in activating else each.active for each in self.terminals)
-        return routing_of(connections, self._folder)
+        routing = routing_of(connections, self._folder)
+        if not (self._bridged and routing.sdp):
+            return routing
+        # The output keeps its format, also where the SDP says less than the profile.
+        video = {
+            f"video.{key}": value for key, value in self.job.profile.video.model_dump(mode="json").items()
+        }
+        return dataclasses.replace(routing, settings={**routing.settings, **video})
+
+    def _remove_unused_files(self) -> None:
+        in_use = str(self.link.routing.settings)
+        for path in () if self._lock.locked() else self._folder.iterdir():
+            if path.name not in in_use:
+                path.unlink()
 
     async def reconcile(self) -> None:
         """After a reload, which keeps the routing that the link had."""
@@ -122,12 +137,13 @@ class Panel:
             if "activation" not in changes or asked["mode"]:
                 raise Refusal(423, "An activation is pending. Cancel it first, with activation.mode null.")
         at_ns = _time_of(asked, received_ns)
+        self._remove_unused_files()
         before = terminal.staged
         terminal.staged = before.patched(changes, self._site(), terminal.caps)
         try:
             if asked["mode"]:
                 self.link.check(self.routing([terminal]))
-        except (UserError, OSError) as error:
+        except (UserError, OSError, ValueError) as error:
             terminal.staged = before
             raise Refusal(400, describe(error)) from None
         self._cancel(terminal)
@@ -186,7 +202,7 @@ class Panel:
             else:
                 for terminal in batch.terminals:
                     self._make_active(terminal, time_ns)
-                self._activated(batch.terminals)
+                await self._activated(batch.terminals)
                 return None
             finally:
                 for terminal in batch.terminals:
@@ -198,13 +214,13 @@ class Panel:
         self._state.connections[terminal.port.name] = Saved(
             profile=terminal.port.paths, staged=terminal.active.staged, activation=terminal.last_activation
         )
-        self.link.events.info(f"A controller has set the {summary(terminal)}.", f"NMOS {time_ns}")
+        self.link.events.info(f"Activated by a controller: {summary(terminal.active)}.", f"NMOS {time_ns}")
 
 
-def summary(terminal: Terminal) -> str:
-    port, routes = terminal.port, terminal.active.routes
+def summary(connection: Connection) -> str:
+    port, routes = connection.port, connection.routes
     where = " and ".join(str(route.destination) for route in routes)
-    return f"{port.essence} {port.kind} {'to ' + where if routes else 'off'}"
+    return f"{port.essence} {port.kind} {('to ' if port.sending else 'on ') + where if routes else 'off'}"
 
 
 def _time_of(activation: Json, received_ns: int) -> int | None:

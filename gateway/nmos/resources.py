@@ -37,7 +37,7 @@ class Description:
         self._panels, self._streams = panels, streams
         self._connection_apis = [f"{protocol}://{address}/x-nmos/connection/v1.1/" for address in addresses]
         self._clocks: list[Json] = []
-        self._macs = site.interfaces.macs()
+        self._macs = site.interfaces.macs
 
     def __iter__(self) -> Iterator[tuple[str, Json]]:
         for panel in self._panels:

@@ -56,12 +56,12 @@ def opened(path: Path) -> Iterator[State]:
         if path.is_file() and path.stat().st_size:
             yield _read(path)
         else:
-            save(path, state := State())
+            write_text(path, text_of(state := State()))
             yield state
 
 
-def save(path: Path, state: State) -> None:
-    write_text(path, json.dumps(state.model_dump(), indent=2) + "\n")
+def text_of(state: State) -> str:
+    return json.dumps(state.model_dump(), indent=2) + "\n"
 
 
 def _read(path: Path) -> State:

@@ -131,10 +131,10 @@ def free_port():
     """An even one, with free neighbours for RTCP, audio and ancillary data."""
     while True:
         with contextlib.ExitStack() as stack, contextlib.suppress(OSError, OverflowError):
-            socks = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(4)]
+            socks = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(5)]
             socks[0].bind(("127.0.0.1", 0))
             port = socks[0].getsockname()[1]
-            for sock, step in zip(socks[1:], (1, 10, 20), strict=True):
+            for sock, step in zip(socks[1:], (1, 10, 11, 20), strict=True):
                 sock.bind(("127.0.0.1", port + step))
             if port % 2 == 0:
                 return port

@@ -37,10 +37,12 @@ def raster(video: sdp.Video) -> tuple[int, int, int]:
     return round(width * height * (video.rate or 0)), width, height
 
 
-def parameters(video: sdp.Video | None) -> dict[str, str | None]:
+def parameters(stream: sdp.Stream) -> dict[str, str | None]:
     """To add to a=fmtp."""
-    figures = zip(("measuredpixclk", "htotal", "vtotal"), raster(video), strict=True) if video else ()
-    return {"IPMX": None} | {name: str(figure) for name, figure in figures}
+    figures = {"measuredsamplerate": stream.clock_rate} if stream.encoding.startswith("L") else {}
+    if stream.video and stream.encoding == "jxsv":
+        figures = dict(zip(("measuredpixclk", "htotal", "vtotal"), raster(stream.video), strict=True))
+    return {"IPMX": None} | {name: str(figure) for name, figure in figures.items()}
 
 
 def write(info: Info) -> bytes:

@@ -149,7 +149,7 @@ class SendPath(NetworkPath):
                 sockets.renew(self.socket, other.socket.dup())
 
     def described(self) -> sdp.Path:
-        if not sockets.is_multicast(self.address):
+        if not (sockets.is_multicast(self.address) or self._rtp.ipmx):  # IPMX always names the source
             return sdp.Path(self.address, self.port)
         self.check()  # a session's streams must agree, whichever of them saw a change first
         return sdp.Path(self.address, self.port, self._rtp.ttl, (self.local,) if self.local else ())

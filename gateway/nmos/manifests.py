@@ -5,6 +5,7 @@ import dataclasses
 from xsgate.gateway import declarations
 from xsgate.gateway.link.essences import sessions
 from xsgate.gateway.link.essences.audio import stream_of
+from xsgate.gateway.link.sending import ipmx
 from xsgate.gateway.media.sinks import st2110
 from xsgate.gateway.nmos.panel import Terminal
 from xsgate.gateway.nmos.parameters import Site
@@ -27,9 +28,10 @@ def stream_sent(terminal: Terminal, site: Site) -> sdp.Stream | None:
         free_running = (
             f"localmac={mac}" if mac and not passed_on and own_clock.startswith("localmac") else None
         )
-        sources = (leg.local,) if sockets.is_multicast(host) else ()
+        sources = (leg.local,) if sockets.is_multicast(host) or rtp.ipmx else ()
         paths.append(sdp.Path(host, port or 5004, rtp.ttl, sources, free_running))
     clock = stream.reference_clock if passed_on else own_clock
+    stream = ipmx.described(stream) if rtp.ipmx and not terminal.port.facility else stream
     return dataclasses.replace(stream, paths=tuple(paths), reference_clock=clock)
 
 

@@ -4,12 +4,18 @@ import dataclasses
 
 from xsgate import codec
 from xsgate.gateway import _native
+from xsgate.gateway.link.events import Events
+from xsgate.gateway.profile import Video
 from xsgate.transport import ipmx, rtcp, sdp
 
 
 def described(stream: sdp.Stream) -> sdp.Stream:
-    added = ipmx.parameters(stream.video if stream.encoding == "jxsv" else None)
-    return dataclasses.replace(stream, extra={**stream.extra, **added})
+    return dataclasses.replace(stream, extra={**stream.extra, **ipmx.parameters(stream)})
+
+
+def warn_of_other_format(video: Video, coded: codec.Info, events: Events) -> None:
+    if coded.profile != "High444.12" or (video.sampling, video.depth) not in (("4:2:2", 10), ("RGB", 8)):
+        events.warning("An IPMX receiver need take only High444.12, as 4:2:2 at 10 bits or RGB at 8.")
 
 
 def report_pictures(sender: _native.Sender, ssrc: int, session: sdp.Session, coded: codec.Info) -> None:

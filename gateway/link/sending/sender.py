@@ -129,6 +129,7 @@ class Sender(Pipeline):
             session = dataclasses.replace(session, id=old.id, version=max(session.version, old.version + 1))
         self._session, self.sdp = session, sdp.write(session)
         if rtp.ipmx:
+            ipmx.warn_of_other_format(format, self._input.info, self.events)
             ipmx.report_pictures(self._native, self._ssrc, session, self._input.info)
 
     def _publish(self) -> None:

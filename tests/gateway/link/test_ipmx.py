@@ -1,8 +1,11 @@
 import asyncio
 import dataclasses
 import json
+import os
+import shutil
 import socket
 import struct
+import subprocess
 from fractions import Fraction
 
 import numpy as np
@@ -152,6 +155,18 @@ async def test_two_hosts_without_ptp_still_measure_latency():
             async with xsgate.receive(listen="192.0.2.2:5004", output="none") as receiver:
                 await until(lambda: (receiver.stats().latency.clock or "").startswith("RTCP"))
                 assert 0 < receiver.stats().latency.us.p50 < 10**6
+
+
+def test_parse_sdp_accepts_every_stream(tmp_path):
+    if not (checker := shutil.which("parse_sdp", path=os.environ.get("JXS_PEERS"))):
+        pytest.skip("parse_sdp is missing: put it in $JXS_PEERS")
+    sets = flags("rtp.ipmx=true", "audio.channels=2", "ancillary.input=127.0.0.1:0")
+    paths = ("--to", free_port(), "--to", f"127.0.0.2:{free_port()}")
+    assert run("send", *sets, "--frames", 1, *paths, "--sdp", tmp_path / "s.sdp").code == 0
+    assert len(files := list(tmp_path.glob("*.sdp"))) == 4
+    for path in files:
+        checked = subprocess.run([checker, "to_json", "--mode", "ipmx", path], capture_output=True, text=True)
+        assert checked.returncode == 0, checked.stderr
 
 
 def test_ports_and_packets_that_ipmx_forbids():

@@ -9,6 +9,7 @@ import pytest
 from tests.gateway.link.rig import Daemon, drain, until
 from tests.gateway.nmos.facility import NOW, Controller, free_port, node, profile, sender
 from tests.gateway.run import refusal
+from tests.transport.namespaces import two_hosts
 from xsgate.gateway.nmos.patch import read_time, write_time
 from xsgate.transport import clock, sdp, sockets
 
@@ -288,3 +289,28 @@ async def test_two_nodes_cannot_share_a_state_file(tmp_path):
             tmp_path / "state.json",
         )
         assert "Another node uses" in await asyncio.to_thread(refusal, *command)
+
+
+@pytest.mark.parametrize("by_loopback", [False, True])
+async def test_a_receiver_switches_between_multicast_groups(tmp_path, by_loopback):
+    links = [
+        sender(tmp_path, name, rtp={"destination": f"233.252.0.{n}:5004"}) for n, name in enumerate("ab", 1)
+    ]
+    with two_hosts() as (host, _), host.entered():
+        if by_loopback:
+            host.ip(
+                "link del red", "link del blue", "link set lo multicast on", "route add 224.0.0.0/4 dev lo"
+            )
+        async with node(tmp_path, *links, profile(tmp_path, "monitor", "receive")) as controller:
+            link = controller.gateway["monitor"]
+            await controller.connect("a JPEG XS", MONITOR)
+            await more_frames(link)
+            by_blue = {} if by_loopback else {"source_ip": "198.51.100.1"}
+            await controller.aim("b JPEG XS", 5004, destination_ip="233.252.0.3", **by_blue)
+            text = await controller.read("sender", "b JPEG XS", "transportfile")
+            joined = [{} if by_loopback else {"interface_ip": "198.51.100.1"}]
+            await controller.offer(MONITOR, text, transport_params=joined)
+            await more_frames(link)
+            assert link.stats().paths[0].address == "233.252.0.3:5004"
+            bindings = (await controller.resource("receiver", MONITOR))["interface_bindings"]
+            assert bindings == ["lo" if by_loopback else "blue"]

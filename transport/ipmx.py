@@ -37,12 +37,13 @@ def raster(video: sdp.Video) -> tuple[int, int, int]:
     return round(width * height * (video.rate or 0)), width, height
 
 
-def parameters(stream: sdp.Stream) -> dict[str, str | None]:
-    """To add to a=fmtp."""
-    figures = {"measuredsamplerate": stream.clock_rate} if stream.encoding.startswith("L") else {}
-    if stream.video and stream.encoding == "jxsv":
-        figures = dict(zip(("measuredpixclk", "htotal", "vtotal"), raster(stream.video), strict=True))
-    return {"IPMX": None} | {name: str(figure) for name, figure in figures.items()}
+def parameters(stream: sdp.Stream, video: sdp.Video) -> dict[str, str | None]:
+    """To add to a=fmtp, for the video or for a stream beside it."""
+    if stream.encoding.startswith("L"):
+        return {"IPMX": None, "measuredsamplerate": str(stream.clock_rate)}
+    # parse_sdp asks the same of every m=video section, and so of ancillary data too.
+    figures = zip(("measuredpixclk", "htotal", "vtotal"), map(str, raster(video)), strict=True)
+    return ({"TP": "2110TPW"} if stream.encoding == "smpte291" else {}) | {"IPMX": None, **dict(figures)}
 
 
 def write(info: Info) -> bytes:

@@ -92,7 +92,7 @@ def open_sender(
     """A socket for sending to the host. It is not connected, so that an absent receiver costs no packet."""
     address = resolve(host)
     with _new_socket(address, f"send to {show(address, port)}") as sock:
-        _bind_to_interface(sock, interface)
+        _leave_by(sock, address, interface)
         if sock.family == socket.AF_INET6:
             hops = socket.IPV6_MULTICAST_HOPS if is_multicast(address) else socket.IPV6_UNICAST_HOPS
             sock.setsockopt(socket.IPPROTO_IPV6, hops, ttl)
@@ -134,7 +134,7 @@ def open_receiver(
 def route_to(address: str, port: int, interface: str | None = None) -> tuple[str, int]:
     """The address that packets to there leave from, and the path's MTU. Sends nothing."""
     with _new_socket(address, f"send to {show(address, port)}") as probe, probe:
-        _bind_to_interface(probe, interface)
+        _leave_by(probe, address, interface)
         probe.connect(socket_address(address, port))
         option = (socket.IPPROTO_IPV6, _IPV6_MTU) if ":" in address else (socket.IPPROTO_IP, _IP_MTU)
         mtu = 65535  # where the kernel will not tell, as under emulation, no size is refused
@@ -218,6 +218,15 @@ def _new_socket(address: str, purpose: str) -> Iterator[socket.socket]:
     except OSError as error:
         kind = AbsentError if error.errno in _ABSENCES else NetworkError
         raise kind(f"Cannot {purpose}: {advice.get(error.errno or 0, error.strerror)}.") from error
+
+
+def _leave_by(sock: socket.socket, address: str, interface: str | None) -> None:
+    _bind_to_interface(sock, interface)
+    if sock.family == socket.AF_INET and is_multicast(address):
+        routed = None if interface else interfaces.towards(address)
+        if (routed.name if routed else interface) == "lo":
+            # Linux would send from 0.0.0.0, which no receiver's source filter can name.
+            sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton("127.0.0.1"))
 
 
 def _bind_to_interface(sock: socket.socket, interface: str | None) -> int:

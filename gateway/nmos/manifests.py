@@ -28,10 +28,12 @@ def stream_sent(terminal: Terminal, site: Site) -> sdp.Stream | None:
         free_running = (
             f"localmac={mac}" if mac and not passed_on and own_clock.startswith("localmac") else None
         )
-        sources = (leg.local,) if sockets.is_multicast(host) or rtp.ipmx else ()
+        sources = (
+            (leg.local,) if sockets.is_multicast(host) or (rtp.ipmx and not terminal.port.facility) else ()
+        )
         paths.append(sdp.Path(host, port or 5004, rtp.ttl, sources, free_running))
     clock = stream.reference_clock if passed_on else own_clock
-    stream = ipmx.described(stream) if rtp.ipmx and not terminal.port.facility else stream
+    stream = stream if terminal.port.facility else ipmx.described(stream, terminal.panel.link.profile)
     return dataclasses.replace(stream, paths=tuple(paths), reference_clock=clock)
 
 

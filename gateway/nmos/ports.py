@@ -56,9 +56,10 @@ def ports_of(job: Job) -> list[Port]:
         keys: Any = profile if essence == "video" else getattr(profile, essence)
         if not keys:
             continue
-        routes = rtp.routes if essence == "video" else keys.routes(rtp)
-        own_address = essence != "video" and bool(keys.destination or keys.paths)
-        ports.append(Port(profile.name, sending, essence, _numeric(routes), own_address or not waits))
+        if not rtp.over_srt:  # IS-05 has no such transport
+            routes = rtp.routes if essence == "video" else keys.routes(rtp)
+            own_address = essence != "video" and bool(keys.destination or keys.paths)
+            ports.append(Port(profile.name, sending, essence, _numeric(routes), own_address or not waits))
         place = getattr(keys, side)
         if place and (essence != "video" or _is_st2110(place)):
             with contextlib.suppress(UserError):  # the link fails too, and says why

@@ -3,14 +3,17 @@
 import dataclasses
 
 from xsgate import codec
-from xsgate.gateway import _native
+from xsgate.gateway import _native, declarations
 from xsgate.gateway.link.events import Events
-from xsgate.gateway.profile import Video
+from xsgate.gateway.profile import Profile, Video
 from xsgate.transport import ipmx, rtcp, sdp
 
 
-def described(stream: sdp.Stream) -> sdp.Stream:
-    return dataclasses.replace(stream, extra={**stream.extra, **ipmx.parameters(stream)})
+def described(stream: sdp.Stream, profile: Profile) -> sdp.Stream:
+    if not profile.rtp.ipmx:
+        return stream
+    added = ipmx.parameters(stream, declarations.to_sdp(profile.video))
+    return dataclasses.replace(stream, extra={**stream.extra, **added})
 
 
 def warn_of_other_format(video: Video, coded: codec.Info, events: Events) -> None:

@@ -123,7 +123,7 @@ class Sender(Pipeline):
         )
         others = [stream for essence in self._essences for stream in essence.streams()]
         video = declarations.with_clock_of(session.streams[0], self._stamped_by)
-        streams = map(ipmx.described, (video, *others)) if rtp.ipmx else (video, *others)
+        streams = (ipmx.described(stream, self.profile) for stream in (video, *others))
         session = dataclasses.replace(session, streams=tuple(streams))
         if old := self._session:  # the same session, in a later version
             session = dataclasses.replace(session, id=old.id, version=max(session.version, old.version + 1))

@@ -314,3 +314,13 @@ async def test_a_receiver_switches_between_multicast_groups(tmp_path, by_loopbac
             assert link.stats().paths[0].address == "233.252.0.3:5004"
             bindings = (await controller.resource("receiver", MONITOR))["interface_bindings"]
             assert bindings == ["lo" if by_loopback else "blue"]
+
+
+async def test_a_link_over_srt_shows_only_its_facility_side(tmp_path):
+    keys = {"rtp": {"destination": f"srt://127.0.0.1:{free_port()}"}, "input": "st2110://127.0.0.1:0"}
+    async with node(tmp_path, profile(tmp_path, "away", "send", **keys)) as controller:
+        assert await controller.get("node/v1.3/senders") == []
+        params = [{"destination_port": free_port()}]
+        await controller.patch(
+            "receiver", "away ST 2110-20", master_enable=True, transport_params=params, activation=NOW
+        )

@@ -103,7 +103,7 @@ class Client:
             if not self._socket:
                 self._socket, self._answers, paused = self._connect(), Answers(), True
             if paused:
-                self._read(self._socket, -_SILENT_SECONDS)  # answers that have lain there say nothing of now
+                _waiting(self._socket)  # answers that have lain there say nothing of now
             return self._exchange(self._socket, now + _FIRST_ANSWER_SECONDS * paused)
         except OSError as error:
             self.problem = f"{error.filename or 'ptp4l'}: {error.strerror}"
@@ -131,7 +131,8 @@ class Client:
     def _exchange(self, sock: socket.socket, deadline: float) -> Status | None:
         asked = False
         while True:
-            self._read(sock, time.monotonic())
+            for message in _waiting(sock):
+                self._answers.add(message, time.monotonic())
             with contextlib.suppress(BlockingIOError):
                 if self._answers.domain is None:
                     self._try_domains(sock)
@@ -151,7 +152,10 @@ class Client:
             sock.send(request(127 - self._next_domain, _DEFAULT))
             self._next_domain = (self._next_domain + 1) % 128
 
-    def _read(self, sock: socket.socket, now: float) -> None:
-        with contextlib.suppress(BlockingIOError):
-            for _ in range(64):
-                self._answers.add(sock.recv(1500), now)
+
+def _waiting(sock: socket.socket) -> list[bytes]:
+    messages: list[bytes] = []
+    with contextlib.suppress(BlockingIOError):
+        while len(messages) < 64:
+            messages.append(sock.recv(1500))
+    return messages

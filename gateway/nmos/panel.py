@@ -98,6 +98,8 @@ class Panel:
                 connection = Connection(port, connection.staged | {"master_enable": False}, connection.legs)
         elif saved:
             del self._state.connections[port.name]
+        if not (port.connected or connection.by_controller):
+            log.info(f"The {port.essence} {port.kind} waits for a controller.", extra={"link": port.link})
         identity = str(uuid.uuid5(uuid.UUID(self._state.node), port.name))
         return Terminal(identity, self, caps, connection, connection, activation)
 

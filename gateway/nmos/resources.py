@@ -77,7 +77,6 @@ class Description:
         function = "Encoder" if panel.job.role == "send" else "Decoder"
         control = {"type": "urn:x-nmos:control:sr-ctrl/v1.1", "authorization": False}
         return _core(identity, name) | {
-            "description": f"JPEG XS {function.lower()}",
             "tags": _asset(identity) | {"urn:x-nmos:tag:asset:function/v1.0": [function]},
             "type": "urn:x-nmos:device:generic",
             "node_id": self._node,
@@ -161,7 +160,7 @@ class Description:
 
 
 def _core(identity: str, label: str) -> Json:
-    return {"id": identity, "label": label, "description": "", "tags": {}}
+    return {"id": identity, "label": label, "description": f"On {socket.gethostname()}", "tags": {}}
 
 
 def _label(terminal: Terminal) -> str:

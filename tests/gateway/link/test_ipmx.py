@@ -163,7 +163,8 @@ def test_parse_sdp_accepts_every_stream(tmp_path):
     sets = flags("rtp.ipmx=true", "audio.channels=2", "ancillary.input=127.0.0.1:0")
     paths = ("--to", free_port(), "--to", f"127.0.0.2:{free_port()}")
     assert run("send", *sets, "--frames", 1, *paths, "--sdp", tmp_path / "s.sdp").code == 0
-    assert len(files := list(tmp_path.glob("*.sdp"))) == 4
+    files = list(tmp_path.glob("*.sdp"))
+    assert len(files) == 4
     for path in files:
         checked = subprocess.run([checker, "to_json", "--mode", "ipmx", path], capture_output=True, text=True)
         assert checked.returncode == 0, checked.stderr

@@ -49,8 +49,10 @@ async def test_pictures_follow_a_switch_between_two_senders(tmp_path):
         link = controller.gateway["monitor"]
         assert link.state == "idle"
         assert (await controller.resource("receiver", MONITOR))["subscription"]["active"] is False
-        for name in "aba":
-            await controller.connect(f"{name} JPEG XS", MONITOR)
+        soon = {"mode": "activate_scheduled_relative", "requested_time": "0:300000000"}
+        for name, code, when in [("a", 200, NOW), ("b", 200, NOW), ("a", 202, soon)]:
+            await controller.connect(f"{name} JPEG XS", MONITOR, code, when)
+            await until(lambda: not link.stats().nmos.pending)
             await more_frames(link)
         subscription = (await controller.resource("receiver", MONITOR))["subscription"]
         assert subscription == {

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from xsgate.transport import _native, sockets
+from xsgate.transport import _native, interfaces, sockets
 from xsgate.transport.srt.settings import Settings
 
 CONNECTING, CONNECTED = 4, 5
@@ -104,8 +104,21 @@ class Listener:
             self.port: int = udp.getsockname()[1]
             self._socket, self._descriptor = _bound(settings, udp)
         self._socket.listen(settings.stream_id)
+        self._settings, self._tie = settings, interfaces.by_name(settings.interface)
+
+    def _follow_interface(self) -> None:
+        """A socket that is bound to an interface hears nothing from a new one of the same name."""
+        settings = self._settings
+        if (tie := interfaces.by_name(settings.interface)) and tie != self._tie:
+            with (
+                contextlib.suppress(sockets.NetworkError),  # its address may be yet to come
+                sockets.open_receiver(settings.host, self.port, interface=settings.interface) as udp,
+            ):
+                os.dup2(udp.fileno(), self._descriptor, inheritable=False)
+                self._tie = tie
 
     def poll(self, wanted: bool) -> Peer | None:
+        self._follow_interface()
         self._socket.set_busy(not wanted)
         accepted, now = self._socket.accept(), time.monotonic()
         for number, host, port, why in self._socket.take_callers():

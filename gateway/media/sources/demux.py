@@ -39,6 +39,11 @@ class VideoPacket(NamedTuple):
     packet: Packet
 
 
+def jpeg_xs_streams(container: InputContainer) -> list[av.VideoStream]:
+    """Of a container that is known to hold some. Few builds of FFmpeg have a decoder for them."""
+    return [s for s in container.streams.video if not s.codec_context or "jpegxs" in s.codec_context.name]
+
+
 def audio_streams(streams: Sequence[Stream], selection: Selection) -> list[av.AudioStream]:
     """Chooses among the audio of some streams, and names whatever is neither audio nor video."""
     offered = [stream for stream in streams if isinstance(stream, av.AudioStream)]

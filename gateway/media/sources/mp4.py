@@ -33,13 +33,7 @@ class Mp4Source(RecordedSource):
     def _demux(self) -> Generator[Stored | AudioPacket, None, None]:
         try:
             with av.open(f"file:{self._name}", format="mp4", metadata_errors="replace") as container:
-                # Few builds of FFmpeg have a decoder for the track.
-                videos = [
-                    s
-                    for s in container.streams.video
-                    if not s.codec_context or "jpegxs" in s.codec_context.name
-                ]
-                if not videos:
+                if not (videos := demux.jpeg_xs_streams(container)):
                     return
                 self._selection.programme(None, [])
                 chosen = self._selection.video(len(videos))

@@ -39,12 +39,7 @@ class MxfSource(RecordedSource):
             )
         try:
             with av.open(f"file:{self._name}", format="mxf", metadata_errors="replace") as container:
-                videos = [
-                    s
-                    for s in container.streams.video
-                    if not s.codec_context or "jpegxs" in s.codec_context.name
-                ]
-                if not videos:
+                if not (videos := demux.jpeg_xs_streams(container)):
                     return
                 self._selection.programme(None, [])
                 video = videos[self._selection.video(len(videos))]

@@ -10,7 +10,7 @@ from tests.gateway.link import rig
 from tests.transport.namespaces import two_hosts
 from xsgate.gateway.media.paths import Paths
 from xsgate.gateway.profile.rtp import Route, Rtp
-from xsgate.transport import sdp, sockets
+from xsgate.transport import _native, sdp, sockets
 
 GROUP = "233.252.0.1"
 
@@ -166,3 +166,23 @@ def test_a_link_with_audio_heals_and_its_sdp_follows_its_address(hosts, tmp_path
         assert later.version > first.version
         with hosts[1].entered(), sockets.open_receiver(GROUP, 5014, interface="red") as audio:
             until(lambda: rig.drain(audio))
+
+
+def test_an_srt_link_outlives_its_interface(hosts, tmp_path):
+    if not _native.srt_is_installed():
+        pytest.skip("libsrt 1.5 is not installed")
+    recording, flags = (
+        tmp_path / "a.jxs",
+        rig.flags("video.rate=25", "rtp.interface=red", "rtp.payload_size=1000"),
+    )
+    address = "srt://192.0.2.2:9000?unencrypted=true"
+    with contextlib.ExitStack() as stack:
+        with hosts[1].entered():
+            stack.enter_context(rig.Daemon("receive", *flags, "--listen", address, "--output", recording))
+        with hosts[0].entered():
+            stack.enter_context(rig.Daemon("send", *flags, "--to", address))
+        until(recording.exists)
+        hosts[0].ip("link delete red")
+        plug_red(hosts)
+        size = recording.stat().st_size
+        until(lambda: recording.stat().st_size > size + 100_000)

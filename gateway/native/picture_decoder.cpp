@@ -9,6 +9,8 @@ namespace {
 
 using transport::now;
 
+// Fresh packets are decoded one by one, for the least delay, and older ones together, for the least work.
+constexpr Nanos kBacklogAge = 200 * transport::kMicrosecond;
 constexpr size_t kMaxHeaderSegment = 256 << 10;
 
 // No coded slice is larger than its samples, stored raw, several times over.
@@ -44,6 +46,7 @@ void PictureDecoder::on_data(Bytes data, Nanos arrival) {
   if (tap_ && frame_) tap_->write(data);
   if (phase_ == Phase::kHeader) read_header();
   undecoded_since_ = std::min(undecoded_since_, arrival);
+  if (now() < undecoded_since_ + kBacklogAge) catch_up();
 }
 
 void PictureDecoder::catch_up() {

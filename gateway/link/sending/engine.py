@@ -21,7 +21,7 @@ from xsgate.gateway.profile import Profile
 from xsgate.transport import clock
 
 # How often the coding thread wakes: more often costs CPU, and less often costs latency.
-_STEP_SECONDS = {"quality": 120e-6, "fast": 180e-6}
+_STEP_SECONDS = {"quality": 60e-6, "fast": 180e-6}
 _BEYOND_DOUBT = 1.3  # a trial is rough, so a nearer case is left for the run to show
 _WINDOW_SECONDS = 0.7
 

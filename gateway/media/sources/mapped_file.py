@@ -12,7 +12,7 @@ import time
 
 _POPULATE_READ = 22  # madvise, since Linux 5.14
 _FRAMES_AHEAD = 2  # that the disk is asked for
-_MOST_BYTES_KEPT = 1 << 30
+_MOST_BYTES_KEPT = 4 << 30
 _CACHED_SECONDS = 5  # for which pages that were in use are taken to be still in memory
 
 

@@ -1,6 +1,7 @@
 """Keeps audio on another clock's time line by resampling it slightly, so that it is never cut."""
 
 import functools
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +30,11 @@ class Follower:
     def end(self) -> float:
         """Where the next run will begin."""
         return self._position + len(self._kept) - self._phase
+
+    def needed_for(self, position: int) -> int:
+        """About how many more samples bring the output up to a position; 0 once it is there."""
+        missing = max(0, position - self._position)
+        return missing and missing + (math.ceil(-missing * min(self._drift, 0)) + 2) * self._resampling
 
     def follow(self, samples: Samples, place: float) -> tuple[int, Samples]:
         """The samples that are ready, and where they begin."""

@@ -99,6 +99,9 @@ class Unpacker:
         self._fresh = False  # packets have come since the last frame
         self._origin: int | None = None  # where the frame with index 0 begins
         self._next: int | None = None  # the first sample not yet given, counted from there
+        self._follower: Follower | None = None
+        self._read = 0  # the first sample of the time line that it has not had
+        self._spare: list[Samples] = []  # what it has made beyond the last frame
 
     def add(self, packets: list[tuple[int, bytes]]) -> None:
         size = self._channels * self._bits // 8
@@ -122,15 +125,36 @@ class Unpacker:
         """Whether the audio has come up to the frame's end."""
         self._align(frame)
         end = audio.sample_at(frame.index + 1, frame.video.rate)
-        return self._origin is not None and (self.timeline.end or 0) >= self._origin + end
+        if self._origin is None:
+            return False
+        if self._follower and not self._has_strayed():
+            return (self.timeline.end or 0) >= self._read + self._follower.needed_for(end)
+        return (self.timeline.end or 0) >= self._origin + end
 
     def take(self, frame: Frame) -> Samples:
+        """Frames are stored at their nominal rate. If their timestamps drift from that, so must the audio."""
         self._align(frame)
+        origin = self._origin or 0
         begin, end = (audio.sample_at(frame.index + n, frame.video.rate) for n in (0, 1))
-        if self._next is not None and 0 < end - self._next <= _LONGEST_GAP:
+        follows = self._next is not None and 0 < end - self._next <= _LONGEST_GAP
+        if self._next is not None and follows:
             begin = self._next
+        if not (self._follower and follows) or self._has_strayed():
+            self._follower, self._read, self._spare = Follower(begin, self._channels), origin + begin, []
         self._next, self._fresh = end, False
-        return self.timeline.take((self._origin or 0) + begin, end - begin)
+        while count := self._follower.needed_for(end):
+            samples = self.timeline.take(self._read, count)
+            self._spare.append(self._follower.follow(samples, self._read - origin)[1])
+            self._read += count
+        made = np.vstack(self._spare)
+        self._spare = [made[end - begin :]]
+        if self._origin is None:  # all was silence, and had no place
+            self._follower = None
+        return made[: end - begin]
+
+    def _has_strayed(self) -> bool:
+        assert self._follower
+        return abs(self._read - (self._origin or 0) - self._follower.end) > _MOST_RESAMPLED
 
     def _align(self, frame: Frame) -> None:
         latest, begin = self.timeline.end, audio.sample_at(frame.index, frame.video.rate)
@@ -142,8 +166,7 @@ class Unpacker:
         steps = (clock.ticks_between(end, sample_of(timestamp + wraps * 2**32)) for wraps in range(15))
         step = min(steps, key=abs)
         if abs(step) < _RELATED:
-            if self._origin is None or abs(latest + step - begin - self._origin) > _SLIP:
-                self._origin = latest + step - begin
+            self._origin = latest + step - begin
         elif self._origin is None or (self._fresh and abs(latest - self._origin - begin) > _RELATED):
             self._notify(
                 "The timestamps of audio and video are not of one clock; they are matched as they arrive."

@@ -4,8 +4,10 @@ Only the stream's tables tell whether it is JPEG XS, or video for FFmpeg to deco
 through the one socket that was opened to look, so the address's settings hold, and no sender is hung up on.
 """
 
+import atexit
 import dataclasses
 import io
+import threading
 import time
 from collections import deque
 from collections.abc import Generator
@@ -44,7 +46,7 @@ class _Feed(io.RawIOBase):
         self._held: deque[bytes] = deque()
         self._rest = memoryview(b"")
         self._connection: Connection | None = None
-        self._resources = ExitStack()
+        self._resources, self._receiving = ExitStack(), threading.Lock()
         rtp, notify = options.profile.rtp if options.profile else Rtp(), options.notify
         with Paths(notify) as opened:
             if scheme(name) == "srt":
@@ -60,6 +62,8 @@ class _Feed(io.RawIOBase):
             self._inlet = _native.Inlet(sockets, wait, threads, rtp=scheme(name) == "rtp", keep=True)
             opened.callback(self._inlet.close)
             self._resources.push(opened.pop_all())
+        # A thread that comes back from native code while Python shuts down aborts the process.
+        atexit.register(self.close)
 
     def holds_jpeg_xs(self) -> bool:
         """What it reads to find out is read again afterwards."""
@@ -98,9 +102,10 @@ class _Feed(io.RawIOBase):
         patient = patient and self._connection is not None and not self._options.profile
         time.sleep(_GATHER_SECONDS)
         deadline = time.monotonic() + _SILENCE_SECONDS
-        while not self.closed and (patient or time.monotonic() < deadline):
-            if (chunk := self._inlet.take_bytes(0.25)) or self._has_ended():
-                return chunk
+        with self._receiving:
+            while not self.closed and (patient or time.monotonic() < deadline):
+                if (chunk := self._inlet.take_bytes(0.1)) or self._has_ended():
+                    return chunk
         return b""
 
     def _has_ended(self) -> bool:
@@ -120,7 +125,9 @@ class _Feed(io.RawIOBase):
 
     def close(self) -> None:
         super().close()
-        self._resources.close()
+        atexit.unregister(self.close)
+        with self._receiving:
+            self._resources.close()
 
 
 class _Fed(Source):

@@ -7,6 +7,7 @@ import pytest
 
 from tests.gateway.clips import audio_in, audio_noise, ffmpeg_command, frames, free_port
 from tests.gateway.link.rig import Daemon, flags
+from tests.gateway.media.tones import breaks
 from tests.gateway.run import refusal, xsgate
 from xsgate.gateway.budget import budget
 from xsgate.gateway.link.essences.audio import Packer, Unpacker, sample_of
@@ -63,6 +64,26 @@ def test_audio_on_another_clock_is_matched_by_its_arrival():
     received, _ = carry(Audio(), samples, 9, shift=123456789)
     arrived = 33 * 48  # when the first frame, of 800 samples, was taken
     assert np.array_equal(received[:1601], samples[arrived - 800 :][:1601])
+
+
+@pytest.mark.parametrize("drift", [0.0002, -0.003])
+def test_audio_beside_timestamps_that_drift_is_resampled_to_its_frames(drift):
+    unpacker, video, received = Unpacker(1, 24, print), Video.model_validate("720p25"), []
+    count = 1000
+    last = round(1920 * (count - 10) * (1 + drift))
+    tone = np.sin(np.arange(1920 * (count + 5)) * np.pi / 24) * 2**30
+    tone[last:] = 0
+    for index in range(count):
+        part = tone[1920 * index :][: 1920 * (1 if index < count - 1 else 5), None].astype(np.int32)
+        unpacker.add([(1920 * index, audio.to_pcm(part, 24))])
+        if index >= 5:
+            frame = Frame(video, index=index - 5, timestamp=round(3600 * (index - 5) * (1 + drift)))
+            assert unpacker.has(frame)
+            received.append(unpacker.take(frame))
+    assert {len(samples) for samples in received} == {1920}
+    wave = np.vstack(received)[:, 0] / 2**31
+    assert breaks(wave[: 1920 * (count - 11)], 1000) == unpacker.timeline.silence == 0
+    assert np.flatnonzero(abs(wave) > 0.1)[-1] == pytest.approx(1920 * (count - 10), abs=300)
 
 
 def test_audio_is_in_the_budget():

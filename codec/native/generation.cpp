@@ -11,6 +11,8 @@ namespace {
 // a decoded picture miss only by the rounding and clipping of its samples.
 constexpr int kDividingError = kStepSquared * 75 / 1000, kSureError = kStepSquared * 66 / 1000;
 constexpr int kSampleUnits = kMostFitUnits, kEnoughCoefficients = 48, kGiveUp = 3;
+// Looking costs time. After this many fresh precincts and no other, only one in kRareLooks is looked at.
+constexpr int kFreshEnough = 6, kRareLooks = 8;
 constexpr int kMostBands = 64;
 
 // Copies a few units from across a band that have something at `dropped`, and returns how many.
@@ -33,13 +35,13 @@ int evidence(Fit fit) { return fit.coefficients * kDividingError - fit.squared_e
 
 }  // namespace
 
-std::optional<int> earlier_level(const Header& header, const Kernels& kernels, const PrecinctData& precinct,
-                                 int near) {
-  const int bands = header.weights.size();
+std::optional<int> Recogniser::earlier_level(const PrecinctData& precinct, int near) {
+  if (!recognised_ && fresh_ >= kFreshEnough && ++passed_over_ % kRareLooks) return {};
+  const int bands = header_.weights.size();
   if (bands > kMostBands) return {};
   const auto dropped_at = [&](int level, int band) {
     const Quantisation quantisation(level, bands);
-    return truncation(header.weights[band], quantisation.q, quantisation.r);
+    return truncation(header_.weights[band], quantisation.q, quantisation.r);
   };
 
   // Each band is tried with one plane more and one fewer than at `near`.
@@ -54,24 +56,27 @@ std::optional<int> earlier_level(const Header& header, const Kernels& kernels, c
     for (int i = 0; i < 3 && units; ++i) {
       const int dropped = finest[band] + i;
       if (dropped < 1 || dropped >= kMaxPlanes) continue;
-      const Fit fit = fits[band][i] = kernels.fit(sample, units, dropped, header.uniform);
+      const Fit fit = fits[band][i] = kernels_.fit(sample, units, dropped, header_.uniform);
       telling |= fit.coefficients >= 16;
       fitting |= fit.coefficients >= 8 && evidence(fit) > 0;
     }
     // Most pictures are fresh, and a few bands show it.
     doubt += fitting ? -1 : telling && finest[band] > 0;
-    if (doubt == kGiveUp) return {};
+    if (doubt == kGiveUp) {
+      ++fresh_;
+      return {};
+    }
   }
 
   std::optional<int> best;
   Fit best_fit{};
   for (int level = std::max(near - bands, 0);
-       level <= std::min(near + bands, RateModel::coarsest_level(header)); ++level) {
+       level <= std::min(near + bands, RateModel::coarsest_level(header_)); ++level) {
     const Quantisation quantisation(level, bands);
     Fit total{};
     for (int band = 0; band < bands; ++band) {
       const Fit fit =
-          fits[band][truncation(header.weights[band], quantisation.q, quantisation.r) - finest[band]];
+          fits[band][truncation(header_.weights[band], quantisation.q, quantisation.r) - finest[band]];
       total.coefficients += fit.coefficients;
       total.squared_error += fit.squared_error;
     }
@@ -79,6 +84,7 @@ std::optional<int> earlier_level(const Header& header, const Kernels& kernels, c
   }
   const bool sure = best_fit.coefficients >= kEnoughCoefficients &&
                     best_fit.squared_error < best_fit.coefficients * kSureError;
+  recognised_ |= sure;
   return sure ? best : std::nullopt;
 }
 

@@ -1,7 +1,5 @@
 #include "codec/native/rate_control.h"
 
-#include "codec/native/generation.h"
-
 namespace xs {
 namespace {
 
@@ -20,6 +18,7 @@ RateControl::RateControl(const Header& header, const Geometry& geometry, const K
       schedule_(schedule),
       thorough_(options.thorough),
       shaper_(header, geometry, kernels, options),
+      recogniser_(header, kernels),
       bands_(header.weights.size()),
       coarsest_(RateModel::coarsest_level(header)),
       models_(kept, RateModel(header, kernels)) {}
@@ -27,6 +26,7 @@ RateControl::RateControl(const Header& header, const Geometry& geometry, const K
 void RateControl::start_segment(int end) {
   end_ = end;
   shaper_.forget();
+  recogniser_.restart();
   last_level_ = 7 * bands_;
   usual_level_ = -1;
   corrections_ = {kUnity, kUnity};
@@ -108,7 +108,7 @@ size_t RateControl::code(int index, int seen, int64_t offset, PrecinctWriter& wr
   int level = plan(index, seen, offset);
   // Quantising a decoded picture at any level but the one it had adds error, even at a finer one.
   const std::optional<int> earlier =
-      header_.temporal ? std::nullopt : earlier_level(header_, kernels_, precinct(index), level);
+      header_.temporal ? std::nullopt : recogniser_.earlier_level(precinct(index), level);
   // With a long view to the end, a plan for a coarser level means a debt, which the last precinct would pay.
   const bool in_debt = earlier && seen == end_ && seen - index > kMemory / 2 && level > *earlier + bands_ / 8;
   if (earlier && !in_debt) {

@@ -2,6 +2,7 @@
 // only as much as the schedule forces it to.
 #pragma once
 
+#include "codec/native/generation.h"
 #include "codec/native/rate_model.h"
 #include "codec/native/schedule.h"
 #include "codec/native/shaper.h"
@@ -42,6 +43,7 @@ class RateControl {
   const Schedule& schedule_;
   const bool thorough_;
   Shaper shaper_;
+  Recogniser recogniser_;
   const int bands_, coarsest_;
   std::vector<RateModel> models_;
   PrecinctData quantised_{};

@@ -31,7 +31,7 @@ nb::object statistics(const Handle& self) {
   result["received"] = found->received;
   result["missed"] = found->receive_loss;
   result["retransmitted"] = found->retransmitted;
-  result["acknowledgements"] = found->acks_received;
+  result["answers"] = int64_t{found->acks_received} + found->naks_received;
   result["send_drops"] = found->send_drops;
   result["receive_drops"] = found->receive_drops;
   result["bytes_sent"] = found->bytes_sent;

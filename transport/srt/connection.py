@@ -154,10 +154,10 @@ class Connection:
     def _linger(self) -> None:
         # The other end drops what is not yet due when the connection closes.
         now, known = time.monotonic(), self.statistics
-        if known.sent <= known.received:
+        if known.sent <= known.received or not known.alive:
             return
         until = now + (known.send_latency_ms + min(known.round_trip_ms, 500) + 100) / 1000
-        while self._peer and time.monotonic() < min(until, self._heard + _SILENT_SECONDS):
+        while self._peer and time.monotonic() < until and self._peer.socket.state() == CONNECTED:
             self._greet()  # a loss shows only by what follows it
             time.sleep(_TICK_SECONDS)
             self._read()
@@ -195,7 +195,7 @@ class Connection:
         now = time.monotonic()
         if reading := self._peer and self._peer.socket.statistics():
             before = self._readings[-1][1] if self._readings else reading
-            if any(reading[name] != before[name] for name in ("received", "acknowledgements")):
+            if any(reading[name] != before[name] for name in ("received", "answers")):
                 self._heard = now
             self._readings.append((now, reading))
         totals = dict(self._totals)

@@ -9,7 +9,9 @@ from xsgate.transport import _native, sockets
 LARGEST_MESSAGE = 1456
 OVERHEAD = 16  # bytes inside UDP
 
-_MOST_PACKETS_A_SECOND = 250_000  # buffers are only indexed for this rate; packets take memory as they come
+# Buffers are indexed for this rate, 1.5 Gb/s. The index is made during the handshake, whose every delay is
+# added to the latency for good, so it is kept small. Packets take memory only as they come.
+_MOST_PACKETS_A_SECOND, _MOST_PACKETS = 140_000, 1 << 17
 _UNLIMITED = 10**10
 
 
@@ -53,7 +55,7 @@ class Settings:
                 "SRT needs libsrt 1.5. Install libsrt1.5-gnutls (Debian, Ubuntu) or srt-libs (Fedora)."
             )
         # The other end may ask for a longer latency than this one.
-        packets = min(_MOST_PACKETS_A_SECOND * max(self.latency_ms + 200, 600) // 1000, 1 << 20)
+        packets = min(_MOST_PACKETS_A_SECOND * max(self.latency_ms + 200, 400) // 1000, _MOST_PACKETS)
         options: dict[_Option, int | bytes] = {
             _Option.SNDSYN: False,
             _Option.RCVSYN: False,

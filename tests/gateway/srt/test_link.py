@@ -67,7 +67,9 @@ async def test_every_frame_and_sample_crosses_a_lossy_route_with_no_sdp(caller):
         to, listen = (calls, listens) if caller == "sender" else (listens, calls)
 
         async def play():
-            async with send(to, {"audio.channels": 4, "codec.profile": "MLS.12"}, input=None) as sender:
+            async with send(
+                to, {"audio.channels": 4, "codec.profile": "MLS.12", "rtp.payload_size": 1400}, input=None
+            ) as sender:
                 for planes, samples in zip(frames, audio, strict=True):
                     await sender.write(planes, samples)
             return sender.stats()
@@ -150,7 +152,7 @@ async def test_two_connections_merge_and_either_can_fail():
     assert stats.paths[1].packets > stats.paths[0].packets
 
 
-async def test_strangers_get_nothing_in_or_out_and_the_passphrase_shows_nowhere(caplog, tmp_path):
+async def test_strangers_get_nothing_in_or_out_and_the_passphrase_shows_nowhere(caplog):
     caplog.set_level(logging.DEBUG)
     port, boxes = free_port(), b"jpvs".hex()
     async with receive(url(port, more="&streamid=studio")) as receiver:
@@ -169,9 +171,7 @@ async def test_strangers_get_nothing_in_or_out_and_the_passphrase_shows_nowhere(
             )
             assert receiver.stats().packets.received == 0
             with relay.bad_route(port, watch_for=boxes) as route:
-                async with send(
-                    url(route.port, more="&streamid=studio"), sdp=tmp_path / "link.sdp"
-                ) as sender:
+                async with send(url(route.port, more="&streamid=studio")) as sender:
                     await flows(receiver)
                     refused = receiver.stats().srt[0].refused
                     await until(lambda: receiver.stats().srt[0].refused > refused)
@@ -180,7 +180,7 @@ async def test_strangers_get_nothing_in_or_out_and_the_passphrase_shows_nowhere(
                     shown = json.dumps(watch.reports()) + generate_latest(registry(watch.reports)).decode()
                     assert (receiver.stats().srt[0].connections, receiver.stats().frames.damaged) == (1, 0)
                 assert route.set()["onward"]["sightings"] == 0
-    shown += caplog.text + (tmp_path / "link.sdp").read_text() + repr(sender.profile)
+    shown += caplog.text + sender.sdp + repr(sender.profile)
     assert "horse" not in shown
     for text in (
         "Refused an SRT call",
@@ -228,6 +228,8 @@ async def test_a_reload_keeps_the_connection_or_changes_its_passphrase():
     async with xsgate.Gateway() as gateway:
         for passphrase, bpp, connections in ((SECRET, 3, 1), (SECRET, 4, 1), ("a-newer-passphrase", 4, 2)):
             await gateway.apply(profiles(passphrase, bpp))
-            await until(lambda: gateway["in"].stats().srt[0].connections >= connections)  # noqa: B023
+            await until(
+                lambda: sum(each.connections for each in gateway["in"].stats().srt or ()) >= connections
+            )  # noqa: B023
             await flows(gateway["in"])
             assert gateway["in"].stats().srt[0].connections == connections

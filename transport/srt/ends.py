@@ -3,6 +3,7 @@
 import contextlib
 import os
 import socket
+import struct
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -21,6 +22,7 @@ _WHY_REFUSED = {  # as a caller is told
 _REFUSED_PAUSE, _BUSY_PAUSE = 1.0, 0.3
 _HANDSHAKE_SECONDS = 0.5  # from the screening of a caller, after which libsrt must have refused it
 _SO_RCVBUFFORCE = 33
+_READ_WAIT = struct.pack("@ll", 0, 10_000)
 
 Refused = Callable[[str], None]
 
@@ -34,6 +36,7 @@ class Peer(NamedTuple):
 def _bound(settings: Settings, udp: socket.socket) -> tuple[_native.SrtSocket, int]:
     """An SRT socket on our own UDP socket, and the descriptor that libsrt has for it."""
     made, descriptor = settings.new_socket(), os.dup(udp.fileno())
+    udp.setblocking(True)  # libsrt sets a time limit for its reads, and would spin without that wait
     made.bind(descriptor)
     with contextlib.suppress(OSError):  # libsrt has just set the size again, within the unprivileged limit
         udp.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, sockets.BUFFER_SIZE)
@@ -147,6 +150,6 @@ class Listener:
     def close(self) -> None:
         # libsrt closes its descriptor a second later, and a link that starts again needs the port now.
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as idle:
-            idle.setblocking(False)  # or a read that is under way would never return
+            idle.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, _READ_WAIT)  # or its thread could not end
             os.dup2(idle.fileno(), self._descriptor, inheritable=False)
         self._socket.close()

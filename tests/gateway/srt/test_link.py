@@ -8,6 +8,7 @@ import logging
 import socket
 import struct
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -199,6 +200,13 @@ async def test_without_a_passphrase_the_relay_does_see_the_stream():
         async with receive(url(port, 50, "")) as receiver, send(url(route.port, 50, "")):
             await flows(receiver)
         assert route.set()["onward"]["sightings"] >= 5
+
+
+async def test_a_listener_that_waits_takes_next_to_no_cpu():
+    async with receive(url(free_port())):
+        before = time.process_time()
+        await asyncio.sleep(0.5)
+        assert time.process_time() - before < 0.15
 
 
 async def test_the_rate_follows_a_route_that_narrows_and_widens():

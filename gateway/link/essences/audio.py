@@ -253,7 +253,7 @@ class AudioReceiver(ReceivingRelay):
         self._video_offset: Callable[[], int | None] = lambda: None
         self._clock_offset: int | None = None
         self._report_sockets = []
-        for path in self._paths if profile.rtp.rtcp else ():
+        for path in self._paths if profile.rtp.rtcp and not profile.rtp.over_srt else ():
             with contextlib.suppress(sockets.NetworkError, OverflowError):
                 self._report_sockets.append(path.beside(1))
         if settings.channels > audio.MAX_CHANNELS:

@@ -54,6 +54,10 @@ def intact(link):
     return link.stats().frames.intact or 0
 
 
+def made(link):
+    return sum(each.connections for each in link.stats().srt or ())
+
+
 async def flows(receiver, frames=5):
     before = intact(receiver)
     await until(lambda: intact(receiver) >= before + frames)
@@ -236,8 +240,6 @@ async def test_a_reload_keeps_the_connection_or_changes_its_passphrase():
     async with xsgate.Gateway() as gateway:
         for passphrase, bpp, connections in ((SECRET, 3, 1), (SECRET, 4, 1), ("a-newer-passphrase", 4, 2)):
             await gateway.apply(profiles(passphrase, bpp))
-            await until(
-                lambda: sum(each.connections for each in gateway["in"].stats().srt or ()) >= connections
-            )  # noqa: B023
+            await until(lambda least=connections: made(gateway["in"]) >= least)
             await flows(gateway["in"])
             assert gateway["in"].stats().srt[0].connections == connections

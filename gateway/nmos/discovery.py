@@ -54,6 +54,7 @@ class Discovery:
         self.changed = asyncio.Event()
         self._settings = settings
         self._by_dns: list[Advertised] = []
+        self._answers: dict[DnsSearch, list[Advertised]] = {}
         self._by_mdns: dict[str, Advertised] = {}
         self._zeroconf: AsyncZeroconf | None = None
         self._lookups: dict[str, asyncio.Task[None]] = {}
@@ -109,10 +110,11 @@ class Discovery:
             self._advert = None
 
     async def search_dns(self) -> None:
-        found = []
         for search in self._settings.registries.dns:
+            # While a name server is down, what it last said holds.
             with contextlib.suppress(dns.exception.DNSException, OSError):
-                found += await self._search(search)
+                self._answers[search] = await self._search(search)
+        found = [registry for answer in self._answers.values() for registry in answer]
         if set(found) != set(self._by_dns):
             self._by_dns = found
             self.changed.set()
@@ -136,7 +138,7 @@ class Discovery:
         )
         lookups = []
         for domain in filter(lambda domain: domain != dns.name.root, domains):
-            with contextlib.suppress(dns.exception.DNSException):
+            with contextlib.suppress(dns.resolver.NoAnswer, dns.resolver.NXDOMAIN):
                 pointers = await resolver.resolve(dns.name.from_text(_REGISTRY, domain), "PTR")
                 lookups += [pointer.target for pointer in pointers]
         results = await asyncio.gather(
@@ -148,7 +150,11 @@ class Discovery:
         service = (await resolver.resolve(name, "SRV"))[0]
         entries = (entry for record in await resolver.resolve(name, "TXT") for entry in record.strings)
         text = dict(entry.decode(errors="replace").partition("=")[::2] for entry in entries)
-        addresses = sorted((await resolver.resolve_name(service.target)).addresses(), key=lambda a: ":" in a)
+        try:
+            records = await resolver.resolve(service.target, "A")
+        except (dns.resolver.NoAnswer, dns.resolver.NXDOMAIN):
+            records = await resolver.resolve(service.target, "AAAA")
+        addresses = [record.address for record in records]
         return self._registry(service.target.to_text(), addresses, service.port, text)
 
     def _registry(

@@ -17,7 +17,7 @@ from xsgate.gateway.nmos.refusal import Json
 HEARTBEAT_SECONDS = 5.0
 # A registry forgets a node after 12 s, which leaves time for two that do not answer.
 _TIMEOUT_SECONDS = 3.0
-_LONGEST_BACKOFF_SECONDS = 30.0
+_LONGEST_BACKOFF_SECONDS = 20.0
 _FAREWELL_SECONDS = 2.0
 
 

@@ -2,6 +2,7 @@ import asyncio
 import contextlib
 
 import dns.message
+import dns.rcode
 import dns.rdatatype
 import dns.rrset
 import pytest
@@ -99,6 +100,8 @@ async def name_server(records):
                 answer.answer.append(
                     dns.rrset.from_text_list(question.name, 60, "IN", question.rdtype, found)
                 )
+            else:
+                answer.set_rcode(dns.rcode.NXDOMAIN)
             transport.sendto(answer.to_wire(), caller)
 
     transport, _ = await asyncio.get_running_loop().create_datagram_endpoint(Server, ("127.0.0.1", 0))

@@ -10,7 +10,7 @@ groups:
           summary: "The daemon at {{ $labels.instance }} does not answer."
 
       - alert: XsgateLinkDown
-        expr: xsgate_link_up == 0
+        expr: xsgate_link_up == 0 unless xsgate_link_enabled == 0
         for: 10s
         labels: {severity: critical}
         annotations:

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Self
 
 from xsgate.gateway.daemon.change import Change, same_place
-from xsgate.gateway.daemon.link import Link, to_the_end
+from xsgate.gateway.daemon.life_cycle import to_the_end
+from xsgate.gateway.daemon.link import Link
 from xsgate.gateway.daemon.request import Request
 from xsgate.gateway.daemon.routing import Routing
 from xsgate.gateway.errors import UserError, describe

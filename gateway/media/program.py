@@ -141,7 +141,7 @@ class ProgramSource(FrameSource):
         may_be_the_frames = frame.format.name == pixel_format(self.video) and "size" not in keys
         return self._copy(planes) if may_be_the_frames else planes
 
-    def _copy(self, planes: "Planes | NDArray[Any]") -> Planes:
+    def _copy(self, planes: "Sequence[Any] | NDArray[Any]") -> Planes:
         wanted = self.video.format
         given = [(np.shape(plane), getattr(plane, "dtype", None)) for plane in planes[:5]]
         if given != [(shape, wanted.dtype) for shape in wanted.shapes]:

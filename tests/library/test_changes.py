@@ -1,8 +1,11 @@
 """A link that is changed while it runs: at a frame boundary, or not at all."""
 
 import asyncio
+import itertools
+import os
 import socket
 
+import av
 import pytest
 
 import xsgate
@@ -205,7 +208,7 @@ async def test_a_new_bit_rate_reaches_a_receiver_with_no_frame_lost(tmp_path):
 
 
 async def test_a_link_that_fails_is_tried_again_and_its_counters_carry_on(tmp_path, monkeypatch):
-    monkeypatch.setattr("xsgate.gateway.daemon.link.RETRY_SECONDS", 0.01)
+    monkeypatch.setattr("xsgate.gateway.daemon.life_cycle.RETRY_SECONDS", 0.01)
     clip = tmp_path / "clip.jxs"
     good = xsgate.codec.encode(flat(100))
     clip.write_bytes(good * 3 + b"garbage" * 20 + good)
@@ -215,3 +218,80 @@ async def test_a_link_that_fails_is_tried_again_and_its_counters_carry_on(tmp_pa
             await until(lambda: gateway["a"].stats().frames.sent >= 7)
         assert len(rebuild(drain(wire))) == gateway["a"].stats().frames.sent
     assert any("Trying again" in event.text for event in gateway["a"].stats().events)
+
+
+async def test_an_output_that_is_stuck_can_be_replaced(tmp_path, monkeypatch):
+    monkeypatch.setattr("xsgate.gateway.link.receiving.receiver._STUCK_SECONDS", 0.2)
+    address, pipe, file = free_address(), tmp_path / "pipe.raw", tmp_path / "out.jxs"
+    os.mkfifo(pipe)
+    unread = os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)
+    async with xsgate.Gateway() as gateway, camera(address, DARK):
+        await gateway.apply([recording("recorder", address, pipe)])
+        await until(lambda: gateway["recorder"].state == "blocked")
+        await gateway.apply([recording("recorder", address, file)])
+        await more_frames(gateway["recorder"])
+    os.close(unread)
+    assert follow_on(recorded(file), DARK)
+
+
+async def test_timed_changes_begin_with_the_very_frame():
+    """Patterns are on the clock's grid, so the frame that is due at a time is known."""
+    first, second, spare = free_address(), free_address(), free_address()
+    async with (
+        xsgate.send(sending("a", first)) as a,
+        xsgate.send(sending("b", second, video__size="64x32")) as b,
+        receiver(listen=first) as monitor,
+        receiver(listen=spare) as other,
+    ):
+        await more_frames(monitor)
+        cut = (xsgate.now_ns() // PERIOD_NS + 15) * PERIOD_NS
+        await asyncio.gather(monitor.switch(b.sdp, cut), a.redirect(spare, cut + 5 * PERIOD_NS))
+        await more_frames(other, 1)
+        frames, moved = await all_frames(monitor), await all_frames(other)
+    assert all((frame.video.width == 64) == (frame.time_ns >= cut) for frame in frames)
+    # A host that stalls for long makes a sender skip ahead, and then the frames at the joints are not there.
+    if not (a.stats().frames.dropped or b.stats().frames.dropped):
+        assert {later.time_ns - frame.time_ns for frame, later in itertools.pairwise(frames)} == {PERIOD_NS}
+        assert moved[0].time_ns == cut + 5 * PERIOD_NS
+
+
+async def test_an_uncompressed_output_gets_whole_frames_through_a_switch():
+    with sockets.open_receiver("127.0.0.1", 0) as wire:
+        output = f"st2110://{sockets.show(*wire.getsockname())}"
+        async with (
+            camera(free_address(), DARK) as dark,
+            camera(free_address(), BRIGHT) as bright,
+            xsgate.receive(dark.sdp, output=output, settings={"rtp.rtcp": False}) as bridge,
+        ):
+            for sender in (bright, dark, None):
+                await more_frames(bridge, 3)
+                if sender:
+                    await bridge.switch(sender.sdp)
+        pictures = [list(run) for _, run in itertools.groupby(drain(wire), lambda packet: packet[4:8])]
+    assert len(pictures) == bridge.stats().frames.intact == bridge.stats().output.pictures
+    assert len({len(packets) for packets in pictures}) == 1
+
+
+async def test_audio_follows_a_switch_and_a_recording_goes_on(tmp_path):
+    def with_audio():
+        return {"audio.channels": 2, "audio.destination": free_address()}
+
+    async with (
+        camera(free_address(), DARK, with_audio()) as first,
+        camera(free_address(), BRIGHT, with_audio()) as second,
+        camera(free_address(), DARK) as mute,
+        xsgate.receive(first.sdp, output=tmp_path / "out.mov", settings={"rtp.rtcp": False}) as recorder,
+    ):
+        for sender in (second, mute, first):
+            await more_frames(recorder)
+            await recorder.switch(sender.sdp)
+            assert (recorder.profile.audio and recorder.profile.audio.destination) == (
+                sender.profile.audio and sender.profile.audio.destination
+            )
+        await more_frames(recorder)
+    with av.open(tmp_path / "out.mov") as file:
+        packets = [packet for packet in file.demux() if packet.size]
+        frames = sum(packet.stream.type == "video" for packet in packets)
+        samples = sum(packet.size for packet in packets if packet.stream.type == "audio") // 6
+    assert frames == recorder.stats().frames.intact
+    assert samples == pytest.approx(frames * 1920, abs=1920)

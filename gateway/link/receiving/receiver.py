@@ -34,6 +34,7 @@ from xsgate.transport import clock, sdp
 _SECOND_FRAME_NS = clock.SECOND // 4  # how long the first frame waits for the next, which shows the rate
 _JOIN_SECONDS, _INSIST_SECONDS = 0.5, 2.0  # for which a switch waits for the new stream
 _FORESIGHT_NS = clock.SECOND // 200
+_RECEIVING = ("running", "blocked")
 _NEVER = 2**63 - 1
 _STUCK_SECONDS = 3.0  # in one write to the output
 _LEAST_BITS_A_PIXEL = 1.5  # assumed, to tell how long a FEC matrix lasts before the stream is seen
@@ -139,7 +140,7 @@ class Receiver(Pipeline):
 
     async def stand_by(self, before: Pipeline, at_ns: int | None, insist: bool) -> None:
         """Joins the stream while the old one still flows. On a borrowed socket it is there already."""
-        joins = before.state == "running" and self._inlets and not self._borrows
+        joins = before.state in _RECEIVING and self._inlets and not self._borrows
         if joins:
             self._native.begin_at(_NEVER)
             self._launch()
@@ -155,7 +156,7 @@ class Receiver(Pipeline):
             return await super().take_over(before, at_ns)
         # Far enough ahead that neither thread has met a frame of that time yet.
         instant = max((at_ns or 0) - STAMP_ERROR_NS, clock.now() + _FORESIGHT_NS)
-        flowing = before.state == "running"
+        flowing = before.state in _RECEIVING
         self._native.begin_at(instant - clock.steps() if flowing or at_ns else 0)
         if flowing or at_ns:
             before._native.end_at(instant - clock.steps())
@@ -204,12 +205,26 @@ class Receiver(Pipeline):
             receiving = in_thread(self._native.join, "receive")
             try:
                 if self._delivers:
-                    await in_thread(self._write_frames, "sink")
+                    await self._deliver()
                 await asyncio.shield(receiving)
             finally:
                 self.stop()
                 await asyncio.wait([receiving])
         self._watch.check()
+
+    async def _deliver(self) -> None:
+        """An output that is stuck is left to it, once a change has brought another."""
+        writing = in_thread(self._write_frames, "sink")
+        while not (await asyncio.wait([writing], timeout=WATCH_SECONDS))[0]:
+            if self._stuck and self.successor and self._output.sink not in self.successor._reporters:
+                writing.cancel()
+                return
+        writing.result()
+
+    @property
+    def _stuck(self) -> bool:
+        since = self._writing_since
+        return since is not None and time.monotonic() - since > _STUCK_SECONDS
 
     def stop(self) -> None:
         self._native.stop()
@@ -275,9 +290,8 @@ class Receiver(Pipeline):
             self._native.trim()
             if self._output.reader_has_gone():
                 self.stop()
-            state, since = self._watch.check(), self._writing_since
-            stuck = self._output.failure or (since and time.monotonic() - since > _STUCK_SECONDS)
-            self.state = "blocked" if state == "running" and stuck else state
+            state = self._watch.check()
+            self.state = "blocked" if state == "running" and (self._output.failure or self._stuck) else state
             if state != "running":
                 self._output.sink.no_signal(self._watch.cause(self._places))
             if self._output.sink.ended:

@@ -99,7 +99,7 @@ class LifeCycle:
         self._highest = fold(Stats, self._highest, fold(Stats, self._carried, figures, operator.add), max)
         paths = self._highest.get("paths", [])[: len(figures.get("paths", ()))]
         known = {"name": self.name, "role": self.role, "events": self.events.recent(), "paths": paths}
-        return build(Stats, self._highest | known)
+        return build(Stats, self._highest | known | {"seconds": round(self._highest["seconds"], 3)})
 
     def snapshot(self) -> Report:
         return self.stats().report()

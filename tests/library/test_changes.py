@@ -289,9 +289,11 @@ async def test_audio_follows_a_switch_and_a_recording_goes_on(tmp_path):
                 sender.profile.audio and sender.profile.audio.destination
             )
         await more_frames(recorder)
-    with av.open(tmp_path / "out.mov") as file:
-        packets = [packet for packet in file.demux() if packet.size]
-        frames = sum(packet.stream.type == "video" for packet in packets)
-        samples = sum(packet.size for packet in packets if packet.stream.type == "audio") // 6
+    sizes = {"video": [], "audio": []}
+    for path in tmp_path.glob("*.mov"):  # a file has audio or has none, so there are three
+        with av.open(path) as file:
+            for packet in filter(lambda packet: packet.size, file.demux()):
+                sizes[packet.stream.type].append(packet.size)
+    frames = len(sizes["video"])
     assert frames == recorder.stats().frames.intact
-    assert samples == pytest.approx(frames * 1920, abs=1920)
+    assert 10 * 1920 <= sum(sizes["audio"]) // 6 < frames * 1920

@@ -153,6 +153,7 @@ class ReceivedFrame:
     after_gap: bool
     recovering: bool
     damaged_slices: list[int]
+    age_ns: int  # since it was complete
 
 class Receiver:
     def __init__(self, options: ReceiverOptions, sink: LineSink | None, threads: ThreadGroup) -> None: ...
@@ -246,7 +247,7 @@ class PackedInputOptions:
         fields: int = 1,
         bottom_first: bool = False,
         segmented: bool = False,
-        loop: bool = False,
+        coded: bool = True,
         may_jump: bool = True,
     ) -> None: ...
 
@@ -255,7 +256,10 @@ class PackedInput(LineSource):
     stalls: int
     error: int
     spare_bytes: int
-    def __init__(self, descriptor: int, options: PackedInputOptions, threads: ThreadGroup, /) -> None: ...
+    QUEUE_LENGTH: int
+    def __init__(self, pipe: int, options: PackedInputOptions, threads: ThreadGroup, /) -> None:
+        """With -1 for `pipe`, frames come from push(), and each must last until QUEUE_LENGTH more have."""
+    def push(self, frame: NDArray[Any]) -> bool: ...
     def close(self) -> None: ...
 
 class PackedOutput(LineSink):

@@ -17,6 +17,8 @@ from xsgate.transport.srt import planning as srt_planning
 
 _DEFAULT_BPP = 3
 _SLICE_LINES = 16
+# How often the coding thread wakes: more often costs CPU, and less often costs latency.
+_STEP_SECONDS = {"quality": 60e-6, "fast": 180e-6}
 # Ancillary data is passed on as it comes, so it gets an allowance: one full packet for each frame or field.
 _ANCILLARY_BYTES = pacing.STANDARD_UDP_SIZE - pacing.UDP_HEADER
 
@@ -165,3 +167,7 @@ def _plan(profile: Profile, settings: dict[str, Any], bayer: str | None) -> code
         return codec.plan(replace(profile.video.picture_format, bayer=bayer), **settings)
     except ValueError as error:
         raise UserError(f"Cannot code {profile.video}: {error}.") from None
+
+
+def lines_a_step(profile: Profile) -> int:
+    return 4 * max(1, round(_STEP_SECONDS[profile.codec.preset] / profile.video.line_period / 4))

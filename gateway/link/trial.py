@@ -10,7 +10,6 @@ from xsgate import codec
 from xsgate.codec.planning import native_options
 from xsgate.gateway import _native, capacity, planning, scheduling
 from xsgate.gateway.link import signalling
-from xsgate.gateway.link.sending.engine import lines_a_step
 from xsgate.gateway.profile import Profile
 from xsgate.transport import clock, sockets
 
@@ -97,7 +96,7 @@ def _play(
     video, threads = profile.video, scheduling.thread_group(profile.daemon)
     count = max(_LEAST_FRAMES, round(_SECONDS * video.rate))
     scan = _native.PlayerOptions(
-        rate=video.rate.as_integer_ratio(), fields=video.fields, step=lines_a_step(profile)
+        rate=video.rate.as_integer_ratio(), fields=video.fields, step=planning.lines_a_step(profile)
     )
     player = _native.Player(scan, header)
     with sockets.open_sender(_HOST, port) as sock:

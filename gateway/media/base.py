@@ -47,6 +47,7 @@ class Frame:
     audio: Samples | None = None  # ends with the frame; after lost frames it covers their time too
     timecode: Timecode | None = None
     damaged_slices: tuple[int, ...] = ()  # of a frame that was received and decoded
+    completed: float | None = None  # when a received frame was whole, by time.monotonic()
     # With temporal coding (TDC), a frame needs those before it.
     after_gap: bool = False  # some of them are missing
     recovering: bool = False  # its planes still show that

@@ -74,11 +74,19 @@ void bind_packed(nb::module_& module) {
       .def_rw("bottom_first", &PackedInputOptions::bottom_first)
       .def_rw("segmented", &PackedInputOptions::segmented)
       .def_rw("step", &PackedInputOptions::step)
-      .def_rw("loop", &PackedInputOptions::loop)
+      .def_rw("coded", &PackedInputOptions::coded)
       .def_rw("may_jump", &PackedInputOptions::may_jump);
 
   nb::class_<PackedInput, LineSource>(module, "PackedInput")
       .def(nb::init<int, const PackedInputOptions&, std::shared_ptr<ThreadGroup>>())
+      .def_ro_static("QUEUE_LENGTH", &RowReader::kQueueLength)
+      .def(
+          "push",
+          [](PackedInput& self, const Packed& frame) {
+            nb::gil_scoped_release released;
+            return self.push({frame.data(), frame.size()});
+          },
+          "frame"_a.noconvert())
       .def("close", &PackedInput::close, WithoutGil())
       .def_prop_ro("ended", &PackedInput::ended)
       .def_prop_ro("stalls", &PackedInput::stalls)

@@ -118,6 +118,7 @@ void bind_receiving(nb::module_& module) {
       .def_prop_ro("period_ns", &frame_member<&Frame::period>)
       .def_prop_ro("after_gap", &frame_member<&Frame::after_gap>)
       .def_prop_ro("recovering", &frame_member<&Frame::recovering>)
+      .def_prop_ro("age_ns", [](const HeldFrame& held) { return transport::now() - held.frame->completed; })
       .def_prop_ro("damaged_slices", &frame_member<&Frame::damaged_slices>)
       .def_prop_ro("damaged", &frame_member<&Frame::damaged>);
 

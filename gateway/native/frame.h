@@ -26,6 +26,7 @@ struct Frame {
   uint32_t timestamp = 0;
   int64_t index = 0;  // counts lost frames too
   Nanos period = 0;   // as the timestamps have it; 0 until known
+  Nanos completed = 0;
   bool damaged = false;
   bool after_gap = false;           // pictures may have been missed since the frame before
   bool recovering = false;          // it is predicted from something that was missed (TDC)

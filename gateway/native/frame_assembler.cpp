@@ -127,6 +127,7 @@ void FrameAssembler::restart() {
 }
 
 void FrameAssembler::end_frame() {
+  frame_->completed = transport::now();
   latest_ = std::exchange(frame_, nullptr);
   continuous_ = true;
   ++counters_.received;

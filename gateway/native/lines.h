@@ -59,6 +59,9 @@ class LineSource {
   // picture and abandons one in progress; other lines must follow on from the last.
   virtual std::optional<Lines> next(Nanos deadline) = 0;
 
+  // Asks for lasting lines from the next picture on, which saves a sender with several threads a copy.
+  virtual void make_lasting(bool /*lasting*/) {}
+
   virtual bool ended() const { return false; }
 };
 

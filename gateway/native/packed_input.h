@@ -16,8 +16,8 @@ struct PackedInputOptions {
   transport::Rate rate;       // frames
   int fields = 1;
   bool bottom_first = false, segmented = false;
-  int step = 8;  // the most lines that are handed over at a time
-  bool loop = false;
+  int step = 8;          // the most lines that are handed over at a time
+  bool coded = true;     // the lines go to an encoder
   bool may_jump = true;  // as in SourcePhase
 };
 
@@ -25,18 +25,21 @@ struct PackedInputOptions {
 // grid, and a pipe's follow their arrivals.
 class PackedInput final : public LineSource {
  public:
-  PackedInput(int descriptor, const PackedInputOptions& options, std::shared_ptr<ThreadGroup> threads);
+  PackedInput(int pipe, const PackedInputOptions& options, std::shared_ptr<ThreadGroup> threads);
 
+  bool push(Bytes frame) { return reader_.push(frame); }
   void close() { reader_.close(); }
 
   std::optional<Lines> next(Nanos deadline) override;
+  void make_lasting(bool lasting) override { wants_lasting_ = lasting; }
   bool ended() const override { return ended_; }
 
   RowReader::Outcome outcome() const { return reader_.outcome(); }
   uint64_t stalls() const { return stalls_; }  // times that it fell so far behind that it began afresh
 
  private:
-  void time_frame();
+  void time_frame(const RowReader::Rows& rows);
+  xs::Planes room_for_lines();
   Nanos due(int field, int lines) const;
 
   const PackedInputOptions options_;
@@ -44,9 +47,11 @@ class PackedInput final : public LineSource {
   transport::RowPacker packer_;
   RowReader reader_;
   Buffer samples_;
+  bool wants_lasting_ = false, lasting_ = false;
   std::atomic<bool> ended_ = false;
   std::atomic<uint64_t> stalls_ = 0;
 
+  int64_t frames_ = 0;
   int64_t slot_ = -1;  // the frame's number on the epoch's grid
   SourcePhase phase_;
   Nanos clock_steps_ = 0;

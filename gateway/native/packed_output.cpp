@@ -18,8 +18,8 @@ namespace gateway {
 namespace {
 
 constexpr size_t kMinQueue = 3, kMaxQueue = 120, kMaxQueueBytes = size_t{256} << 20;
-constexpr int kPipeBytes = 1 << 20;  // the most that needs no privilege
-constexpr int kLinesAWake = 16;      // at the most; service() announces the rest
+constexpr int kPipeBytes = 256 << 10;  // few wake-ups, yet within a core's cache
+constexpr int kLinesAWake = 16;        // at the most; service() announces the rest
 
 // Returns the errno, or 0.
 int write_all(int file, Bytes data) {

@@ -1,7 +1,8 @@
-// Frames of one size from a file or a pipe, whose rows can be used as soon as they are there.
+// Frames of one size, whose rows can be used as soon as they are there.
 #pragma once
 
 #include <condition_variable>
+#include <deque>
 #include <memory>
 
 #include "gateway/native/lines.h"
@@ -12,58 +13,64 @@ namespace gateway {
 
 class RowReader {
  public:
+  static constexpr int kNoPipe = -1;
+  static constexpr size_t kQueueLength = 4;
+
   struct Outcome {
     bool ended = false;
     int error = 0;     // errno
     size_t spare = 0;  // bytes after the last whole frame
   };
 
-  // Takes a copy of the descriptor. Only a file can loop.
-  RowReader(int descriptor, size_t row_bytes, int rows, bool loop, std::shared_ptr<ThreadGroup> threads);
+  // What there is of the frame in use.
+  struct Rows {
+    const uint8_t* data = nullptr;
+    int count = 0;
+    Nanos arrival = 0, completion = 0;  // of a pipe's first bytes and its last
+    bool held_up = false;               // the pipe has no pace of its own, and waits for us
+    bool ended = false;                 // no more will come
+  };
+
+  // Reads a copy of the descriptor on a thread of its own. With kNoPipe, frames come from push().
+  RowReader(int pipe, size_t row_bytes, int rows, std::shared_ptr<ThreadGroup> threads);
   ~RowReader();
 
-  // For when no other thread uses it any more.
+  bool has_pipe() const { return has_pipe_; }
+
+  // Waits for room, and returns false once closed. The frame must last until kQueueLength more are pushed.
+  bool push(Bytes frame);
+
+  // No more frames come.
   void close();
 
-  bool is_file() const { return is_file_; }
-
-  // Waits until the frame has `rows` rows, and returns how many it has. At the deadline or the end that is
-  // fewer.
-  int wait(int rows, Nanos deadline);
-
-  // Rows that are there. They last until the next call. Null if the file has become shorter.
-  const uint8_t* rows(int first, int count);
-
+  // Waits until the frame has `rows` rows. At the deadline or the end it has fewer.
+  Rows wait(int rows, Nanos deadline);
   void next_frame();
-
-  // Of a pipe: when the frame's first bytes came, and whether it has had to wait for us since the last call.
-  Nanos arrival() const;
-  Nanos completion() const;  // when its last bytes came
-  bool held_up();
 
   Outcome outcome() const;
 
  private:
-  static constexpr size_t kRingFrames = 8, kRingBytes = size_t{256} << 20;
+  struct Block {
+    std::unique_ptr<uint8_t[]> memory;
+    const uint8_t* data = nullptr;
+    size_t size = 0;  // so far
+    Nanos arrival = 0, completion = 0;
+  };
 
   void read_pipe();
+  Block* block_to_fill(Lock& lock);
 
-  int file_;
+  const bool has_pipe_;
+  int pipe_;
   const size_t row_bytes_, frame_bytes_;
-  const bool loop_;
-  bool is_file_ = false;
-  off_t start_ = 0;
-  Buffer scratch_;
-
-  size_t ring_frames_ = 0;
-  std::unique_ptr<uint8_t[]> ring_;
   const std::shared_ptr<ThreadGroup> threads_;
   Worker worker_;
+
   mutable Mutex mutex_;
   std::condition_variable filled_, emptied_;
-  std::array<Nanos, kRingFrames> arrivals_{}, completions_{};
-  uint64_t frame_ = 0, arrived_ = 0;  // the frame in use, and the bytes that there are
-  bool started_ = false, held_up_ = false, closed_ = false;
+  std::deque<Block> blocks_;  // the first is in use
+  std::vector<std::unique_ptr<uint8_t[]>> spare_;
+  bool started_ = false, has_no_pace_ = false;
   Outcome outcome_;
 };
 

@@ -37,8 +37,8 @@ template <typename Sample>
 XS_LOOP fill_row(Neighbours<Sample> now, Neighbours<Sample> then, int width, Sample* __restrict out) {
   for (int x = 0; x < width; ++x) {
     const int above = now.above[x], middle = now.middle[x], below = now.below[x];
-    const int moved = std::max({std::abs(middle - then.middle[x]), std::abs(above - then.above[x]),
-                                std::abs(below - then.below[x])});
+    const int beside = std::max(std::abs(above - then.above[x]), std::abs(below - then.below[x]));
+    const int moved = std::max(std::abs(middle - then.middle[x]), beside);
     // Doubling leaves no trace of the other field at an edge that moves slowly.
     out[x] = static_cast<Sample>(
         std::min(std::max((above + below + 1) >> 1, middle - 2 * moved), middle + 2 * moved));
@@ -155,7 +155,7 @@ void ScreenPainter::regrade(int width, uint32_t* out) {
   const int top = static_cast<int>(colour_.light.size()) - 1;
   for (int row = 0; row < 3; ++row) run<mix_to_indices>(vectors_, mix, row, top, width, indices_[row].data());
   for (int x = 0; x < width; ++x) {
-    const float gain = gains[std::max({r[x], g[x], b[x]})];
+    const float gain = gains[std::max(std::max(r[x], g[x]), b[x])];
     red[x] = light[r[x]] * gain, green[x] = light[g[x]] * gain, blue[x] = light[b[x]] * gain;
   }
   for (int i = 0; i < 12; ++i) mix.matrix[i] = i % 4 == 3 ? 0 : colour_.gamut[i / 4 * 3 + i % 4];

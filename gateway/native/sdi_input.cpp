@@ -8,6 +8,7 @@ namespace {
 constexpr size_t kMostAudioRuns = 1 << 16, kLongestAudioRun = 1 << 16;
 constexpr uint8_t kSegmentedScan = 3;
 constexpr int kJitterLines = 4;  // by which a picture's place in the raster may stray from its time
+constexpr Nanos kMostAudioDrift = 60 * transport::kMillisecond;  // each step of the timing cuts the audio
 
 }  // namespace
 
@@ -79,7 +80,8 @@ void SdiInput::on_begin(const transport::SdiHeader& header, int64_t index) {
   const Nanos line = raster_.rate.period() / raster_.height;
   const Nanos origin =
       carrier_frame_ + raster_.rate.period() * header.line / raster_.height - pictures.time_of(picture);
-  const Nanos tolerance = header.offset == 0 ? kJitterLines * line : pictures.period();
+  const Nanos tolerance = std::max(header.offset == 0 ? kJitterLines * line : pictures.period(),
+                                   format.channels > 0 ? kMostAudioDrift : 0);
   if (!related || (!header.second_field && std::abs(origin - origin_) > tolerance)) origin_ = origin;
   picture_ = header;
 

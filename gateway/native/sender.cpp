@@ -123,6 +123,7 @@ void Sender::begin_picture(const Lines& lines) {
     lock.unlock();
     encoder_ = coder_->encoder ? &*coder_->encoder : nullptr;
     shared_ = encoder_ && coder_->coding.encoder.threads > 1;
+    source_.make_lasting(shared_);
     picture_packets_ = 0;
   }
   if (!lines.coded && !encoder_)

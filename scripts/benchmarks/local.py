@@ -81,7 +81,7 @@ def packed(bench: Bench) -> None:
         )
         execute(["decode", f"{bench.folder}/exact.jxs", str(clips["v210:"])])
     coded, port = bench.codestreams("1080p"), free_port()
-    to = ["--to", f"{HOST}:{port}", "--set=codec.preset=quality"]
+    to = ["--to", f"{HOST}:{port}", f"--set=codec.preset={bench.options.preset}"]
 
     def from_file(prefix: str) -> float:
         with (
@@ -201,7 +201,7 @@ def sdi(bench: Bench) -> None:
     with through_sdi(
         port, onward, *PROFILE, "--input", bench.codestreams("1080p"), "--loop", *two_paths
     ) as ends:
-        time.sleep(3)  # the far end's timing settles
+        time.sleep(5)  # the far end's timing settles
         used = cores(*ends)
         with sockets.open_receiver(HOST, direct) as before, sockets.open_receiver(HOST, onward) as after:
             for sock in (before, after):
@@ -250,6 +250,7 @@ def main() -> None:
     parser.add_argument("--picture", default="kingswood", help="NAME_WxH_yuv422p10.raw in the corpus")
     parser.add_argument("--clips", type=Path, help="a folder that keeps the clips between runs")
     parser.add_argument("--runs", type=int, default=2, help="of which the cheapest counts")
+    parser.add_argument("--preset", choices=["quality", "fast"], default="quality", help="for packed")
     parser.set_defaults(rate=RATE, set=[], verbose=False)
     options = parser.parse_args()
     if not options.corpus:

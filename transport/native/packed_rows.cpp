@@ -9,6 +9,8 @@
 namespace transport {
 namespace {
 
+constexpr int kPrefetchBytes = 2048;  // a card's rows come from memory, not from a cache
+
 uint16_t* words(uint8_t* row) { return reinterpret_cast<uint16_t*>(row); }
 
 // The samples go Cb, Y, Cr, Y, three to a little-endian word from its low end.
@@ -39,6 +41,7 @@ XS_VECTOR_TARGET int unpack_v210_vector(const uint8_t* packed, int width, const 
   uint8_t *y = row[0], *cb = row[1], *cr = row[2];
   int done = 0;
   for (; done + 8 <= width; done += 6, packed += 16, y += 12, cb += 6, cr += 6) {
+    __builtin_prefetch(packed + kPrefetchBytes);
     ByteVector group;
     std::memcpy(&group, packed, 16);
     const auto luma_pairs = std::bit_cast<WordVector>(

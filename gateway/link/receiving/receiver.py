@@ -267,6 +267,7 @@ class Receiver(Pipeline):
                 damaged_slices=tuple(received.damaged_slices),
                 after_gap=received.after_gap or received.index != next_index,
                 recovering=received.recovering,
+                completed=time.monotonic() - received.age_ns / clock.SECOND,
             )
             next_index = frame.index + 1 if frame else -1
             if not (frame := mender.mend(frame) if mender and frame else frame):

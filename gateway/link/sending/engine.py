@@ -20,14 +20,8 @@ from xsgate.gateway.media import LineSource
 from xsgate.gateway.profile import Profile
 from xsgate.transport import clock
 
-# How often the coding thread wakes: more often costs CPU, and less often costs latency.
-_STEP_SECONDS = {"quality": 60e-6, "fast": 180e-6}
 _BEYOND_DOUBT = 1.3  # a trial is rough, so a nearer case is left for the run to show
 _WINDOW_SECONDS = 0.7
-
-
-def lines_a_step(profile: Profile) -> int:
-    return 4 * max(1, round(_STEP_SECONDS[profile.codec.preset] / profile.video.line_period / 4))
 
 
 def open_player(opened: Input) -> _native.Player:
@@ -38,7 +32,7 @@ def open_player(opened: Input) -> _native.Player:
         fields=video.fields,
         bottom_first=video.scan == "interlaced-bff",
         segmented=video.scan == "psf",
-        step=lines_a_step(profile),
+        step=planning.lines_a_step(profile),
         live=live,
         # A source of lines keeps its own timestamps, and its player has only the slate.
         follows=keeps_own_pace(source, profile) and not isinstance(source, LineSource),

@@ -25,7 +25,8 @@ class _Picture:
     planes: Planes
     earlier: Planes | None  # the frame before an interlaced one
     number: int
-    given: float  # monotonic seconds
+    completed: float  # monotonic seconds
+    given: float
 
 
 class Viewer:
@@ -36,7 +37,7 @@ class Viewer:
         self.failure: UserError | None = None
         self.paused = False
         self.shown = self.skipped = 0
-        self.delays: deque[float] = deque(maxlen=_DELAYS_KEPT)  # seconds from show() to the screen
+        self.delays: deque[float] = deque(maxlen=_DELAYS_KEPT)  # seconds from a frame's end to the screen
         self._title, self._aspect = title, aspect
         self._wanted: _Picture | str = ""  # a picture, or why there is none
         self._drawn: _Picture | str | None = None
@@ -54,12 +55,14 @@ class Viewer:
         video_thread.clients.append(self)
         return window
 
-    def show(self, video: Video, planes: Planes) -> None:
+    def show(self, video: Video, planes: Planes, completed: float | None) -> None:
         """Keeps the planes until two more frames have come."""
-        last = self._wanted
+        last, now = self._wanted, time.monotonic()
         follows = isinstance(last, _Picture) and last.video == video and video.scan.startswith("interlaced")
         earlier = last.planes if isinstance(last, _Picture) and follows else None
-        self._wanted = _Picture(video, painting.three_planes(planes), earlier, self._given, time.monotonic())
+        self._wanted = _Picture(
+            video, painting.three_planes(planes), earlier, self._given, completed or now, now
+        )
         self._given += 1
         video_thread.wake()
 
@@ -113,7 +116,7 @@ class Viewer:
             self._paint(wanted, 0)
             self.skipped = wanted.number - self.shown
             self.shown += 1
-            self.delays.append(time.monotonic() - wanted.given)
+            self.delays.append(time.monotonic() - wanted.completed)
         elif self._second_field_due and time.monotonic() >= self._second_field_due:
             self._paint(wanted, 1)
         elif exposed:

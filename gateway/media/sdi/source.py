@@ -66,6 +66,7 @@ class SdiLines(CodedLineSource):
                 depth=10,
                 rate=raster.rate.as_integer_ratio(),
                 step=_STEP_LINES,
+                coded=False,
             )
             threads = thread_group(options.profile.daemon if options.profile else None)
             with byte_files.open_input(carrier.name) as file:

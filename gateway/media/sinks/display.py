@@ -58,7 +58,7 @@ class DisplaySink(FrameSink):
     def write(self, frame: Frame) -> None:
         if self.viewer.failure:
             raise self.viewer.failure
-        self.viewer.show(frame.video, frame.planes)
+        self.viewer.show(frame.video, frame.planes, frame.completed)
         self.play_audio(frame)
 
     def play_audio(self, frame: Frame) -> None:

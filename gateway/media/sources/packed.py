@@ -126,6 +126,7 @@ class PackedLines(LineSource):
 
     def close(self) -> None:
         self.lines.close()
+        self._in_use.clear()
 
 
 class PackedFrames(FrameSource):

@@ -298,3 +298,19 @@ def test_fit_is_the_rasters_capacity(keys, raster, link):
 
 def test_a_raster_must_suit_its_cable():
     assert "needs 3G-SDI" in refusal("budget", "2k60-hd-sdi", "--raster", "1080p60")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_whatever_is_done_to_the_lines_gives_pictures_that_decode(path, seed):
+    generator, video = np.random.default_rng(seed), ["256x128p50", "256x128i100", "256x128p60"][seed % 3]
+    streams = [frames_of(4, video, channels=2, seed=number) for number in (0, 1)]
+    rows = np.frombuffer(b"".join(mapped(path, frames) for frames in streams), np.uint8).reshape(-1, ROW)
+    starts, lengths = generator.integers(0, len(rows), 30), generator.choice([1, 5, 100, 900], 30)
+    runs = [
+        rows[:HEIGHT],
+        *(rows[start : start + length] for start, length in zip(starts, lengths, strict=True)),
+    ]
+    back = demapped(path, np.vstack(runs).tobytes())
+    assert (np.diff([frame.index for frame in back]) >= 0).all() and len(back) > 1
+    for data in (data for frame in back for data in frame.codestreams):
+        assert codec.decode(data).planes

@@ -236,7 +236,8 @@ class Carried(ABC):
 
 
 def _carried(routes: Sequence[Route]) -> list[Carried]:
-    return [route.destination for route in routes if isinstance(route.destination, Carried)]
+    places: list[object] = [route.destination for route in routes]
+    return [place for place in places if isinstance(place, Carried)]
 
 
 class Paths(ExitStack):

@@ -102,7 +102,7 @@ class TsNetworkSink(_TsSink):
                     opened.send_to(endpoints.locate(name, keys=("interface",)).routes, rtp)
                 )
             self._outlet = _native.Outlet(
-                destinations, thread_group(options.profile and options.profile.daemon)
+                destinations, thread_group(options.profile.daemon if options.profile else None)
             )
             opened.callback(self._outlet.close)
             self._sockets = opened.pop_all()

@@ -58,7 +58,7 @@ class _Feed(io.RawIOBase):
             else:
                 routes = endpoints.locate(name).routes
                 sockets, wait = descriptors(opened.listen(routes)), endpoints.loss_wait(routes, rtp)
-            threads = thread_group(options.profile and options.profile.daemon)
+            threads = thread_group(options.profile.daemon if options.profile else None)
             self._inlet = _native.Inlet(sockets, wait, threads, rtp=scheme(name) == "rtp", keep=True)
             opened.callback(self._inlet.close)
             self._resources.push(opened.pop_all())

@@ -13,6 +13,7 @@ from xsgate.gateway.link import network
 from xsgate.gateway.link.trial import try_host
 from xsgate.gateway.profile import Profile
 from xsgate.gateway.profile.rtp import Route
+from xsgate.gateway.profile.srt import is_srt
 from xsgate.transport import _native as transport_native
 from xsgate.transport import clock, interfaces, sockets
 
@@ -109,7 +110,7 @@ def _route(profile: Profile, route: Route) -> Iterator[Finding]:
         yield Finding(check, "lack", str(error), fix)
         return
     towards = interfaces.towards(address)
-    name = route.interface or (towards.name if towards else "INTERFACE")
+    name = route.interface or (towards and towards.name) or "INTERFACE"
     yield Finding(check, "ok", f"Packets to {address} leave {name} from {local}.")
     if (size := network.packet_size(profile.rtp, address)) <= mtu:
         yield Finding("MTU", "ok", f"Packets of {size} bytes fit the {mtu} of {name}.")
@@ -132,13 +133,11 @@ def _clock(profile: Profile) -> Finding:
 
 
 def _libraries(profile: Profile) -> Iterator[Finding]:
-    places = [
-        str(place or "") for place in (profile.input, profile.output, getattr(profile.rtp, "srt", None))
-    ]
+    needs_srt = profile.rtp.over_srt or any(is_srt(place or "") for place in (profile.input, profile.output))
     if transport_native.srt_is_installed():
         yield Finding("libsrt", "ok", "Installed.")
     else:
-        verdict: Verdict = "lack" if any(place.lower().startswith("srt://") for place in places) else "note"
+        verdict: Verdict = "lack" if needs_srt else "note"
         yield Finding("libsrt", verdict, "Needed for srt://.", "sudo apt install libsrt1.5-gnutls")
     for extra, (module, purpose) in _EXTRAS.items():
         if importlib.util.find_spec(module):

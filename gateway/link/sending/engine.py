@@ -151,11 +151,11 @@ class Engine:
         history.append(last)
         while len(history) > 2 and last.seconds - history[1].seconds >= _WINDOW_SECONDS:
             history.popleft()
-        seconds, pictures, late, cpu_ns = (now - then for now, then in zip(last, history[0], strict=True))
+        seconds, pictures, late, used = (now - then for now, then in zip(last, history[0], strict=True))
         if seconds < _WINDOW_SECONDS or not pictures or late < 0.75 * pictures:
             return None
         video = self.profile.video
-        cores = cpu_ns / clock.SECOND / pictures * float(video.rate * video.fields)
+        cores = used / clock.SECOND / pictures * float(video.rate * video.fields)
         return cores if cores > 0.3 else None  # below that, it is the host that stalls
 
     def _step_down(self, needed: float) -> bool:

@@ -2,7 +2,7 @@ add_library(xs_codec STATIC
   analysis.cpp curve.cpp decoder.cpp encoder.cpp framing.cpp generation.cpp geometry.cpp header.cpp
   precinct_reader.cpp precinct_writer.cpp rate_control.cpp rate_model.cpp row_encoder.cpp
   sample_writer.cpp schedule.cpp shaper.cpp synthesis.cpp tetrix.cpp workers.cpp
-  frame_buffer.cpp splice.cpp temporal_decoder.cpp temporal_encoder.cpp
+  frame_buffer.cpp splice.cpp temporal_decoder.cpp temporal_encoder.cpp temporal_rows.cpp
   kernels/dispatch.cpp kernels/scalar.cpp)
 target_link_libraries(xs_codec PUBLIC xsgate_options)
 # Lanes past the end of a line, and the values of hostile streams, may wrap; no sample depends on them.

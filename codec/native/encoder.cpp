@@ -78,7 +78,7 @@ struct Encoder::State {
   Planes arriving;
   uint8_t* output = nullptr;  // null unless a picture is followed
   int callers_part = 0, helpers_at_work = 0;
-  bool invited = false, behind = false, helped = false;
+  bool lasting = false, invited = false, behind = false, helped = false;
   std::exception_ptr failure;
   Workers helpers;  // last, so that its threads end first
 };
@@ -147,7 +147,7 @@ int Encoder::State::first_waiting(int from, int least) const {
 void Encoder::State::code_stint(int part, int stint, Lock& lock) {
   RowEncoder& encoder = worker_of(part);
   const int end = parts[part].next_line + std::min(stint, waiting_lines(part));
-  const bool lines_stay = end < lines || workers.size() > 1;
+  const bool lines_stay = end < lines || lasting || workers.size() > 1;
   const Planes planes = arriving;
   uint8_t* const out = end_of(part, output);
   parts[part].taken = true;
@@ -213,7 +213,7 @@ size_t Encoder::push(const Planes& planes, int count, uint8_t* out) {
   return size;
 }
 
-size_t Encoder::follow(const Planes& planes, int lines, uint8_t* codestream, int stint) {
+size_t Encoder::follow(const Planes& planes, int lines, uint8_t* codestream, int stint, bool lasting) {
   State& s = *state_;
   if (lines < std::max(s.lines, 1) || lines > header().height || stint < 1)
     throw std::invalid_argument("these lines do not follow on");
@@ -221,6 +221,7 @@ size_t Encoder::follow(const Planes& planes, int lines, uint8_t* codestream, int
   if (s.lines == 0) s.begin_parts(), s.invited = false;
   s.lines = lines;
   s.arriving = planes;
+  s.lasting = lasting;
   s.output = codestream;
   s.open_parts();
   if (const int part = s.first_waiting(0, 1); part >= 0) {

@@ -41,8 +41,8 @@ class Encoder {
   //
   // When the caller falls behind the raster, other threads take the segments that follow its own and work
   // on between the calls, so they add less than a segment of delay. The lines must stay where they are
-  // while behind(), and with several threads until the picture is complete.
-  size_t follow(const Planes& planes, int lines, uint8_t* codestream, int stint);
+  // while behind(), and with several threads or if `lasting` until the picture is complete.
+  size_t follow(const Planes& planes, int lines, uint8_t* codestream, int stint, bool lasting = false);
   bool behind() const;  // lines wait for the caller
   bool helped() const;  // other threads are at work
 

@@ -125,9 +125,9 @@ size_t RateControl::code(int index, int seen, int64_t offset, PrecinctWriter& wr
   // The estimate is trusted unless the true size breaks a bound. Then the error is known, and we aim again.
   int too_fine = -1, fitting = coarsest_ + 1;
   for (;;) {
-    quantised_ = thorough_          ? shaper_.thrifty(precinct(index), level)
-                 : header_.temporal ? shaper_.plain(precinct(index), level)
-                                    : precinct(index);
+    // What temporal coding remembers exactly must not be disturbed by the errors above it.
+    const bool shapes = thorough_ && (level > 0 || !header_.temporal);
+    quantised_ = shapes ? shaper_.thrifty(precinct(index), level) : precinct(index);
     const int64_t size = writer.attempt(quantised_, level_ = level);
     (size > most || size == PrecinctWriter::kUnfit ? too_fine : fitting) = level;
     int next = level + std::max(bands_ / 4, 1);

@@ -25,7 +25,7 @@ class RateControl {
   // Leaves precinct `index`, which follows `offset` bytes, as the writer's last attempt, having looked at
   // the precincts before `seen`. Returns its size, padding included.
   size_t code(int index, int seen, int64_t offset, PrecinctWriter& writer);
-  // With temporal coding: that precinct as a decoder will have it, and its level.
+  // With temporal coding: that precinct as the writer got it, and its level.
   const PrecinctData& quantised() const { return quantised_; }
   int level() const { return level_; }
 

@@ -42,9 +42,9 @@ RowEncoder::RowEncoder(const EncoderSetup& setup, History* history)
       slot_units_(setup.geometry.precinct(0, 0).units + kSlack / kUnitGroups),
       counts_(slot_units_ * kUnitGroups * kept_rows_ * columns_),
       column_coefficients_(columns_ > 1 ? counts_.size() * kGroupSize : 0),
-      history_(history),
-      runs_(history ? kept_rows_ * columns_ : 0, Runs(setup.geometry)),
-      gains_(history ? slot_units_ : 0) {}
+      history_(history) {
+  if (history) temporal_.emplace(setup.header, setup.geometry, analysis_, *history, kept_rows_);
+}
 
 void RowEncoder::start(int first, int end, size_t offset, size_t* slice_ends) {
   rows_admitted_ = setup_.schedule.segment_row(first);
@@ -55,6 +55,7 @@ void RowEncoder::start(int first, int end, size_t offset, size_t* slice_ends) {
   // The wavelet reaches back into the two rows above.
   line_ = std::max(rows_admitted_ - 2, 0) * setup_.header.row_lines();
   analysis_.start(line_);
+  if (temporal_) temporal_->start(rows_admitted_, end_, line_);
   start_segment(first);
 }
 
@@ -71,9 +72,7 @@ int RowEncoder::slices_done() const {
 size_t RowEncoder::push(const Planes& planes, int end, uint8_t* out, bool lines_stay) {
   size_t size = 0;
   while (line_ < end && !done()) {
-    analysis_.release(next_ / columns_);
-    analysis_.push(planes, line_++);
-    while (rows_admitted_ < analysis_.rows_done()) admit_row(rows_admitted_++);
+    take_line(planes);
     while (!done()) {
       if (next_ == setup_.schedule.segment_row(segment_ + 1) * columns_) start_segment(segment_ + 1);
       const int seen = std::min(setup_.schedule.rows_seen(next_ / columns_, offset_),
@@ -82,8 +81,25 @@ size_t RowEncoder::push(const Planes& planes, int end, uint8_t* out, bool lines_
       size += code_precinct(seen * columns_, out + size);
     }
   }
-  if (!done() && !lines_stay) analysis_.detach();
+  if (done() || lines_stay) return size;
+  if (temporal_) temporal_->let_go(planes, line_);
+  analysis_.detach();
   return size;
+}
+
+void RowEncoder::take_line(const Planes& planes) {
+  if (!temporal_) {
+    analysis_.release(next_ / columns_);
+    analysis_.push(planes, line_++);
+    while (rows_admitted_ < analysis_.rows_done()) admit_row(rows_admitted_++);
+    return;
+  }
+  for (temporal_->push(planes, line_++); rows_admitted_ < temporal_->rows_done(); ++rows_admitted_) {
+    PrecinctData precinct = temporal_->row(rows_admitted_);
+    precinct.counts = &counts_[rows_admitted_ % kept_rows_ * slot_units_ * kUnitGroups];
+    setup_.kernels.count(precinct.coefficients, precinct.layout->units, precinct.counts);
+    control_.add(rows_admitted_, precinct);
+  }
 }
 
 // Coefficients have 15 bits. Only deep lossless pictures and the Bayer transforms can need more.
@@ -125,16 +141,8 @@ void RowEncoder::admit_row(int row) {
       }
     }
     uint8_t* counts = &counts_[first_unit * kUnitGroups];
-    PrecinctData precinct{&layout, row, column, coefficients, counts};
-    // Rows past the end are another thread's, and so is their history.
-    if (history_ && row * columns_ < end_) {
-      Runs& runs = runs_[row % kept_rows_ * columns_ + column];
-      history_->subtract(precinct, runs, gains_);
-      precinct.runs = &runs;
-      for (const Packet& packet : layout.packets) precinct.flag_size += runs.flag_size(layout, packet);
-    }
     setup_.kernels.count(coefficients, layout.units, counts);
-    control_.add(row * columns_ + column, precinct);
+    control_.add(row * columns_ + column, {&layout, row, column, coefficients, counts});
   }
 }
 

@@ -3,7 +3,7 @@
 
 #include "codec/native/analysis.h"
 #include "codec/native/rate_control.h"
-#include "codec/native/temporal_encoder.h"
+#include "codec/native/temporal_rows.h"
 
 namespace xs {
 
@@ -29,13 +29,14 @@ class RowEncoder {
   int next_line() const { return line_; }
   bool done() const { return next_ == end_; }
   int slices_done() const;
-  uint32_t bits_seen() const { return analysis_.bits_seen(); }
+  uint32_t bits_seen() const { return temporal_ ? temporal_->bits_seen() : analysis_.bits_seen(); }
 
   // Takes the lines up to `end`, or as many as its segments need. Returns the bytes written. Unless the
   // lines stay where they are until the next push, it copies those that it still needs.
   size_t push(const Planes& planes, int end, uint8_t* out, bool lines_stay = false);
 
  private:
+  void take_line(const Planes& planes);
   void admit_row(int row);
   void limit_magnitudes(int16_t* coefficients, int row) const;
   void start_segment(int segment);
@@ -50,8 +51,7 @@ class RowEncoder {
   Buffer<uint8_t> counts_;
   Buffer<int16_t> column_coefficients_;  // only if there are several columns
   History* const history_;
-  std::vector<Runs> runs_;  // for each precinct that is kept
-  std::vector<int16_t> gains_;
+  std::optional<TemporalRows> temporal_;
   int line_ = 0, rows_admitted_ = 0, segment_ = 0;
   int next_ = 0, end_ = 0;  // precincts
   size_t offset_ = 0;

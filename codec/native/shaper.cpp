@@ -58,19 +58,10 @@ PrecinctData Shaper::shape(const PrecinctData& precinct, int level, bool faithfu
   const Quantisation quantisation(level, order_.size());
   for (const int band : order_) shape_band(precinct, band, quantisation, faithful);
   shaped_ = true;
-  return result(precinct, counts_.data());
-}
-
-PrecinctData Shaper::plain(const PrecinctData& precinct, int level) {
-  const Quantisation quantisation(level, order_.size());
-  for (size_t b = 0; b < order_.size(); ++b) {
-    const BandPart& part = precinct.layout->parts[b];
-    const int at = part.first_unit * kUnitSize;
-    kernels_.settle({precinct.coefficients + at, precinct.counts + part.first_unit * kUnitGroups,
-                     part.lines * part.units, truncation(header_.weights[b], quantisation.q, quantisation.r),
-                     header_.uniform, 0, 0, &restored_[at], errors_.data()});
-  }
-  return result(precinct, precinct.counts);
+  PrecinctData shaped = precinct;
+  shaped.coefficients = restored_.data();
+  shaped.counts = counts_.data();
+  return shaped;
 }
 
 void Shaper::shape_band(const PrecinctData& precinct, int b, Quantisation quantisation, bool faithful) {

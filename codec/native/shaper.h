@@ -17,8 +17,6 @@ class Shaper {
   PrecinctData thrifty(const PrecinctData& precinct, int level) { return shape(precinct, level, false); }
   // The same for the least error, so that values which were quantised before come out as they were.
   PrecinctData faithful(const PrecinctData& precinct, int level) { return shape(precinct, level, true); }
-  // The same with the counts that it has, and each coefficient simply rounded.
-  PrecinctData plain(const PrecinctData& precinct, int level);
 
   // Says that the last result was written, so that the precinct below makes up for its errors.
   void commit(int column);
@@ -28,11 +26,6 @@ class Shaper {
  private:
   PrecinctData shape(const PrecinctData& precinct, int level, bool faithful);
   void shape_band(const PrecinctData& precinct, int band, Quantisation quantisation, bool faithful);
-  PrecinctData result(PrecinctData precinct, uint8_t* counts) {
-    precinct.coefficients = restored_.data();
-    precinct.counts = counts;
-    return precinct;
-  }
   int bit_price(int band, int refinement) const;
 
   const Header& header_;

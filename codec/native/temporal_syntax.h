@@ -58,14 +58,20 @@ struct Runs {
     return out;
   }
 
+  template <typename Visit>
+  static void for_each_due(const BandPart& part, Refresh::Due due, Visit visit) {
+    const int period = 1 << due.log_period;
+    for (int line = 0; line < part.lines; ++line) {
+      for (int run = due.phase % period; run < part.units; run += period) visit(part.unit(line) + run);
+    }
+  }
+
   // Of the runs of a band that ask for prediction, those that are due become `kind`. Returns whether any did.
   bool mark_due(const BandPart& part, Refresh::Due due, RunKind kind) {
     bool any = false;
-    for (int line = 0; line < part.lines; ++line) {
-      for (int unit = due.phase % (1 << due.log_period); unit < part.units; unit += 1 << due.log_period) {
-        if (uint8_t& run = kinds[part.unit(line) + unit]; run != kIntraRun) run = kind, any = true;
-      }
-    }
+    for_each_due(part, due, [&](int unit) {
+      if (kinds[unit] != kIntraRun) kinds[unit] = kind, any = true;
+    });
     return any;
   }
 };

@@ -240,7 +240,7 @@ void Sender::advance() {
                       codestream_.begin() + packetized_);
     packetize({codestream_.data(), coded_}, header.header_size, ends, whole);
   } else {
-    coded_ = encoder_->follow(taken_.planes, line_, codestream_.data(), stint_);
+    coded_ = encoder_->follow(taken_.planes, line_, codestream_.data(), stint_, taken_.lasting);
     whole = encoder_->lines_taken() == 0;
     packetize({codestream_.data(), coded_}, encoder_->header().header_size, encoder_->slice_ends(), whole);
   }

@@ -128,6 +128,39 @@ def test_all_ways_of_coding_agree(simd_levels, seed):
     assert np.array_equal(np.vstack([each.planes[0] for each in lines]), np.vstack([p[0] for p in pictures]))
 
 
+@pytest.mark.parametrize("sampling", ["4:2:0", "4:4:4"])
+@pytest.mark.parametrize("profile", ["TDC444.12", "TDCMLS444.12"])
+def test_any_one_sample_that_changes_in_a_still_picture_is_sent(sampling, profile):
+    format, random = Format(200, 70, sampling, 8), np.random.default_rng(0)
+    frames = [picture(format, "text")] * 12
+    for row in range(70):
+        planes = [plane.copy() for plane in frames[-1]]
+        plane = planes[row % 3]
+        plane[row * len(plane) // 70, random.integers(plane.shape[1])] ^= 64
+        frames += [planes] * 4
+    settings = {"profile": profile, "bpp": 12, "refresh": 40}
+    stream, encoder = coded(format, frames, **settings), codec.Encoder(format, **settings)
+    assert all(map(same, decoded(stream)[11:], frames[11:]))
+    # Lines that come a few at a time are always transformed.
+    assert [b"".join(push_in_pieces(encoder, planes, itertools.repeat(8))) for planes in frames] == stream
+
+
+def test_exact_rows_below_coarse_ones_do_not_drift():
+    format = Format(512, 64, "4:2:2", 10)
+    frames = [picture(format, "flat") for _ in range(30)]
+    for seed, planes in enumerate(frames):
+        for plane, noise in zip(planes, picture(format, "noise", seed), strict=True):
+            plane[:10], plane[10:] = noise[:10], plane[10:] ^ np.arange(plane.shape[1]) % 3
+    stream = coded(format, frames, bpp=4, refresh=9)
+    assert all(same([p[28:] for p in got], [p[28:] for p in frames[0]]) for got in decoded(stream)[12:])
+
+
+def test_a_picture_sharpens_again_after_full_motion():
+    moving = [picture(RGB, "noise", seed) for seed in range(4)]
+    pictures = decoded(coded(RGB, [*moving, *[moving[-1]] * 16], bpp=5))
+    assert psnr(moving[-1], pictures[-1], 8) > 50
+
+
 def test_threads_change_nothing():
     format = Format(128, 1040, "4:2:2", 10)
     frames = list(clip(format, 5))

@@ -214,11 +214,6 @@ struct Kernels {
   Fit (*fit)(const int16_t* coefficients, int units, int truncation, bool uniform);
   void (*add_share)(const int16_t* coefficients, const int16_t* errors, int units, int share, int16_t* out);
   void (*settle)(const Settle& job);
-  // For each unit, how much smaller its groups become when predicted: eighths of an octave above `floor`.
-  void (*prediction_gains)(const int16_t* coefficients, const int16_t* memory, int units, int floor,
-                           int16_t* gains);
-  void (*subtract_memory)(const Remembering& job);
-  void (*add_memory)(const Remembering& job);  // and remembers the sums
   // Fills a line's `planes` and `residuals` from its counts.
   void (*predict)(const uint8_t* counts, const CodedLine& line, ModeBits& modes);
 
@@ -231,6 +226,15 @@ struct Kernels {
   bool (*read_counts)(const CodedPacket& packet, Span flags, Span counts);
   bool (*read_raw_counts)(const CodedPacket& packet, Span counts);
   bool (*read_data)(const CodedPacket& packet, Span data, Span signs);
+
+  // For each unit, how much smaller its groups become when predicted: eighths of an octave above `floor`.
+  // Returns whether anything differs.
+  bool (*prediction_gains)(const int16_t* coefficients, const int16_t* memory, int units, int floor,
+                           int16_t* gains);
+  void (*subtract_memory)(const Remembering& job, const int16_t* from);
+  void (*add_memory)(const Remembering& job);  // and remembers the sums
+  // Remembers what add_memory would make of the coefficients, once quantised with the job's truncation.
+  void (*remember_quantised)(const Remembering& job, const uint8_t* counts, bool uniform);
 };
 
 extern const Kernels kScalarKernels, kAvx2Kernels, kAvx512Kernels, kNeonKernels;

@@ -10,7 +10,7 @@ inline int eighths_of_octaves(unsigned value) {
   return std::bit_cast<int32_t>(static_cast<float>(value)) >> 20;
 }
 
-inline void prediction_gains(const int16_t* coefficients, const int16_t* memory, int units, int floor,
+inline bool prediction_gains(const int16_t* coefficients, const int16_t* memory, int units, int floor,
                              int16_t* gains) {
   for (int unit = 0; unit < units; ++unit) {
     int gain = 0, largest = 0;
@@ -25,12 +25,13 @@ inline void prediction_gains(const int16_t* coefficients, const int16_t* memory,
     }
     gains[unit] = largest > kMostDifference ? kNeverPredict : gain;
   }
+  return !std::equal(coefficients, coefficients + units * kUnitSize, memory);
 }
 
-inline void subtract_memory(const Remembering& job) {
+inline void subtract_memory(const Remembering& job, const int16_t* from) {
   for (int i = 0; i < job.units * kUnitSize; ++i) {
     const int kind = job.kinds[i / kUnitSize], shift = job.shifts[kind];
-    const int value = job.coefficients[i] - (kind == kPredictedRun ? job.memory[i] : 0);
+    const int16_t value = from[i] - (kind == kPredictedRun ? job.memory[i] : 0);
     const int scaled = (std::min(std::abs(value), kMostScaled) + ((1 << shift) - 1) / 2) >> shift;
     job.coefficients[i] = shift == 0 ? value : value < 0 ? -scaled : scaled;
   }
@@ -43,6 +44,16 @@ inline void add_memory(const Remembering& job) {
         job.coefficients[i] * (1 << job.shifts[kind]) + (kind == kPredictedRun ? job.memory[i] : 0);
     job.coefficients[i] = value;
     job.memory[i] = value / (1 << job.truncation) * (1 << job.truncation);
+  }
+}
+
+inline void remember_quantised(const Remembering& job, const uint8_t* counts, bool uniform) {
+  for (int i = 0; i < job.units * kUnitSize; ++i) {
+    const int kind = job.kinds[i / kUnitSize], planes = std::max(counts[i / kGroupSize] - job.truncation, 0);
+    const int size = dequantise(quantise(job.coefficients[i], planes, job.truncation, uniform), planes,
+                                job.truncation, uniform);
+    job.memory[i] = (job.coefficients[i] < 0 ? -size : size) * (1 << job.shifts[kind]) +
+                    (kind == kPredictedRun ? job.memory[i] : 0);
   }
 }
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.codec import quality, scaling, speed
 
-PARTS = ("peer", "scaling", "quality", "visual")
+PARTS = ("peer", "scaling", "quality", "visual", "temporal")
 
 
 def main() -> None:
@@ -49,6 +49,11 @@ def main() -> None:
         from benchmarks.codec import visual
 
         visual.print_table(options.corpus)
+    if "temporal" in parts:
+        from benchmarks.codec import temporal
+
+        temporal.print_quality(options.corpus)
+        temporal.print_times(options.corpus)
 
 
 if __name__ == "__main__":

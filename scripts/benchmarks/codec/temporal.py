@@ -17,7 +17,9 @@ PROFILES = ("High444.12", "TDC444.12")
 Clip = Iterable[codec.Picture]
 
 
-def scrolling(picture: codec.Picture, rows: slice = slice(40, None), share: float = 1 / 3) -> Iterator[codec.Picture]:
+def scrolling(
+    picture: codec.Picture, rows: slice = slice(40, None), share: float = 1 / 3
+) -> Iterator[codec.Picture]:
     """The left of the picture scrolls by six lines a frame."""
     area = rows, slice(round(picture.format.width * share))
     while True:
@@ -30,7 +32,9 @@ def scrolling(picture: codec.Picture, rows: slice = slice(40, None), share: floa
 def panning(picture: codec.Picture) -> Iterator[codec.Picture]:
     while True:
         yield picture
-        picture = codec.Picture([np.roll(plane, (37, 54), (0, 1)) for plane in picture.planes], picture.depth, picture.rgb)
+        picture = codec.Picture(
+            [np.roll(plane, (37, 54), (0, 1)) for plane in picture.planes], picture.depth, picture.rgb
+        )
 
 
 def scores(clip: Clip, format: codec.Format, profile: str, bpp: float) -> list[float]:
@@ -49,7 +53,7 @@ def print_quality(corpus: Path) -> None:
         "Drawn windows": tuning_pictures.as_rgb8(tuning_pictures.desktop(4, 1920, 1080)),
         "Drawn editor": tuning_pictures.as_rgb8(tuning_pictures.editor(3, 1920, 1080)),
     }
-    print("\n| Left third scrolling | 1 bpp: High, TDC | 2 bpp: High, TDC | Still, 1 bpp: frames to 50 dB, largest fall below 70 dB |")
+    print("\n| | Scrolling, 1 bpp | Scrolling, 2 bpp | Still: frames to 50 dB, largest fall |")
     print("|---|---|---|---|")
     for name, picture in desktops.items():
         cells = [
@@ -58,7 +62,9 @@ def print_quality(corpus: Path) -> None:
             for bpp in (1, 2)
         ]
         still = np.minimum(scores(repeat(picture, 70), picture.format, PROFILES[1], 1), 70)
-        print(f"| {name} | {' | '.join(cells)} | {np.argmax(still > 50) + 1}, {max(-np.diff(still)):.2f} dB |")
+        print(
+            f"| {name} | {' | '.join(cells)} | {np.argmax(still > 50) + 1}, {max(-np.diff(still)):.2f} dB |"
+        )
     for bpp in (1, 2, 4):
         # Each picture is cut to, held for a frame, and then panned.
         clip = [each for picture in pictures for each in (picture, *islice(panning(picture), 2))]
@@ -66,13 +72,13 @@ def print_quality(corpus: Path) -> None:
         print(f"Cuts and pans at {bpp} bpp, worst frame against High: {min(tdc - high):+.2f} dB", flush=True)
 
 
-def _milliseconds(clip: list[codec.Picture], preset: str) -> list[list[float]]:
+def _milliseconds(clip: Clip, format: codec.Format, preset: str) -> list[list[float]]:
     """For each profile, CPU time to encode and to decode a frame. The profiles take turns."""
-    coders = [
-        (codec.Encoder(clip[0].format, profile=profile, bpp=1.5, preset=preset), codec.Decoder(), [], [])
+    coders: list[tuple[codec.Encoder, codec.Decoder, list[float], list[float]]] = [
+        (codec.Encoder(format, profile=profile, bpp=1.5, preset=preset), codec.Decoder(), [], [])
         for profile in PROFILES
     ]
-    out = codec.Picture(clip[0].format.empty(), clip[0].depth)
+    out = codec.Picture(format.empty(), format.depth)
     for picture in clip:
         for encoder, decoder, encoding, decoding in coders:
             started = time.thread_time()
@@ -81,7 +87,7 @@ def _milliseconds(clip: list[codec.Picture], preset: str) -> list[list[float]]:
             decoder.decode(data, out=out)
             encoding.append(encoded - started)
             decoding.append(time.thread_time() - encoded)
-    return [[1e3 * median(each[len(clip) // 2 :]) for each in times] for _, _, *times in coders]
+    return [[1e3 * median(each[-10:]) for each in times] for _, _, *times in coders]
 
 
 def print_times(corpus: Path) -> None:
@@ -94,7 +100,9 @@ def print_times(corpus: Path) -> None:
     }
     print("\n| TDC's time over High's | Encode, `quality` | Encode, `fast` | Decode |\n|---|---|---|---|")
     for name, make in clips.items():
-        clip = list(islice(make(), 16 if name == "Full motion" else 60))
-        (quality, tdc_quality), (fast, tdc_fast) = (_milliseconds(clip, preset) for preset in ("quality", "fast"))
+        frames = 14 if name == "Full motion" else 80  # what is still settles within a refresh period
+        (quality, tdc_quality), (fast, tdc_fast) = (
+            _milliseconds(islice(make(), frames), desktop.format, preset) for preset in ("quality", "fast")
+        )
         pairs = (tdc_quality[0], quality[0]), (tdc_fast[0], fast[0]), (tdc_fast[1], fast[1])
         print(f"| {name} | " + " | ".join(f"{a / b:.2f} ({a:.1f} ms)" for a, b in pairs) + " |", flush=True)

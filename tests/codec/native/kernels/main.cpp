@@ -64,7 +64,7 @@ int main(int argc, char** argv) {
   const bool timed = argc > 1 && !std::strcmp(argv[1], "--time");
   const char* const wanted = argc > 1 + timed ? argv[1 + timed] : "";
   std::vector<Check> checks;
-  for (const auto& group : {wavelet_checks(), entropy_checks()}) {
+  for (const auto& group : {wavelet_checks(), entropy_checks(), temporal_checks()}) {
     for (const Check& check : group) {
       if (std::strstr(check.kernel, wanted)) checks.push_back(check);
     }

@@ -84,5 +84,6 @@ struct Check {
 
 std::vector<Check> wavelet_checks();
 std::vector<Check> entropy_checks();
+std::vector<Check> temporal_checks();
 
 }  // namespace xs::testing

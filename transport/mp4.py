@@ -124,6 +124,7 @@ def _audio_entry(audio: Audio) -> bytes:
 class Track:
     boxes: Boxes
     header: bytes  # the codestream header, if the samples leave it out
+    upright: bool = True  # its matrix neither turns nor mirrors it
 
 
 def find_track(file: BinaryIO, index: int = 0) -> Track | None:
@@ -141,7 +142,20 @@ def find_track(file: BinaryIO, index: int = 0) -> Track | None:
     for kind, begin, stop in list(_walk(file, start + _VISUAL_ENTRY.size, min(end, start + _MAX_ENTRY))):
         file.seek(begin)
         children[kind] = file.read(stop - begin)
-    return Track(_described(children), children.get(b"jxsH", b""))
+    return Track(_described(children), children.get(b"jxsH", b""), _is_upright(file, start))
+
+
+def _is_upright(file: BinaryIO, inside: int) -> bool:
+    """Of the track that holds an offset."""
+    start, end = 0, file.seek(0, 2)
+    for _ in ("moov", "trak"):
+        _, start, end = next(box for box in _walk(file, start, end) if box[2] > inside)
+    for kind, _, stop in list(_walk(file, start, end)):
+        if kind == b"tkhd":
+            file.seek(max(0, stop - 44))  # the matrix, and the size
+            a, b, _, c, d = struct.unpack(">5i", file.read(20).ljust(20, b"\0"))
+            return a >= 0 and d >= 0 and b == c == 0
+    return True
 
 
 def _described(children: dict[bytes, bytes]) -> Boxes:

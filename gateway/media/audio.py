@@ -32,9 +32,11 @@ def tone(index: int, rate: Fraction, channels: int) -> Samples:
 
 def with_channels(samples: Samples, channels: int) -> Samples:
     """Leaves out channels or adds silent ones. Mono goes to both sides."""
-    if samples.shape[1] == 1 < channels:
+    if samples.shape[1] >= channels:
+        return samples[:, :channels]
+    if samples.shape[1] == 1:
         samples = np.repeat(samples, 2, axis=1)
-    return np.pad(samples[:, :channels], ((0, 0), (0, max(channels - samples.shape[1], 0))))
+    return np.pad(samples, ((0, 0), (0, channels - samples.shape[1])))
 
 
 def to_pcm(samples: Samples, bits: int) -> bytes:

@@ -91,7 +91,10 @@ def encode(job: Transcode, raw: RawLayout | None, bayer: str | None = None) -> O
             coded = isinstance(source, CodestreamSource)
             return encoder.encode(decoder.decode(frame) if coded else frame)
 
-        return _copy(job, source, code, sink)
+        stated_channels = profile.audio and "channels" in profile.audio.model_fields_set
+        return _copy(
+            job, source, code, sink, profile.audio.channels if profile.audio and stated_channels else None
+        )
 
 
 def decode(job: Transcode, scale: int) -> Outcome:
@@ -131,10 +134,16 @@ def _unrecorded(video: Video) -> str:
     return " ".join(f"--set video.{key}={getattr(video, key)}" for key in keys)
 
 
-def _copy(job: Transcode, source: Reader, change: Callable[[Frame], Frame], sink: Writer) -> Outcome:
+def _copy(
+    job: Transcode,
+    source: Reader,
+    change: Callable[[Frame], Frame],
+    sink: Writer,
+    channels: int | None = None,
+) -> Outcome:
     total = min((count for count in (job.frames, source.frames) if count), default=None)
     if sink.takes_audio:
-        source.carry_audio(min(source.channels, MAX_CHANNELS))
+        source.carry_audio(min(channels or source.channels, MAX_CHANNELS))
     elif source.channels:
         job.notify(f"{job.output} cannot hold audio, so the input's is left out.")
     outcome = None

@@ -4,7 +4,9 @@ Light is counted in 10000 cd/m². As in ITU-R BT.2408, SDR white is 203 cd/m² a
 """
 
 import functools
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from xsgate.gateway.profile import Video
 
 Array = NDArray[Any]
 
+_BAND_PIXELS = 1 << 17
 _WHITE, _PEAK = 0.0203, 0.1
 _HLG_GAMMA = 1.2
 _LUMINANCE = (0.2627, 0.6780, 0.0593)
@@ -121,12 +124,24 @@ def _regrader(source: Video, space: Space, target: Video) -> _native.Regrader:
     return chain
 
 
+@functools.cache
+def _threads(process: int) -> ThreadPoolExecutor:
+    """One pool for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(min(len(os.sched_getaffinity(0)), 8), "regrade")
+
+
 def convert(planes: Planes, source: Video, space: Space, target: Video) -> Planes:
     """Converts between formats without subsampling. `space` is what the source's samples really mean."""
     inputs = [np.ascontiguousarray(plane, np.uint16) for plane in planes[:3]]
     if len(inputs) == 1:
         inputs, source = inputs * 3, source.replace(sampling="RGB")
     outputs = [np.empty(inputs[0].shape, np.uint16) for _ in target.format.shapes[:3]]
-    _regrader(source, space, target).apply(inputs, outputs, target.depth)
+    regrader, rows = _regrader(source, space, target), max(1, _BAND_PIXELS // inputs[0].shape[1])
+
+    def convert_band(top: int) -> None:
+        before, after = ([plane[top : top + rows] for plane in each] for each in (inputs, outputs))
+        regrader.apply(before, after, target.depth)
+
+    list(_threads(os.getpid()).map(convert_band, range(0, len(inputs[0]), rows)))
     converted = [plane.astype(target.format.dtype, copy=False) for plane in outputs]
     return [*converted, *matrix.alpha(planes, source, target)]

@@ -154,6 +154,12 @@ class AudioTracks(Generic[Content]):
             np.copyto(taken[:, first : first + width], samples, where=samples != 0)
         return taken
 
+    def finish(self, end: int) -> None:
+        """Names the audio that goes on after the last picture."""
+        rest = None if self._live else self.take(end + SAMPLE_RATE // 2, end + SAMPLE_RATE)
+        if rest is not None and rest.any():
+            self._notify("leaving out the audio that goes on after its last picture.")
+
     def _fill(self, track: int, end: int) -> None:
         packets = self._packets.setdefault(track, deque())
         while packets or track < len(self._widths):
@@ -197,7 +203,8 @@ class AudioTracks(Generic[Content]):
             packets.append(item)
             self._widths = item.widths
             self._absent.discard(item.track)
-            if len(packets) > _PACKETS_UNWANTED and (not self.channels or self._bytes > 2 * _BYTES_AHEAD):
+            needed = self.channels and not self._live and self._bytes < 2 * _BYTES_AHEAD
+            if len(packets) > _PACKETS_UNWANTED and not needed:
                 self._bytes -= packets.popleft().size
         else:
             self._pictures.append(item)

@@ -89,6 +89,7 @@ class Demuxer:
         self._live = is_live(name)
         self.selection = Selection(name, options, tell)
         self.rate = (options.profile.video if options.profile else DEFAULT_VIDEO).rate
+        self.stated_rate: Fraction | None = None
         self.timeless = False  # its pictures have no times, and take any rate
         self.streamed = False  # its time stamps may leap
         self.frames: int | None = None
@@ -168,7 +169,8 @@ class Demuxer:
         still = is_file(self._name) and (format.name == "image2" or format.name.endswith("_pipe"))
         self.timeless = still or format.name in ("image2", "rawvideo")
         self.streamed = self._live or _may_leap(container)
-        self.rate = (not self.timeless and frame_rate(video)) or self.rate
+        self.stated_rate = None if self.timeless else frame_rate(video)
+        self.rate = self.stated_rate or self.rate
         if still:
             self.frames = 1
         elif video.average_rate and abs(video.average_rate / self.rate - 1) < 1e-4:

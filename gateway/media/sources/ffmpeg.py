@@ -51,15 +51,15 @@ class FfmpegSource(FrameSource):
         joined = Splicer[VideoPacket](self._demuxer.streamed).join(chain(opening, items))
         self.channels = self._demuxer.selection.channels
         self._tracks = AudioTracks(joined, self.live, self._tell)
-        decoding = shots.Decoding(self._tracks, self.live, self._tell)
+        decoding = shots.Decoding(self._tracks, self._demuxer, self.live, self._tell)
         self._shots = decoding.shots()
         if (first := next(self._shots, None)) is None:
             raise UserError(f"{shown_address(self._name)} has no picture that can be decoded. Is it damaged?")
-        self._first = first
+        self._first, self._own_rate = first, decoding.rate
         if self._options.profile:
             self.convert_to(self._options.profile.video)
             return
-        rate, scan = self._demuxer.rate, decoding.stated_scan if first.scan == "progressive" else first.scan
+        rate, scan = self._own_rate, decoding.stated_scan if first.scan == "progressive" else first.scan
         if first.scan != "progressive" and not first.keeps_rows:
             rate *= 2
         self._set_video(
@@ -79,7 +79,7 @@ class FfmpegSource(FrameSource):
     def _set_video(self, video: Video, as_stored: bool = True) -> None:
         demuxer = self._demuxer
         self.video, self._first.planes = video, ()
-        self._rate = video.rate if demuxer.timeless else demuxer.rate
+        self._rate = video.rate if demuxer.timeless else self._own_rate
         self._conformer = Conformer(video, self._rate, as_stored, self._options, self._tell)
         self.frames = demuxer.frames if self._rate == video.rate and not self._options.loop else None
 
@@ -121,6 +121,7 @@ class FfmpegSource(FrameSource):
         weaves = self.video.scan.startswith("interlaced")
         step = period / 2 if weaves else period
         if not playhead.show(step) and not self._demuxer.repeats:  # a still that repeats is held
+            self._tracks.finish(playhead.sample())
             return None
         if self._timing:
             self._timing.pass_gaps(step, with_audio=self._tracks.has_audio)

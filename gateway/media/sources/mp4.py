@@ -38,6 +38,7 @@ class Mp4Source(RecordedSource):
                 self._selection.programme(None, [])
                 chosen = self._selection.video(len(videos))
                 video, track = videos[chosen], _track(self._name, chosen) or mp4.Track(Boxes(), b"")
+                self._tell_shape(video.sample_aspect_ratio, track.upright)
                 audio = demux.audio_streams(list(container.streams), self._selection)
                 for item in demux.interleaved(container, video, audio):
                     if isinstance(item, AudioPacket):

@@ -50,6 +50,7 @@ class MxfSource(RecordedSource):
                     self._start_timecode = timecode.parse(label, rate)
                 order = "interlaced-bff" if stated.bottom_first else "progressive"
                 described = boxes.Boxes(frat=boxes.frat(rate, order), colour=stated.colour)
+                self._tell_shape(video.sample_aspect_ratio)
                 audio = demux.audio_streams(list(container.streams), self._selection)
                 for item in demux.interleaved(container, video, audio):
                     if isinstance(item, AudioPacket):

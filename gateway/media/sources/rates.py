@@ -27,6 +27,18 @@ def frame_rate(stream: av.VideoStream) -> Fraction | None:
     return exact if abs(exact / rate - 1) < 1e-5 else rate.limit_denominator(1001)
 
 
+def corrected_rate(
+    rate: Fraction | None, decoder: av.VideoCodecContext, first: av.VideoFrame, live: bool
+) -> Fraction | None:
+    """The codec's own rate, where that of the packets is one of fields, or a short look has missed it."""
+    if not (own := decoder.framerate) or not 1 <= own <= 1000:
+        return rate
+    if rate is None:
+        return Fraction(own) if live else None
+    of_fields = first.interlaced_frame and abs(rate / own - 2) < 0.1
+    return Fraction(own) if of_fields or (live and abs(rate / own - 1) < 0.1) else rate
+
+
 def _fast_rate(stream: av.VideoStream) -> Fraction | None:
     """From the index, if that lists every frame."""
     entries = stream.index_entries

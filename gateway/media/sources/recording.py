@@ -111,6 +111,15 @@ class RecordedSource(CodestreamSource):
     def _tell_damage(self) -> None:
         self._tell(endings.DAMAGED)
 
+    def _tell_shape(self, pixel_aspect: Fraction | None, upright: bool = True) -> None:
+        """Codestreams are passed on as they are, so what the container says of their shape is lost."""
+        if pixel_aspect and abs(pixel_aspect - 1) > 0.03:
+            self._tell(
+                f"its pixel aspect ratio of {pixel_aspect.numerator}:{pixel_aspect.denominator} is left out."
+            )
+        if not upright:
+            self._tell("its orientation is left out: the pictures are not turned or mirrored.")
+
     def _rate_with(self, boxes: Boxes | None) -> Fraction:
         known = self._options.profile.video if self._options.profile else DEFAULT_VIDEO
         return next(

@@ -69,6 +69,8 @@ class Selection:
             chosen = [number - 1 for number in numbers if number - 1 in usable]
             for number in (number for number in numbers if number - 1 not in usable):
                 self._lacks(f"no audio track {number} to decode: it has {len(usable)}. Change tracks.audio.")
+        if self.begun and chosen and not self.channels:
+            self._tell("audio begins in mid-stream. It is carried only if audio.channels is set.")
         self.channels = sum(offers[index].channels for index in chosen)
         others = [_audio_name(index, offer) for index, offer in enumerate(offers) if index not in chosen]
         if others:

@@ -11,8 +11,9 @@ from xsgate.gateway.media.base import Notify, Planes
 from xsgate.gateway.media.conversion.filters import Filter, Filters
 from xsgate.gateway.media.sources import endings
 from xsgate.gateway.media.sources.audio_tracks import AudioTracks
-from xsgate.gateway.media.sources.demux import VideoDecoder, VideoPacket
+from xsgate.gateway.media.sources.demux import Demuxer, VideoDecoder, VideoPacket
 from xsgate.gateway.media.sources.packets import Coded
+from xsgate.gateway.media.sources.rates import corrected_rate
 
 _TICKS = 705_600_000  # in a second; every usual frame period is a whole number of them
 # By the signs of a display matrix's four factors.
@@ -53,14 +54,15 @@ class Shot:
 class Decoding:
     """Damaged packets are passed over, as a player does."""
 
-    def __init__(self, tracks: AudioTracks[VideoPacket], live: bool, tell: Notify) -> None:
+    def __init__(self, tracks: AudioTracks[VideoPacket], demuxer: Demuxer, live: bool, tell: Notify) -> None:
+        self._stated_rate, self.rate = demuxer.stated_rate, demuxer.rate  # the first picture may correct it
         self.stated_scan = "progressive"  # of the stream, whose single frames may differ
         self._tracks, self._live, self._tell = tracks, live, tell
         self._joining = live  # nothing can be decoded before the first key frame
         self._end, self._duration = Fraction(0), Fraction(1)
         self._aspect: Fraction | None = None
         self._flagged = False  # the codec has been seen to mark interlaced frames
-        self._fields = Filters()
+        self._fields, self._first = Filters(), True
 
     def shots(self) -> Iterator[Shot]:
         decoder = None
@@ -102,6 +104,11 @@ class Decoding:
         stamp = frame.best_effort_timestamp
         time = self._end if stamp is None else Fraction(stamp, _TICKS)
         duration = Fraction(frame.duration, _TICKS) if frame.duration > 0 else self._duration
+        if self._first:
+            self._first = False
+            self.rate = corrected_rate(self._stated_rate, decoder.context, frame, self._live) or self.rate
+        if frame.interlaced_frame:  # each field may have been a packet of its own
+            duration = max(duration, 1 / self.rate)
         self._end = time + duration
         # The decoder is ahead of its output, and a new shape begins with a key frame.
         if frame.key_frame or self._aspect is None:

@@ -89,6 +89,11 @@ class Splicer(Generic[Content]):
         step = picture.order + self._shift - self._now
         return step < min(Fraction(0), self._duration - _LEAST_STEP_BACK) or step > longest + self._duration
 
+    def _audio_has_reached(self, stamp: Fraction) -> bool:
+        """Whether a leap forward is a gap in the pictures alone."""
+        time, ends = stamp + self._shift, (track.last for track in self._tracks.values())
+        return self._now is not None and time > self._now and any(end and end > time - _NEAR for end in ends)
+
     def _is_stray(self, suspect: Coded[Content], following: Coded[Content]) -> bool:
         if suspect.order is None or following.order is None or self._now is None:
             return False
@@ -97,10 +102,11 @@ class Splicer(Generic[Content]):
 
     def _place(self, picture: Coded[Content]) -> Coded[Content]:
         time, order = picture.time, picture.order
-        if self._streamed and time is not None and order is not None and abs(time - order) > _NEAR:
-            time = None
-        if self._leaps(picture, _LONGEST_GAP if self._streamed else _LONGEST_STILL):
-            assert order is not None and self._now is not None
+        if self._streamed and time is not None and order is not None:
+            plausible = -_NEAR < time - order < _LONGEST_GAP or self._audio_has_reached(time)
+            time = time if plausible else None
+        leaps = self._leaps(picture, _LONGEST_GAP if self._streamed else _LONGEST_STILL)
+        if leaps and order is not None and self._now is not None and not self._audio_has_reached(order):
             self._shift = self._now + self._duration - order
             if picture.key and time is not None:  # the new pictures may be reordered less than the old
                 self._shift = max(self._shift, self._end - time)

@@ -63,6 +63,15 @@ def test_a_pixel_shape_that_is_lost_is_named_with_the_size_that_keeps_it(tmp_pat
     assert read(tmp_path / "b.y4m")[0][0].min() > 200
 
 
+def test_the_orientation_of_a_jpeg_xs_recording_is_named(tmp_path):
+    data = record(tmp_path / "a.mov", frames("64x32p50", 1)).read_bytes()
+    assert "is left out" not in play(tmp_path / "a.mov").notes
+    (tmp_path / "a.mov").write_bytes(
+        data.replace(struct.pack(">4i", 1 << 16, 0, 0, 0), struct.pack(">4i", -1 << 16, 0, 0, 0))
+    )
+    assert "orientation is left out" in play(tmp_path / "a.mov").notes
+
+
 def brightening(order, first, size="64x64", rate=25):
     """Each of 20 fields is 2 brighter than the one before it."""
     later = {"tff": "mod(Y,2)", "bff": "1-mod(Y,2)", "prog": "0"}[order]

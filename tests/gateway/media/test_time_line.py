@@ -82,6 +82,14 @@ def test_pictures_and_audio_go_on_together_across_a_splice(tmp_path, step):
     assert [played.pitches(start, 0.1) for start in (0.85, 1.03, 1.85)] == [[400], [1500], [1500]]
 
 
+def test_pictures_that_are_away_for_long_while_audio_goes_on_keep_their_time(tmp_path):
+    away = "-vf", "select='not(between(n,2,26))'", "-fps_mode", "passthrough"
+    (tmp_path / "a.ts").write_bytes(transport_stream(*counter(15, 2), *sine(400, 16), *away, codec="libx264"))
+    played = play(tmp_path / "a.ts", "64x48p2", 1)
+    assert played.numbers == [0, *[1] * 26, 27, 28, 29] and breaks(played.audio[4800:, 0], 400) == 0
+    assert "audio that goes on after its last picture" in played.notes
+
+
 def spliced(video_times, audio_times, audio_lag):
     """Where a splicer puts frames and packets of 40 ms, in frames. The audio is multiplexed some later."""
     items = [(n, Coded(None, 1, t * FRAME, t * FRAME, FRAME)) for n, t in enumerate(video_times)]

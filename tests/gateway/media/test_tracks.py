@@ -109,6 +109,9 @@ def test_audio_that_joins_later_is_taken(tmp_path):
     played = play(tmp_path / "a.ts", channels=1)
     assert played.numbers == list(range(50))
     assert [played.pitches(at, 0.1) for at in (0.8, 1.03)] == [[0], [400]]
+    assert "audio.channels" in xsgate("encode", tmp_path / "a.ts", tmp_path / "a.mov").err
+    assert xsgate("encode", tmp_path / "a.ts", tmp_path / "b.mov", "--set", "audio.channels=1").code == 0
+    assert play(tmp_path / "b.mov", channels=1).pitches(1.1) == [400]
 
 
 def test_blu_ray_packets_are_read(tmp_path):

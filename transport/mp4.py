@@ -154,7 +154,7 @@ def _is_upright(file: BinaryIO, inside: int) -> bool:
         if kind == b"tkhd":
             file.seek(max(0, stop - 44))  # the matrix, and the size
             a, b, _, c, d = struct.unpack(">5i", file.read(20).ljust(20, b"\0"))
-            return a >= 0 and d >= 0 and b == c == 0
+            return bool(a >= 0 and d >= 0 and b == c == 0)
     return True
 
 

@@ -70,9 +70,13 @@ def time_opening(what: str, name: str | Path, video: str) -> None:
 def opening(folder: Path, video: str) -> None:
     heading("Input", "Seconds to the first frame", "CPU ms a frame")
     clip = make_clip(folder / "clip.mkv", video, H264)
-    for format in ("mpegts", "flv", "matroska"):
+    for format in ("mpegts", "matroska"):
         with served(clip, format) as address:
             time_opening(f"H.264 and AAC in {format} over TCP", address, video)
+    with served(make_clip(folder / "silent.mkv", video, f"{H264} -an"), "flv") as address:
+        time_opening("H.264 alone in flv over TCP", address, video)
+    with served(make_clip(folder / "clip.ts", video, "-c:v mpeg2video -q:v 8"), "mpegts") as address:
+        time_opening("MPEG-2 in mpegts over TCP", address, video)
     for name, curve in (("PQ", "smpte2084"), ("HLG", "arib-std-b67")):
         tags = f"-pix_fmt yuv420p10le -color_trc {curve} -color_primaries bt2020 -colorspace bt2020nc -t 0.5"
         time_opening(f"{name} file to SDR", make_clip(folder / f"{name}.mkv", video, f"{H264} {tags}"), video)

@@ -66,9 +66,9 @@ def test_a_pixel_shape_that_is_lost_is_named_with_the_size_that_keeps_it(tmp_pat
 def test_the_orientation_of_a_jpeg_xs_recording_is_named(tmp_path):
     data = record(tmp_path / "a.mov", frames("64x32p50", 1)).read_bytes()
     assert "is left out" not in play(tmp_path / "a.mov").notes
-    (tmp_path / "a.mov").write_bytes(
-        data.replace(struct.pack(">4i", 1 << 16, 0, 0, 0), struct.pack(">4i", -1 << 16, 0, 0, 0))
-    )
+    upright, mirrored = (struct.pack(">5i", sign << 16, 0, 0, 0, 1 << 16) for sign in (1, -1))
+    at = data.index(upright, data.index(b"tkhd"))
+    (tmp_path / "a.mov").write_bytes(data[:at] + mirrored + data[at + 20 :])
     assert "orientation is left out" in play(tmp_path / "a.mov").notes
 
 

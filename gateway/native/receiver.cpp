@@ -136,7 +136,8 @@ Nanos Receiver::read_sockets(Nanos time) {
 }
 
 bool Receiver::in_turn(const transport::Datagram& datagram, int path) {
-  if (handover_.begun && handover_.end_at == kNever) return true;
+  const bool settled = handover_.begun && datagram.arrival >= handover_.settled_at;
+  if (settled && handover_.end_at == kNever) return true;
   const auto packet = path < 0 ? std::nullopt : transport::parse_rtp(datagram.data);
   const bool fits = packet && depacketizer_.accepts(*packet) &&
                     (payload_type_ < 0 || packet->payload_type == payload_type_);
@@ -145,7 +146,14 @@ bool Receiver::in_turn(const transport::Datagram& datagram, int path) {
     if (fits) handover_.heard = datagram.arrival;
     if (due < handover_.begin_at) return false;
     handover_.begun = true;
+    if (handover_.begin_at > 0) {
+      handover_.first = *packet;
+      handover_.settled_at = datagram.arrival + Handover::kLongestSkew;
+    }
     if (sink_) turn_ = std::unique_lock(sink_->turn);
+  } else if (!settled &&
+             (path < 0 ? handover_.covers_earlier(datagram) : fits && handover_.precedes(*packet))) {
+    return false;
   }
   if (!handover_.ending && due >= handover_.end_at && packet->ssrc == sequencer_.sender().ssrc()) {
     handover_.ending = true;

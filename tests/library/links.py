@@ -9,6 +9,8 @@ import numpy as np
 
 import xsgate
 from tests.gateway.link.rig import until
+from xsgate.gateway.media.paths import Paths
+from xsgate.gateway.profile.rtp import Route
 
 RATE = 25
 PERIOD_NS = 10**9 // RATE
@@ -75,3 +77,9 @@ def follow_on(levels, cycle):
     """Whether these are consecutive levels of the cycle, with none left out or doubled."""
     start = cycle.index(levels[0])
     return levels == [cycle[(start + n) % len(cycle)] for n in range(len(levels))]
+
+
+def free_ports():
+    """A free port, with room above it for parity."""
+    with Paths() as paths:
+        return paths.listen([Route(destination="127.0.0.1:0")], (2, 4))[0].port

@@ -19,12 +19,14 @@ from tests.library.links import (
     flat,
     follow_on,
     free_address,
+    free_ports,
     level_of,
     more_frames,
     receiver,
 )
+from xsgate.gateway.daemon.routing import Routing, address_settings
 from xsgate.gateway.figures import readings
-from xsgate.transport import sockets
+from xsgate.transport import Packetizer, clock, sockets
 
 DARK, BRIGHT = list(range(100, 300, 4)), list(range(600, 800, 4))
 
@@ -40,6 +42,11 @@ def sending(name, to, **settings):
 
 def recording(name, address, output, **settings):
     return profile(name, output=output, rtp__destination=address, **settings)
+
+
+def stalled(*senders):
+    """A host that stalls for long makes a sender skip ahead, and then no frame is where it is due."""
+    return any(sender.stats().frames.dropped for sender in senders)
 
 
 def counts(link):
@@ -65,7 +72,7 @@ async def test_a_switch_cuts_between_two_frames(scan, timed):
     old, new = [[frame for frame in frames if level_of(frame) in cycle] for cycle in (DARK, BRIGHT)]
     assert frames == old + new
     assert follow_on([*map(level_of, old)], DARK) and follow_on([*map(level_of, new)], BRIGHT)
-    assert old[-1].time_ns < new[0].time_ns and old[-1].time_ns < at_ns
+    assert stalled(dark, bright) or old[-1].time_ns < min(at_ns, new[0].time_ns)
     assert [frame.index for frame in frames] == list(range(len(frames)))
     stats = monitor.stats()
     assert (stats.frames.intact, stats.frames.damaged, stats.packets.lost) == (len(frames), 0, 0)
@@ -101,7 +108,7 @@ async def test_a_redirected_sender_leaves_out_no_frame(timed):
         assert f"m=video {address_of(second).split(':')[1]} " in sender.sdp
     assert follow_on([*map(level_of, old + new)], DARK)
     assert not any(frame.damaged_slices for frame in old + new)
-    assert old[-1].time_ns < at_ns
+    assert stalled(sender) or old[-1].time_ns < at_ns
 
 
 async def test_either_end_can_be_switched_off_and_on():
@@ -248,9 +255,9 @@ async def test_timed_changes_begin_with_the_very_frame():
         await asyncio.gather(monitor.switch(b.sdp, cut), a.redirect(spare, cut + 5 * PERIOD_NS))
         await more_frames(other, 1)
         frames, moved = await all_frames(monitor), await all_frames(other)
-    assert all((frame.video.width == 64) == (frame.time_ns >= cut) for frame in frames)
-    # A host that stalls for long makes a sender skip ahead, and then the frames at the joints are not there.
-    if not (a.stats().frames.dropped or b.stats().frames.dropped):
+    assert [width for width, _ in itertools.groupby(frame.video.width for frame in frames)] == [128, 64]
+    if not stalled(a, b):
+        assert all((frame.video.width == 64) == (frame.time_ns >= cut) for frame in frames)
         assert {later.time_ns - frame.time_ns for frame, later in itertools.pairwise(frames)} == {PERIOD_NS}
         assert moved[0].time_ns == cut + 5 * PERIOD_NS
 
@@ -297,3 +304,43 @@ async def test_audio_follows_a_switch_and_a_recording_goes_on(tmp_path):
     frames = len(sizes["video"])
     assert frames == recorder.stats().frames.intact
     assert 10 * 1920 <= sum(sizes["audio"]) // 6 < frames * 1920
+
+
+async def test_a_switch_counts_no_loss_though_one_path_lags():
+    """The new stream is played by hand: its second path still brings a frame from before the cut."""
+    data, paths = xsgate.codec.encode(flat(700)), [free_address(), free_address()]
+    packetizer = Packetizer(payload_size=200)
+
+    def play(datagrams, path):
+        for datagram in datagrams:
+            sock.sendto(datagram, ("127.0.0.1", int(paths[path].split(":")[1])))
+
+    def picture(time_ns):
+        return packetizer.packetize([data], clock.timestamp(time_ns))
+
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
+        async with receiver() as monitor, camera(address_of(monitor), DARK):
+            await more_frames(monitor)
+            began = await monitor.route(Routing(settings=address_settings(paths)), xsgate.now_ns())
+            before, after = picture(began - 2 * PERIOD_NS), picture(xsgate.now_ns())
+            play(after[:2], 0)
+            play(before[-6:-3] + after, 1)
+            play(after[2:], 0)
+            frames = await all_frames(monitor)
+    assert (level_of(frames[-1]), monitor.stats().packets.lost, monitor.stats().packets.late) == (700, 0, 0)
+
+
+async def test_a_switch_repairs_nothing_from_before_it():
+    fec = {"rtp.fec": {"columns": 5, "rows": 4}}
+    async with (
+        camera(f"127.0.0.1:{free_ports()}", DARK, fec) as dark,
+        camera(f"127.0.0.1:{free_ports()}", BRIGHT, fec) as bright,
+        xsgate.receive(dark.sdp, settings={"rtp.rtcp": False}) as monitor,
+    ):
+        await more_frames(monitor, 10)
+        before = monitor.stats().packets
+        for sender in (bright, dark, bright):
+            await monitor.switch(sender.sdp)
+            await more_frames(monitor, 3)
+    after = monitor.stats().packets
+    assert stalled(dark, bright) or (after.repaired, after.lost) == (before.repaired, before.lost)

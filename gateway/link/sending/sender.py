@@ -158,7 +158,7 @@ class Sender(Pipeline):
         if at_ns and left > 0:
             before._native.end_at(at_ns - STAMP_ERROR_NS - clock.steps())
         # The stop is for a source that gives no frames to count by.
-        stopping = asyncio.get_running_loop().call_later(left + 0.15 if left > 0 else 0, before.stop)
+        stopping = asyncio.get_running_loop().call_later(left + 0.3 if left > 0 else 0, before.stop)
 
         def follow() -> None:
             with contextlib.suppress(Exception):  # which before.run() raises

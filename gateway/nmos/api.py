@@ -95,7 +95,7 @@ class Api:
                 return _read(request, terminal.active.active | {"activation": terminal.last_activation})
             case ["transporttype"]:
                 return _read(request, RTP)
-            case ["transportfile"] if text := self._node.manifests.get(identity):
+            case ["transportfile"] if text := self._node.manifests.text(identity):
                 _require(request, "GET", "HEAD")
                 return web.Response(body=text.encode(), content_type="application/sdp")
         raise web.HTTPNotFound

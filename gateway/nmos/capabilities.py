@@ -35,7 +35,7 @@ def rational(rate: Fraction | int) -> Json:
 
 
 def packet_mode(video: sdp.Video) -> str:
-    return _PACKET_MODES.split()[(video.packet_mode and 1 + (not video.in_order)) or 0]
+    return _PACKET_MODES.split()[0 if not video.packet_mode else 1 if video.in_order else 2]
 
 
 def interlace_mode(scan: str) -> str:
@@ -127,7 +127,7 @@ def _offered(stream: sdp.Stream) -> Json:
     unregistered = video.profile in codec.PROFILES and "Bayer" not in (video.profile or "")
     return {
         "format:profile": None if unregistered else video.profile,
-        "format:level": None if video.level == "5k-1" else video.level,
+        "format:level": None if video.level in ("5k-1", "Unrestricted") else video.level,
         "format:color_sampling": video.sampling and video.sampling.replace("CLY", "Y"),
         "format:component_depth": video.depth,
         "format:frame_width": video.width,

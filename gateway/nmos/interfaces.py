@@ -29,6 +29,9 @@ class Interfaces:
             with contextlib.suppress(OSError):  # it has just gone
                 self.macs[name] = sockets.hardware_address(name)
 
+    def same_as(self, other: "Interfaces") -> bool:
+        return (self.name_of, self.macs) == (other.name_of, other.macs)
+
     def addresses(self, like: str, interface: str | None = None) -> list[str]:
         """Those of the same family."""
         return [

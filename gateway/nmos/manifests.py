@@ -1,20 +1,49 @@
 """What each sender sends, as an SDP of its own. It is there also while the sender is off."""
 
 import dataclasses
+import time
+from collections.abc import Collection
 
 from xsgate.gateway import declarations
 from xsgate.gateway.link.essences import sessions
 from xsgate.gateway.link.essences.audio import stream_of
 from xsgate.gateway.link.sending import ipmx
 from xsgate.gateway.media.sinks import st2110
-from xsgate.gateway.nmos.panel import Terminal
+from xsgate.gateway.nmos.panel import Panel, Terminal
 from xsgate.gateway.nmos.parameters import Site
 from xsgate.gateway.nmos.ports import stream_in
 from xsgate.gateway.profile.srt import ANCILLARY_TYPE
 from xsgate.transport import sdp, sockets
 
 
-def stream_sent(terminal: Terminal, site: Site) -> sdp.Stream | None:
+class Manifests:
+    def __init__(self) -> None:
+        self._sessions: dict[str, sdp.Session] = {}  # by the sender's id
+
+    def text(self, sender: str) -> str | None:
+        return sdp.write(self._sessions[sender]) if sender in self._sessions else None
+
+    def streams(self) -> dict[str, sdp.Stream]:
+        return {sender: session.streams[0] for sender, session in self._sessions.items()}
+
+    def update(self, changed: Collection[Panel], terminals: Collection[Terminal], site: Site) -> list[str]:
+        """Returns the ids of the senders whose SDP is new, and so has a higher version."""
+        earlier, self._sessions, rewritten = self._sessions, {}, []
+        for terminal in terminals:
+            port, session = terminal.port, earlier.get(terminal.id)
+            stream = _stream_sent(terminal, site) if port.sending and terminal.panel in changed else None
+            origin = terminal.active.legs[0].local
+            if stream and not (session and (session.streams, session.origin) == ((stream,), origin)):
+                version = max(int(time.time()), session.version + 1 if session else 0)
+                name, number = f"{port.link} {port.essence}", int(terminal.id[:8], 16)
+                session = sdp.Session((stream,), name, origin, number, version)
+                rewritten.append(terminal.id)
+            if session:
+                self._sessions[terminal.id] = session
+        return rewritten
+
+
+def _stream_sent(terminal: Terminal, site: Site) -> sdp.Stream | None:
     """None until the link has opened, and so knows its codestream."""
     if not (stream := _content(terminal)):
         return None

@@ -1,6 +1,7 @@
 """The node: it follows the Gateway's links, and keeps their resources and the state file up to date."""
 
 import asyncio
+import dataclasses
 import functools
 import ipaddress
 import tempfile
@@ -18,12 +19,12 @@ from xsgate.gateway.files import write_text
 from xsgate.gateway.link.events import log
 from xsgate.gateway.link.job import Job
 from xsgate.gateway.link.threads import in_thread
-from xsgate.gateway.nmos import manifests
 from xsgate.gateway.nmos import state as states
 from xsgate.gateway.nmos.catalogue import Catalogue
 from xsgate.gateway.nmos.connection import Connection
 from xsgate.gateway.nmos.discovery import Discovery
 from xsgate.gateway.nmos.interfaces import Interfaces
+from xsgate.gateway.nmos.manifests import Manifests
 from xsgate.gateway.nmos.panel import Panel, Terminal, summary
 from xsgate.gateway.nmos.parameters import Site
 from xsgate.gateway.nmos.refusal import Json
@@ -31,17 +32,19 @@ from xsgate.gateway.nmos.registration import Registration
 from xsgate.gateway.nmos.resources import Description
 from xsgate.gateway.nmos.settings import Settings
 from xsgate.gateway.profile.values import Address
-from xsgate.transport import sdp, sockets
+from xsgate.transport import sockets
 
-_CHECK_SECONDS, _REFRESH_SECONDS = 0.5, 10.0
+_CHECK_SECONDS, _SITE_SECONDS = 0.5, 10.0
 _SAVE_SECONDS = 0.2  # for which a busy disk may hold up the answer to a controller
 
 
 class Node:
+    site: Site
+
     def __init__(self, settings: Settings, port: int, state: states.State, path: Path, folder: Path) -> None:
         """`path` is the state's file, and `folder` is for files that last as long as the node."""
         self.catalogue = Catalogue()
-        self.manifests: dict[str, str] = {}  # by the sender's id
+        self.manifests = Manifests()
         self._settings, self._port, self._state, self._path, self._folder = (
             settings,
             port,
@@ -52,11 +55,13 @@ class Node:
         self._listening_on = sockets.resolve(settings.address.host)
         self._starting: dict[str, Panel] = {}  # by name, until the link is in the Gateway
         self._panels: dict[Link, Panel] = {}
-        self._sessions: dict[str, sdp.Session] = {}
+        self._grounds: dict[Panel, object] = {}
+        self._site_until = 0.0
         self._tasks: set[asyncio.Task[None]] = set()
         self._saving = asyncio.Lock()
         self._discovery = Discovery(settings)
         self._registration = Registration(self.catalogue, self._discovery, self._advertise)
+        self._look_around()
         self._refresh()
 
     @property
@@ -84,6 +89,7 @@ class Node:
                 group.create_task(self._registration.run())
                 while True:
                     await asyncio.sleep(_CHECK_SECONDS)
+                    self._look_around()
                     self._follow(gateway)
         except Exception as error:  # the links run on, so this would go unseen until they end
             log.error(f"NMOS registration has stopped: {error!r}")
@@ -101,24 +107,12 @@ class Node:
             if panel := self._panels.get(link):
                 if link.job and link.job is not panel.job:
                     panel.follow(link.job)
-                    self._refresh()
                     self._spawn(panel.reconcile())
                     self._spawn(self._save())
             elif panel := self._starting.pop(link.name, None):
                 self._panels[link], panel.link = panel, link
                 link.reporters.append(functools.partial(self._report, panel))
-        if self._circumstances() != self._described:
-            self._refresh()
-
-    def _circumstances(self) -> object:
-        """Cheap to find, and all that the resources depend on. The time is there for a change of routes."""
-        clocks = (host_clock.read(link.profile.rtp) for link in self._panels)
-        return (
-            vars(Interfaces()),
-            [(link, link.sdp) for link in self._panels],
-            [(clock.reference, clock.grandmaster, clock.traceable) for clock in clocks],
-            time.monotonic() // _REFRESH_SECONDS,
-        )
+        self._refresh()
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
         self._tasks.add(task := asyncio.create_task(work))
@@ -139,38 +133,41 @@ class Node:
             except (UserError, OSError) as error:
                 log.error(f"The NMOS connections will not survive a restart: {describe(error)}")
 
-    def _refresh(self, touched: Collection[str] = ()) -> None:
-        self._described = self._circumstances()
-        self._interfaces = Interfaces()
-        self.site = Site(self._interfaces, self._own_addresses()[0], self._settings.destinations)
-        streams = {}
+    def _look_around(self) -> None:
+        """Routes can change unseen, so a site does not last for long."""
+        interfaces, now = Interfaces(), time.monotonic()
+        if now < self._site_until and interfaces.same_as(self.site.interfaces):
+            return
+        self._interfaces, self._site_until = interfaces, now + _SITE_SECONDS
+        self.site = Site(interfaces, self._own_addresses()[0], self._settings.destinations)
         for terminal in self.terminals:
             if not terminal.active.by_controller:
                 terminal.active = Connection.usual(terminal.port, self.site)
-            if terminal.port.sending and (stream := manifests.stream_sent(terminal, self.site)):
-                streams[terminal.id] = stream
-        before = self._sessions
-        self._sessions = {
-            each.id: self._session(each, streams[each.id]) for each in self.terminals if each.id in streams
-        }
-        rewritten = [
-            identity for identity, session in self._sessions.items() if session != before.get(identity)
-        ]
-        self.manifests = {identity: sdp.write(session) for identity, session in self._sessions.items()}
-        panels = list(self._panels.values())
+
+    def _refresh(self, touched: Collection[str] = ()) -> None:
+        """Does little unless something has changed."""
+        before, self._grounds = (
+            self._grounds,
+            {panel: self._grounds_of(panel) for panel in self._panels.values()},
+        )
+        changed = [panel for panel, grounds in self._grounds.items() if grounds != before.get(panel)]
+        if self.catalogue.resources and not (changed or touched or before.keys() - self._grounds.keys()):
+            return
+        rewritten = self.manifests.update(changed, self.terminals, self.site)
         described = Description(
-            self._state.node, self.site, self._settings.protocol, self._addresses(), panels, streams
+            self._state.node,
+            self.site,
+            self._settings.protocol,
+            self._addresses(),
+            list(self._panels.values()),
+            self.manifests.streams(),
         )
         self.catalogue.update(described, [*touched, *rewritten])
 
-    def _session(self, terminal: Terminal, stream: sdp.Stream) -> sdp.Session:
-        """Its version rises when it changes."""
-        name, origin = f"{terminal.port.link} {terminal.port.essence}", terminal.active.legs[0].local
-        before = self._sessions.get(terminal.id)
-        if before and (before.streams, before.origin) == ((stream,), origin):
-            return before
-        version = max(int(time.time()), before.version + 1 if before else 0)
-        return sdp.Session((stream,), name, origin, int(terminal.id[:8], 16), version)
+    def _grounds_of(self, panel: Panel) -> object:
+        """All that its resources depend on."""
+        clock = dataclasses.replace(host_clock.read(panel.link.profile.rtp), offset_ns=None)
+        return self.site, clock, panel.job, panel.link.sdp, [terminal.active for terminal in panel.terminals]
 
     def _own_addresses(self) -> list[str]:
         if not ipaddress.ip_address(self._listening_on).is_unspecified:

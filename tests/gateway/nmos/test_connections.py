@@ -97,11 +97,11 @@ async def test_a_pending_activation_can_be_cancelled_and_has_a_limit(tmp_path):
     async with node(tmp_path, sender(tmp_path)) as controller:
         before = await controller.read("sender", CAMERA, "active")
         later = {"mode": "activate_scheduled_relative", "requested_time": "100:0"}
-        await controller.aim(CAMERA, 6000, 202, later)
+        await controller.aim(CAMERA, free_port(), 202, later)
         await controller.patch("sender", CAMERA, activation={"mode": None})
         assert controller.gateway["camera"].stats().nmos.pending == 0
         assert await controller.read("sender", CAMERA, "active") == before
-        answer = await controller.aim(CAMERA, 6000, 400, later | {"requested_time": "700000:0"})
+        answer = await controller.aim(CAMERA, free_port(), 400, later | {"requested_time": "700000:0"})
         assert "7 days" in answer["error"]
 
 
@@ -174,7 +174,11 @@ async def test_both_sides_of_a_bridge_are_routed(tmp_path):
     links = [
         sender(tmp_path, audio={}),
         profile(
-            tmp_path, "decoder", "receive", output=f"st2110://127.0.0.1:{free_port()}", audio={"output": "9"}
+            tmp_path,
+            "decoder",
+            "receive",
+            output=f"st2110://127.0.0.1:{free_port()}",
+            audio={"output": f"{free_port()}"},
         ),
         sender(tmp_path, "encoder", input="st2110://127.0.0.1:0", audio={"input": "127.0.0.1:0"}),
         profile(tmp_path, "monitor", "receive", audio={}),
@@ -260,7 +264,7 @@ async def test_ids_and_connections_survive_a_restart_of_the_command(tmp_path):
 async def test_a_saved_destination_that_is_no_longer_allowed_stays_off(tmp_path):
     path = sender(tmp_path)
     async with node(tmp_path, path) as controller:
-        await controller.aim(CAMERA, 6000, destination_ip="127.0.0.9")
+        await controller.aim(CAMERA, free_port(), destination_ip="127.0.0.9")
     async with node(tmp_path, path, destinations=["127.0.0.1"]) as controller:
         assert controller.gateway["camera"].state == "idle"
 

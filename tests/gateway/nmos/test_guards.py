@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.gateway.nmos.facility import NOW, Controller, node, profile, sender
+from tests.gateway.nmos.facility import NOW, Controller, free_port, node, profile, sender
 from tests.gateway.run import refusal
 from tests.transport.namespaces import two_hosts
 from xsgate.gateway.nmos import patch
@@ -70,12 +70,12 @@ async def test_destinations_can_be_limited(tmp_path):
             ("127.0.1.7", 200),
             ("auto", 200),
         ]:
-            await controller.aim(CAMERA, 6000, code, destination_ip=address)
+            await controller.aim(CAMERA, free_port(), code, destination_ip=address)
         await controller.aim(CAMERA, 53, 400)
         await controller.patch(
             "sender", CAMERA, transport_params=[{"destination_ip": "127.0.2.1", "rtp_enabled": False}]
         )
-        await controller.aim(CAMERA, 6000, 403, rtp_enabled=True)
+        await controller.aim(CAMERA, free_port(), 403, rtp_enabled=True)
 
 
 async def test_only_listed_networks_are_answered(tmp_path):

@@ -96,12 +96,13 @@ Precinct lay_out(const Header& header, const std::vector<Band>& bands, int row, 
   }
   list_packets(header, bands, precinct);
   precinct.smallest = precinct_header_size(header);
-  int place = 0;
   for (Packet& packet : precinct.packets) {
-    packet.first_line = place;
+    packet.first_line = precinct.lines.size();
     for (const auto [band, line] : packet.lines) {
-      packet.units += precinct.parts[band].units;
-      precinct.parts[band].places[line] = place++;
+      const BandPart& part = precinct.parts[band];
+      packet.units += part.units;
+      precinct.lines.push_back({band, line, part.groups, part.units, part.unit(line), part.plane(line),
+                                part.plane((line ? line : bands[band].lines) - 1)});
     }
     precinct.smallest += PacketSyntax(header).size() + divide_up(packet.units, 8);
     if (header.temporal) precinct.most_flags += divide_up(packet.units, 8);

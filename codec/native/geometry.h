@@ -32,7 +32,6 @@ struct BandPart {
   int groups, units;
   int lines;  // that exist in this precinct
   int first_unit, first_plane, plane_stride;
-  std::array<int, kMostLines> places{};  // of its lines among those of all packets
 
   int unit(int line) const { return first_unit + line * units; }
   int plane(int line) const { return first_plane + line * plane_stride; }
@@ -42,10 +41,18 @@ struct BandLine {
   int band, line;
 };
 
+// All that entropy coding needs to find a line, worked out beforehand.
+struct LinePlace {
+  int band, line;
+  int groups, units;
+  int unit, plane;
+  int plane_above;  // for line 0, in the precinct above
+};
+
 struct Packet {
   int type;  // of its first band
   std::vector<BandLine> lines;
-  int first_line = 0;  // among those of all the precinct's packets
+  int first_line = 0;  // in Precinct::lines
   int units = 0;
 };
 
@@ -53,6 +60,7 @@ struct Precinct {
   int width = 0;  // on the sampling grid
   std::vector<BandPart> parts;
   std::vector<Packet> packets;
+  std::vector<LinePlace> lines;    // in the order of the packets
   int units = 0, plane_bytes = 0;  // the storage of all parts
   size_t smallest = 0;             // its bytes when every coefficient is zero
   size_t most_flags = 0;           // the bytes that temporal coding can add to that

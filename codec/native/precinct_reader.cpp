@@ -30,15 +30,19 @@ void PrecinctReader::read(Bytes bytes, size_t offset, int row, int column, Synth
   }
   const bool opens_slice = row % header_.slice_rows == 0;
   const uint8_t* const modes = bytes.data() + (runs ? kMemoryFieldsSize : 0);
-  for (size_t b = 0; b < truncations_.size(); ++b) {
-    if (runs) runs->modes[b] = temporal_mode(bytes.data(), truncations_.size(), b);
-    const bool reweighted = runs && runs->modes[b] == kAllIntraReweighted && !header_.refresh_weights.empty();
-    truncations_[b] =
-        truncation((reweighted ? header_.refresh_weights : header_.weights)[b], quantisation, refinement);
-    if (opens_slice && band_mode(modes, b) & kPredicted) {
-      throw CodestreamError(offset + 5 + b / 4, "vertical prediction in the first row of a slice");
-    }
+  std::ranges::transform(header_.weights, truncations_.data(),
+                         [=](Weight weight) { return truncation(weight, quantisation, refinement); });
+  for (size_t b = 0; runs && b < truncations_.size(); ++b) {
+    runs->modes[b] = temporal_mode(bytes.data(), truncations_.size(), b);
+    if (runs->modes[b] == kAllIntraReweighted && !header_.refresh_weights.empty())
+      truncations_[b] = truncation(header_.refresh_weights[b], quantisation, refinement);
   }
+  for (size_t b = 0; opens_slice && b < truncations_.size(); ++b) {
+    if (band_mode(modes, b) & kPredicted)
+      throw CodestreamError(offset + 5 + b / 4, "vertical prediction in the first row of a slice");
+  }
+  uint8_t* const planes = above.planes.data();
+  const uint8_t* const truncations[] = {above.truncations.data(), truncations_.data()};
 
   size_t at = precinct_header_size(header_, runs);
   for (const Packet& packet : precinct.packets) {
@@ -48,20 +52,22 @@ void PrecinctReader::read(Bytes bytes, size_t offset, int row, int column, Synth
     const PacketHeader sizes = syntax_.read(&bytes[at]);
     at += syntax_.size();
 
-    int flag_count = 0, line_count = 0;
-    for (const auto [b, line] : packet.lines) {
-      const BandPart& part = precinct.parts[b];
-      const int mode = sizes.raw ? 0 : band_mode(modes, b);
-      lines_[line_count++] = {synthesis.band_line(b, row, line) + geometry_.band_start(b, column),
-                              &above.planes[part.plane(line)],
-                              &above.planes[part.plane((line ? line : geometry_.bands[b].lines) - 1)],
-                              nullptr,
-                              part.groups,
-                              truncations_[b],
-                              line ? truncations_[b] : above.truncations[b],
-                              bool(mode & kPredicted),
-                              bool(mode & kSignificance)};
-      if (mode & kSignificance) flag_count += part.units;
+    const int line_count = packet.lines.size(), allowed_modes = sizes.raw ? 0 : 3;
+    int flag_count = 0;
+    for (CodedLine* line = lines_.data();
+         const LinePlace& place : std::span(precinct.lines).subspan(packet.first_line, line_count)) {
+      const unsigned mode = band_mode(modes, place.band) & allowed_modes;
+      line->coefficients = synthesis.band_line(place.band, row, place.line);
+      if (column) line->coefficients += geometry_.band_start(place.band, column);
+      line->planes = planes + place.plane;
+      line->planes_above = planes + place.plane_above;
+      line->groups = place.groups;
+      line->truncation = truncations[1][place.band];
+      line->truncation_above = truncations[place.line > 0][place.band];
+      line->predicted = mode & kPredicted;
+      line->significance = mode & kSignificance;
+      flag_count += mode / kSignificance * place.units;
+      ++line;
     }
     const auto take = [&](size_t size) {
       if (bytes.size() - at < size) throw CodestreamError(packet_offset, "a packet runs past its precinct");

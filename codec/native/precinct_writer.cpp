@@ -16,7 +16,9 @@ PrecinctWriter::PrecinctWriter(const Header& header, const Geometry& geometry, c
       kernels_(kernels),
       syntax_(header),
       lines_(geometry.bands.size() * kMostLines),
-      costs_(lines_.size()) {
+      line_bits_(lines_.size()),
+      band_bits_(geometry.bands.size()),
+      modes_(geometry.bands.size()) {
   const Precinct& widest = geometry.precinct(0, 0);
   current_ = {Buffer<uint8_t>(widest.plane_bytes), std::vector<uint8_t>(geometry.bands.size())};
   above_.assign(geometry.columns, current_);
@@ -25,54 +27,61 @@ PrecinctWriter::PrecinctWriter(const Header& header, const Geometry& geometry, c
   bytes_.resize(largest_size(header, widest) + kSlack);
 }
 
-// Quantises a band's counts, and returns the cheapest way to code them.
-int PrecinctWriter::choose_mode(const PrecinctData& precinct, int band, bool may_predict) {
-  const BandPart& part = precinct.layout->parts[band];
+// Quantises the counts, and finds what each way to code them would cost.
+void PrecinctWriter::predict_lines(const PrecinctData& precinct) {
   const Planes& above = above_[precinct.column];
-  const int dropped = current_.truncations[band];
-  const uint8_t* planes_above = &above.planes[part.plane(geometry_.bands[band].lines - 1)];
-  ModeBits each[kMostLines];
-  for (int i = 0; i < part.lines; ++i) {
-    CodedLine& line = lines_[part.places[i]];
-    line.coefficients = precinct.coefficients + part.unit(i) * kUnitSize;
-    line.planes_above = planes_above;
-    planes_above = line.planes = &current_.planes[part.plane(i)];
-    line.residuals = &residuals_[part.plane(i)];
-    line.groups = part.groups;
-    line.truncation = dropped;
-    line.truncation_above = i ? dropped : above.truncations[band];
-    kernels_.predict(precinct.counts + part.unit(i) * kUnitGroups, line, each[i]);
+  int16_t* const coefficients = precinct.coefficients;
+  uint8_t *const planes = current_.planes.data(), *const residuals = residuals_.data();
+  const uint8_t* const counts = precinct.counts;
+  const uint8_t* const planes_before[] = {above.planes.data(), planes};
+  const uint8_t* const truncations[] = {above.truncations.data(), current_.truncations.data()};
+  CodedLine* line = lines_.data();
+  for (const LinePlace& place : precinct.layout->lines) {
+    line->coefficients = coefficients + place.unit * kUnitSize;
+    line->counts = counts + place.unit * kUnitGroups;
+    line->planes = planes + place.plane;
+    line->residuals = residuals + place.plane;
+    line->planes_above = planes_before[place.line > 0] + place.plane_above;
+    line->groups = place.groups;
+    line->truncation = truncations[1][place.band];
+    line->truncation_above = truncations[place.line > 0][place.band];
+    ++line;
   }
-  // Significance wins ties, so that a precinct of zeros has the size that the schedule counts on.
-  int keys[4] = {1 << 2, 1 << 2 | 1, 2, 1 << 2 | 3};
-  for (int i = 0; i < part.lines; ++i) {
-    for (int mode = 0; mode < 4; ++mode) keys[mode] += each[i].bits[mode] << 3;
-  }
-  const int unpredicted = std::min(keys[0], keys[kSignificance]);
-  const int best = (may_predict ? std::min({unpredicted, keys[kPredicted], keys[kPredicted | kSignificance]})
-                                : unpredicted) &
-                   3;
-  const int flag_bits = best / kSignificance * part.units;
-  for (int i = 0; i < part.lines; ++i) {
-    lines_[part.places[i]].predicted = best & kPredicted;
-    lines_[part.places[i]].significance = best & kSignificance;
-    costs_[part.places[i]] = {each[i].bits[best] - flag_bits, flag_bits};
-  }
-  return best;
+  kernels_.predict(lines_.data(), line - lines_.data(), line_bits_.data());
 }
 
-// Returns a bit for each type of band whose counts are cheaper raw. All packets of a type decide together,
-// which every decoder accepts.
-uint32_t PrecinctWriter::choose_raw_types(const Precinct& layout) const {
+void PrecinctWriter::choose_modes(const PrecinctData& precinct) {
+  std::ranges::fill(band_bits_, ModeBits{});
+  for (const ModeBits* line = line_bits_.data(); const LinePlace& place : precinct.layout->lines) {
+    const ModeBits added = *line++;
+    for (int mode = 0; mode < 4; ++mode) band_bits_[place.band].bits[mode] += added.bits[mode];
+  }
+  const int barred = precinct.row % header_.slice_rows ? 0 : 1 << 30;  // no prediction across slices
+  for (int* chosen = modes_.data(); const ModeBits& band : band_bits_) {
+    // Significance wins ties, so that a precinct of zeros has the size that the schedule counts on.
+    const auto key = [&](int mode) { return band.bits[mode] * 8 + (mode != kSignificance) * 4 + mode; };
+    *chosen++ = std::min(std::min(key(0), key(kSignificance)),
+                         std::min(key(kPredicted), key(kPredicted | kSignificance)) + barred) &
+                3;
+  }
+}
+
+// Gives each line its band's mode. Returns a bit for each type of band whose counts are cheaper raw: all
+// packets of a type decide together, which every decoder accepts.
+uint32_t PrecinctWriter::apply_modes(const Precinct& layout) {
   int saved[32] = {};
   for (const Packet& packet : layout.packets) {
-    unsigned flag_bits = 0, count_bits = 0, groups = 0;
+    unsigned flag_bits = 0, bits = 0, groups = 0;
     for (size_t i = packet.first_line; i < packet.first_line + packet.lines.size(); ++i) {
-      flag_bits += costs_[i].flag_bits;
-      count_bits += costs_[i].count_bits;
-      groups += lines_[i].groups;
+      const LinePlace& place = layout.lines[i];
+      const unsigned mode = modes_[place.band];
+      lines_[i].predicted = mode & kPredicted;
+      lines_[i].significance = mode & kSignificance;
+      flag_bits += mode / kSignificance * place.units;
+      bits += line_bits_[i].bits[mode];
+      groups += place.groups;
     }
-    saved[packet.type] += (flag_bits + 7) / 8 + (count_bits + 7) / 8 - (groups + 1) / 2;
+    saved[packet.type] += (flag_bits + 7) / 8 + (bits - flag_bits + 7) / 8 - (groups + 1) / 2;
   }
   uint32_t types = 0;
   for (const Packet& packet : layout.packets) types |= uint32_t{saved[packet.type] > 0} << packet.type;
@@ -86,17 +95,20 @@ size_t PrecinctWriter::attempt(const PrecinctData& precinct, int level) {
   uint8_t* out = start + precinct_header_size(header_);
   start[3] = quantisation.q;
   start[4] = quantisation.r;
-  const bool may_predict = precinct.row % header_.slice_rows;  // not across slices
-  std::fill(start + 5, out, 0);                                // also Qf and Rf: everything is remembered
+  std::fill(start + 5, out, 0);  // also Qf and Rf: everything is remembered
   uint8_t* const modes = start + 5 + (precinct.runs ? kMemoryFieldsSize : 0);
-  const auto write_mode = [&](int index, int mode) { modes[index / 4] |= mode << (6 - 2 * (index % 4)); };
-  for (int b = 0; b < bands; ++b) {
-    current_.truncations[b] = truncation(header_.weights[b], quantisation.q, quantisation.r);
-    write_mode(b, choose_mode(precinct, b, may_predict));
-    if (precinct.runs) write_mode(bands + b, precinct.runs->modes[b]);
-  }
+  std::ranges::transform(header_.weights, current_.truncations.data(), [quantisation](Weight weight) {
+    return truncation(weight, quantisation.q, quantisation.r);
+  });
+  predict_lines(precinct);
+  choose_modes(precinct);
+  const auto write_mode = [&](unsigned index, int mode) {
+    modes[index / 4] |= mode << (6 - 2 * (index % 4));
+  };
+  for (int b = 0; const int mode : modes_) write_mode(b++, mode);
+  for (int b = 0; precinct.runs && b < bands; ++b) write_mode(bands + b, precinct.runs->modes[b]);
 
-  const uint32_t raw_types = choose_raw_types(*precinct.layout);
+  const uint32_t raw_types = apply_modes(*precinct.layout);
   for (const Packet& packet : precinct.layout->packets) {
     const CodedPacket coded{&lines_[packet.first_line],
                             static_cast<int>(packet.lines.size()),

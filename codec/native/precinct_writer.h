@@ -45,12 +45,10 @@ class PrecinctWriter {
     Buffer<uint8_t> planes;
     std::vector<uint8_t> truncations;
   };
-  struct LineCost {
-    int count_bits, flag_bits;
-  };
 
-  int choose_mode(const PrecinctData& precinct, int band, bool may_predict);
-  uint32_t choose_raw_types(const Precinct& layout) const;
+  void predict_lines(const PrecinctData& precinct);
+  void choose_modes(const PrecinctData& precinct);
+  uint32_t apply_modes(const Precinct& layout);
 
   const Header& header_;
   const Geometry& geometry_;
@@ -59,7 +57,8 @@ class PrecinctWriter {
   std::vector<Planes> above_;
   Planes current_;
   std::vector<CodedLine> lines_;  // in the order of the packets
-  std::vector<LineCost> costs_;
+  std::vector<ModeBits> line_bits_, band_bits_;
+  std::vector<int> modes_;  // of each band
   Buffer<uint8_t> residuals_, scratch_, bytes_;
   size_t size_ = 0;
 };

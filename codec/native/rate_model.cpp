@@ -1,5 +1,7 @@
 #include "codec/native/rate_model.h"
 
+#include <bit>
+
 namespace xs {
 namespace {
 
@@ -13,8 +15,9 @@ RateModel::RateModel(const Header& header, const Kernels& kernels)
     : header_(&header),
       kernels_(&kernels),
       bands_(header.weights.size()),
-      by_band_(bands_ * (kMaxPlanes + 1)),
-      by_level_(coarsest_level(header) + 1),
+      priced_bands_(bands_),
+      by_band_(coarsest_level(header) + bands_),
+      by_level_(coarsest_level(header) + 1, -1),
       by_priority_(bands_) {}
 
 int RateModel::coarsest_level(const Header& header) {
@@ -23,31 +26,34 @@ int RateModel::coarsest_level(const Header& header) {
 }
 
 void RateModel::reset(const PrecinctData& precinct) {
+  for (int b = 0; precinct.layout != precinct_.layout && b < bands_; ++b) {
+    const BandPart& part = precinct.layout->parts[b];
+    priced_bands_[b] = {part.first_unit, part.lines * part.units, header_->weights[b].gain};
+  }
   precinct_ = precinct;
-  std::fill(by_band_.begin(), by_band_.end(), -1);
-  std::fill(by_level_.begin(), by_level_.end(), -1);
+  if (!priced_) return;
+  const int lowest = std::countr_zero(priced_), highest = std::bit_width(priced_) - 1;
+  std::fill(&by_level_[lowest * bands_], &by_level_[highest * bands_] + 1, -1);
+  priced_ = 0;
 }
 
-int RateModel::band_price(int band, int dropped) {
-  dropped = std::clamp(dropped, 0, kMaxPlanes);
-  int& price = by_band_[band * (kMaxPlanes + 1) + dropped];
-  if (price < 0) {
-    const BandPart& part = precinct_.layout->parts[band];
-    price = kernels_->price(precinct_.counts + part.first_unit * kUnitGroups, part.lines * part.units,
-                            dropped, header_->separate_signs ? kSignsApart : kWithSigns);
-  }
-  return price;
+const int* RateModel::band_prices(int q) {
+  int* const totals = &by_band_[q * bands_];
+  if (priced_ >> q & 1) return totals;
+  priced_ |= uint64_t{1} << q;
+  kernels_->price({precinct_.counts, priced_bands_.data(), bands_, q,
+                   header_->separate_signs ? kSignsApart : kWithSigns, totals});
+  return totals;
 }
 
 void RateModel::price_levels(int q) {
   std::fill(by_priority_.begin(), by_priority_.end(), 0);
+  const int *const coarse = band_prices(q), *const fine = band_prices(std::max(q - 1, 0));
   int total = 0;
   for (int b = 0; b < bands_; ++b) {
-    const Weight weight = header_->weights[b];
-    const int coarse = band_price(b, q - weight.gain);
-    total += coarse;
-    if (weight.priority < bands_)
-      by_priority_[weight.priority] += band_price(b, q - weight.gain - 1) - coarse;
+    total += coarse[b];
+    if (const int priority = header_->weights[b].priority; priority < bands_)
+      by_priority_[priority] += fine[b] - coarse[b];
   }
   for (int r = 0; r < (q ? bands_ : 1); total += by_priority_[r++]) by_level_[q * bands_ - r] = total;
 }

@@ -5,7 +5,7 @@
 
 namespace xs {
 
-// Prices a band once for each truncation that is asked about. Prediction and the number of signs are only
+// Prices the bands once for each Q that is asked about. Prediction and the number of signs are only
 // guessed at, so the caller corrects the result by what coding has shown.
 class RateModel {
  public:
@@ -24,13 +24,16 @@ class RateModel {
 
  private:
   void price_levels(int q);
-  int band_price(int band, int dropped);
+  const int* band_prices(int q);
 
   const Header* header_;
   const Kernels* kernels_;
   int bands_;
   PrecinctData precinct_{};
-  std::vector<int> by_band_, by_level_;  // negative until priced
+  std::vector<PricedBand> priced_bands_;
+  uint64_t priced_ = 0;  // a bit for each Q that by_band_ has
+  std::vector<int> by_band_;
+  std::vector<int> by_level_;  // negative until priced
   std::vector<int> by_priority_;
 };
 

@@ -60,7 +60,7 @@ inline size_t precinct_header_size(const Header& header) {
   return precinct_header_size(header, header.temporal);
 }
 
-inline int band_mode(const uint8_t* precinct, int band) {
+inline int band_mode(const uint8_t* precinct, unsigned band) {
   return precinct[5 + band / 4] >> (6 - 2 * (band % 4)) & 3;
 }
 
@@ -99,7 +99,7 @@ class PacketSyntax {
   bool write(uint8_t* out, const PacketHeader& packet) const {
     uint64_t bits = uint64_t{packet.raw} << data_bits_ | packet.data_size;
     bits = (bits << count_bits_ | packet.count_size) << sign_bits_ | packet.sign_size;
-    write_big_endian(out, bits, size_);
+    size_ == 5 ? write_big_endian(out, bits, 5) : write_big_endian(out, bits, 7);
     return !(packet.data_size >> data_bits_ || packet.count_size >> count_bits_ ||
              packet.sign_size >> sign_bits_);
   }

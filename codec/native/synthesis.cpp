@@ -14,9 +14,11 @@ Synthesis::Synthesis(const Header& header, const Geometry& geometry, const Kerne
       writer_(writer),
       discarded_(header.width, 1) {
   for (size_t b = 0; b < geometry.bands.size(); ++b) {
-    band_offsets_.push_back(row_stride_);
-    line_strides_.push_back(geometry.whole_row.parts[b].units * kUnitSize + kSlack);
-    row_stride_ += line_strides_[b] * geometry.bands[b].lines;
+    auto& offsets = line_offsets_.emplace_back();
+    for (int line = 0; line < geometry.bands[b].lines; ++line) {
+      offsets[line] = row_stride_;
+      row_stride_ += geometry.whole_row.parts[b].units * kUnitSize + kSlack;
+    }
   }
   coefficients_.resize(2 * row_stride_);
   for (int c = 0; c < header.component_count; ++c) {

@@ -16,7 +16,7 @@ class Synthesis {
 
   // Where line `line` of a band goes, for precinct row `row`.
   int16_t* band_line(int band, int row, int line) {
-    return &coefficients_[(row & 1) * row_stride_ + band_offsets_[band] + line * line_strides_[band]];
+    return &coefficients_[(row & 1) * row_stride_ + line_offsets_[band][line]];
   }
   void clear_row(int row);
   void push_row(int row);
@@ -45,7 +45,7 @@ class Synthesis {
   // Two precinct rows, since the first level merges lines of one row while the second has reached the next.
   Buffer<int16_t> coefficients_;
   size_t row_stride_ = 0;
-  std::vector<size_t> band_offsets_, line_strides_;
+  std::vector<std::array<size_t, kMostLines>> line_offsets_;
   std::array<Channel, kMaxComponents> channels_{};
   ValueLines discarded_;
 };

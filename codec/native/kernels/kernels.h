@@ -99,6 +99,7 @@ struct CodedLine {
   int groups;
   int truncation, truncation_above;
   bool predicted, significance;
+  const uint8_t* counts = nullptr;  // the encoder's
 };
 
 struct CodedPacket {
@@ -112,6 +113,18 @@ inline constexpr int kScratchPerUnit = 148;
 // The bits of a line's counts in each of the four coding modes.
 struct ModeBits {
   int bits[4];
+};
+
+// The bands of a precinct, each truncated by `quantisation` less its gain.
+struct PricedBand {
+  int first_unit, units, gain;
+};
+struct Pricing {
+  const uint8_t* counts;
+  const PricedBand* bands;
+  int band_count, quantisation;
+  const uint8_t* prices;  // 16 of them
+  int* totals;
 };
 
 // Errors are measured against the quantiser's step, whose square is this; they stop just short of two steps.
@@ -208,14 +221,14 @@ struct Kernels {
 
   // The bit length of each group's largest magnitude.
   void (*count)(const int16_t* coefficients, int units, uint8_t* counts);
-  // Adds up prices[planes] for every group, and prices[0] instead for every unit with any plane.
-  int (*price)(const uint8_t* counts, int units, int truncation, const uint8_t* prices);
+  // For each band, adds up prices[planes] for every group, and prices[0] for every unit with any plane.
+  void (*price)(const Pricing& job);
   void (*trade_off)(const TradeOff& job);
   Fit (*fit)(const int16_t* coefficients, int units, int truncation, bool uniform);
   void (*add_share)(const int16_t* coefficients, const int16_t* errors, int units, int share, int16_t* out);
   void (*settle)(const Settle& job);
-  // Fills a line's `planes` and `residuals` from its counts.
-  void (*predict)(const uint8_t* counts, const CodedLine& line, ModeBits& modes);
+  // Fills each line's `planes` and `residuals` from its counts, in order.
+  void (*predict)(const CodedLine* lines, int count, ModeBits* modes);
 
   // Sub-packets, written back to back; they may scribble kSlack bytes past their end. Return the sizes.
   SizePair (*write_counts)(const CodedPacket& packet, uint8_t* out);  // significance, counts

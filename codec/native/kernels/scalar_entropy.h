@@ -71,7 +71,7 @@ inline void count(const int16_t* coefficients, int units, uint8_t* counts) {
   }
 }
 
-inline int price(const uint8_t* counts, int units, int truncation, const uint8_t* prices) {
+inline int band_price(const uint8_t* counts, int units, int truncation, const uint8_t* prices) {
   int total = 0;
   for (int unit = 0; unit < units; ++unit) {
     int sum = 0;
@@ -83,14 +83,22 @@ inline int price(const uint8_t* counts, int units, int truncation, const uint8_t
   return total;
 }
 
-inline void predict(const uint8_t* counts, const CodedLine& line, ModeBits& modes) {
+inline void price(const Pricing& job) {
+  for (int b = 0; b < job.band_count; ++b) {
+    const PricedBand& band = job.bands[b];
+    job.totals[b] = band_price(job.counts + band.first_unit * kUnitGroups, band.units,
+                               std::max(job.quantisation - band.gain, 0), job.prices);
+  }
+}
+
+inline void predict_line(const CodedLine& line, ModeBits& modes) {
   const int units = units_of(line);
   std::fill(line.planes + line.groups, line.planes + units * kUnitGroups, 0);
   modes = {{0, 0, units, units}};
   for (int unit = 0; unit < units; ++unit) {
     int plain = 0, predicted = 0;
     for (int group = unit * kUnitGroups; group < unit_end(line, unit); ++group) {
-      const int planes = std::max(counts[group] - line.truncation, 0);
+      const int planes = std::max(line.counts[group] - line.truncation, 0);
       const int guess = predicted_planes(line, group), delta = planes - guess;
       line.planes[group] = planes;
       line.residuals[group] = delta < 0 ? -2 * delta - 1 : delta + std::min(delta, guess);
@@ -103,6 +111,10 @@ inline void predict(const uint8_t* counts, const CodedLine& line, ModeBits& mode
     modes.bits[2] += plain;
     modes.bits[3] += predicted;
   }
+}
+
+inline void predict(const CodedLine* lines, int count, ModeBits* modes) {
+  for (int i = 0; i < count; ++i) predict_line(lines[i], modes[i]);
 }
 
 inline SizePair write_counts(const CodedPacket& packet, uint8_t* out) {

@@ -21,6 +21,7 @@
 #endif
 
 #define XS_INLINE inline __attribute__((always_inline))
+#define XS_RARE __attribute__((noinline))  // or its constants are made ready for every line
 #define XS_LAMBDA __attribute__((always_inline))
 
 namespace xs {

@@ -38,19 +38,22 @@ void count(const int16_t* coefficients, int units, uint8_t* counts) {
   count_with_margin<false>(coefficients, units, 0, counts);
 }
 
-int price(const uint8_t* counts, int units, int truncation, const uint8_t* prices) {
-  const U8 table = read_table(prices) & pattern<U8, uint8_t>([](int i) { return i % 16 ? 0xFF : 0; });
-  const U8 floor = bytes_of(truncation);
-  const U64 unit_price = U64{} + prices[0];
-  U64 total{};
-  const auto add = [&](U8 block) XS_LAMBDA {
-    const U64 sums = sum_eights(look_up(table, subtract_to_zero(block, floor)));
-    total += sums + (U64(sums != 0) & unit_price);
-  };
-  int left = units * kUnitGroups;
-  for (; left > kBytes; left -= kBytes, counts += kBytes) add(read<U8>(counts));
-  add(read<U8>(counts) & first_bytes(left));
-  return sum_lanes(total);
+void price(const Pricing& given) {
+  const Pricing job = given;
+  const U8 table = read_table(job.prices) & pattern<U8, uint8_t>([](int i) { return i % 16 ? 0xFF : 0; });
+  const U64 unit_price = U64{} + job.prices[0];
+  for (int b = 0; b < job.band_count; ++b) {
+    const U8 floor = U8(U32{} + greater(job.quantisation - job.bands[b].gain, 0) * 0x01010101);
+    const auto price_of = [&](U8 block) XS_LAMBDA {
+      const U64 sums = sum_eights(look_up(table, subtract_to_zero(block, floor)));
+      return sums + (U64(sums != 0) & unit_price);
+    };
+    const uint8_t* counts = job.counts + job.bands[b].first_unit * kUnitGroups;
+    const uint8_t* const end = counts + job.bands[b].units * kUnitGroups;
+    U64 total{};
+    for (; end - counts > kBytes; counts += kBytes) total += price_of(read<U8>(counts));
+    job.totals[b] = sum_lanes(total + price_of(read<U8>(counts) & first_bytes(end - counts)));
+  }
 }
 
 XS_INLINE U8 predicted_planes(const CodedLine& line, ptrdiff_t group) {
@@ -58,12 +61,11 @@ XS_INLINE U8 predicted_planes(const CodedLine& line, ptrdiff_t group) {
                           bytes_of(line.truncation));
 }
 
-void predict(const uint8_t* counts, const CodedLine& given, ModeBits& modes) {
-  const CodedLine line = given;
+XS_INLINE void predict_line(const CodedLine line, ModeBits& modes) {
   U64 all{}, significant{};  // plain bits in the low halves, predicted in the high
   for (ptrdiff_t group = 0; group < line.groups; group += kBytes) {
     const U8 exists = first_bytes(line.groups - group);
-    const U8 planes = subtract_to_zero(read<U8>(counts + group), bytes_of(line.truncation)) & exists;
+    const U8 planes = subtract_to_zero(read<U8>(line.counts + group), bytes_of(line.truncation)) & exists;
     const U8 guess = predicted_planes(line, group) & exists;
     const U8 up = subtract_to_zero(planes, guess), down = subtract_to_zero(guess, planes);
     const U8 residuals = up + lesser(up, guess) + subtract_to_zero(down + down, bytes_of(1));
@@ -75,6 +77,10 @@ void predict(const uint8_t* counts, const CodedLine& given, ModeBits& modes) {
   }
   write(&modes.bits[0], sum_lanes(all));
   write(&modes.bits[2], sum_lanes(significant) + units_of(line.groups) * 0x100000001);
+}
+
+void predict(const CodedLine* lines, int count, ModeBits* modes) {
+  for (int i = 0; i < count; ++i) predict_line(lines[i], modes[i]);
 }
 
 // The unary codes of each unit, given their lengths, which are 0 for groups that have none.

@@ -109,9 +109,13 @@ class StreamSink {
   StreamWords latest_{};
 };
 
+struct SignBits {
+  uint32_t negative, nonzero;
+};
+
 // The usual case, in which a value fits seven bits, and so is given a byte.
 template <bool kUniform, bool kSeparateSigns>
-XS_INLINE void quantise_shallow_unit(const CodedLine& line, size_t group, uint8_t* out, BitSink& signs) {
+XS_INLINE SignBits quantise_shallow_unit(const CodedLine& line, size_t group, uint8_t* out) {
   uint32_t negative = 0, zero = 0;
   for (int k = 0; k < kHalves; ++k) {
     const U32 planes = read_as_lanes(line.planes + group + 4 * k);
@@ -134,11 +138,11 @@ XS_INLINE void quantise_shallow_unit(const CodedLine& line, size_t group, uint8_
     if (!kSeparateSigns) values |= U8(sign < 0) & U8(beyond) & 0xFE;
     write(out + k * kBytes, values);
   }
-  if (kSeparateSigns) signs.put(gather_bits(negative, ~zero), __builtin_popcount(~zero));
+  return {negative, ~zero};
 }
 
 template <bool kUniform, bool kSeparateSigns>
-XS_INLINE void quantise_deep_unit(const CodedLine& line, size_t group, uint8_t* out, BitSink& signs) {
+XS_RARE SignBits quantise_deep_unit(const CodedLine& line, size_t group, uint8_t* out) {
   const int16_t* const coefficients = line.coefficients + group * kGroupSize;
   for (int k = 0; k < kHalves; ++k) {
     const U32 planes = read_as_lanes(line.planes + group + 4 * k);
@@ -150,10 +154,8 @@ XS_INLINE void quantise_deep_unit(const CodedLine& line, size_t group, uint8_t* 
     const ShortPair given = read_deinterleaved(coefficients + 16 * k);
     write_both(out + 32 * k, interleave({value(given.even), value(given.odd)}));
   }
-  if (!kSeparateSigns) return;
-  const uint32_t nonzero = lanes_where(out, [](I8 bytes) XS_LAMBDA { return bytes != 0; });
-  signs.put(gather_bits(lanes_where(coefficients, [](I8 bytes) XS_LAMBDA { return bytes; }), nonzero),
-            __builtin_popcount(nonzero));
+  return {lanes_where(coefficients, [](I8 bytes) XS_LAMBDA { return bytes; }),
+          lanes_where(out, [](I8 bytes) XS_LAMBDA { return bytes != 0; })};
 }
 
 XS_INLINE void put_deep_unit(const uint8_t* values, uint64_t lengths, StreamSink& data) {
@@ -177,16 +179,19 @@ SizePair write_data_as(const CodedPacket& packet, uint8_t* out) {
     const int most_planes = lesser(6 + kSeparateSigns, 14 - line.truncation);
     for_each_unit<true, 1>(line.planes, line.groups, 0, [&](size_t group) XS_LAMBDA {
       const uint64_t planes = read_apart(line.planes + group);
+      SignBits bits;
       if (__builtin_expect(above(planes, most_planes) != 0, 0)) {
-        quantise_deep_unit<kUniform, kSeparateSigns>(line, group, values, signs);
+        bits = quantise_deep_unit<kUniform, kSeparateSigns>(packet.lines[i], group, values);
         write(list_end, lengths_of<kSeparateSigns>(planes) | kDeep);
         values += 2 * kUnitSize;
       } else {
-        quantise_shallow_unit<kUniform, kSeparateSigns>(line, group, values, signs);
+        bits = quantise_shallow_unit<kUniform, kSeparateSigns>(line, group, values);
         write(list_end, lengths_of<kSeparateSigns>(planes));
         values += kUnitSize;
       }
       list_end += 8;
+      if (kSeparateSigns)
+        signs.put(gather_bits(bits.negative, bits.nonzero), __builtin_popcount(bits.nonzero));
     });
   }
   StreamSink data(scratch.streams);
@@ -244,8 +249,8 @@ XS_INLINE uint32_t read_shallow_unit(const CodedLine& line, size_t group, const 
 }
 
 template <bool kUniform, bool kSeparateSigns>
-XS_INLINE uint32_t read_deep_unit(const CodedLine& line, size_t group, const uint8_t* streams,
-                                  size_t position) {
+XS_RARE uint32_t read_deep_unit(const CodedLine& line, size_t group, const uint8_t* streams,
+                                size_t position) {
   const uint64_t lengths = lengths_of<kSeparateSigns>(read<uint64_t>(line.planes + group));
   int16_t* const coefficients = line.coefficients + group * kGroupSize;
   // For each group, the next 16 bits of each stream.
@@ -322,7 +327,7 @@ bool read_data_as(const CodedPacket& packet, Span data, Span signs) {
       const uint8_t* const window = streams + position / 8 * 4;
       const uint32_t nonzero =
           __builtin_expect(above(lengths, 8) | above(ends_in_windows, 32), 0)
-              ? read_deep_unit<kUniform, kSeparateSigns>(line, group, streams, position)
+              ? read_deep_unit<kUniform, kSeparateSigns>(packet.lines[i], group, streams, position)
               : read_shallow_unit<kUniform, kSeparateSigns>(line, group, {window, window + second_start / 2},
                                                             32 * kEachByte - ends_in_windows);
       position += lengths * kEachByte >> 56;

@@ -39,7 +39,8 @@ struct BandLine {
              truncation,
              truncation_above,
              trial.choose("predicted", 0, 1, 1) == 1,
-             trial.choose("significance", 0, 1, 1) == 1};
+             trial.choose("significance", 0, 1, 1) == 1,
+             counts.data()};
   }
 
   int groups, units, truncation;
@@ -55,7 +56,7 @@ struct Packet {
     for (int i = 0; i < count; ++i) {
       BandLine& line = lines.emplace_back(trial, i ? (trial.width + 1) / 2 : trial.width);
       ModeBits modes;
-      kScalarKernels.predict(line.counts.data(), line.coded, modes);
+      kScalarKernels.predict(&line.coded, 1, &modes);
       coded_lines.push_back(line.coded);
       samples += line.units * kUnitSize;
     }
@@ -106,11 +107,14 @@ void check_count(Trial& trial) {
 void check_price(Trial& trial) {
   const BandLine line(trial, trial.width);
   const Data prices = trial.values<uint8_t>(16, 1, 255);
-  int price;
+  const int first_units = trial.between(0, line.units);
+  const PricedBand bands[] = {{0, first_units, 0},
+                              {first_units, line.units - first_units, trial.choose("gain", 0, 4, 0)}};
+  int totals[2];
   trial.run(trial.width, [&] {
-    price = trial.kernels.price(line.counts.data(), line.units, line.truncation, prices.data());
+    trial.kernels.price({line.counts.data(), bands, 2, line.truncation, prices.data(), totals});
   });
-  trial.expect(price);
+  trial.expect(totals, 2);
 }
 
 void check_trade_off(Trial& trial) {
@@ -171,7 +175,7 @@ void check_settle(Trial& trial) {
 void check_predict(Trial& trial) {
   const BandLine line(trial, trial.width);
   ModeBits modes;
-  trial.run(trial.width, [&] { trial.kernels.predict(line.counts.data(), line.coded, modes); });
+  trial.run(trial.width, [&] { trial.kernels.predict(&line.coded, 1, &modes); });
   trial.expect(modes.bits, 4);
   trial.expect(line.planes.data(), line.units * kUnitGroups);
   trial.expect(line.residuals.data(), line.groups);

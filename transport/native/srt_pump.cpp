@@ -10,6 +10,7 @@ namespace {
 
 constexpr size_t kBatch = 64, kRoom = 2048;
 constexpr Nanos kGather = 500 * kMicrosecond;  // waking for each packet would cost more than moving it
+constexpr Nanos kBehind = 2 * kMillisecond;
 constexpr Nanos kLongestSleep = 50 * kMillisecond, kIdleSleep = 10 * kMillisecond;
 
 struct Batch {
@@ -84,18 +85,20 @@ void SrtPump::receive() {
   Buffer room(kBatch * kRoom);
   while (!closed_) {
     const auto socket = current();
-    if (socket && deliver(*socket, room)) continue;
+    Nanos late = 0;
+    if (socket && deliver(*socket, room, late)) continue;
     const bool connected = socket && socket->wait_for_message(kLongestSleep);
-    sleep_until(now() + (connected ? kGather : kIdleSleep));
+    // Reading stops at each packet that libsrt has yet to give up on. A pause at every one would add up.
+    if (!connected || late < kBehind) sleep_until(now() + (connected ? kGather : kIdleSleep));
   }
 }
 
-// Returns true if more may be due.
-bool SrtPump::deliver(const SrtSocket& socket, Buffer& room) {
+// Returns true if more may be due. `late` is by how much the last message was.
+bool SrtPump::deliver(const SrtSocket& socket, Buffer& room, Nanos& late) {
   Batch batch(room);
   SrtPumpCounters seen;
   size_t count = 0;
-  for (Nanos late = 0; count < kBatch; ++count) {
+  for (; count < kBatch; ++count) {
     if (!(batch.parts[count].iov_len = socket.receive({batch.data(count), kRoom}, late))) break;
     seen.late_ns += static_cast<double>(late);
     seen.transport_stream += batch.data(count)[0] == 0x47;

@@ -38,7 +38,7 @@ class SrtPump {
  private:
   void send();
   void receive();
-  bool deliver(const SrtSocket& socket, Buffer& room);
+  bool deliver(const SrtSocket& socket, Buffer& room, Nanos& late);
   std::shared_ptr<SrtSocket> current() const;
 
   const std::vector<int> lanes_;

@@ -34,6 +34,9 @@ class Standing:
 
 class ThreadGroup:
     def __init__(self, cpus: Sequence[int], priority: int) -> None: ...
+    def adopt(self, thread: int) -> object:
+        """A thread that a library has started is a member for as long as the result is kept."""
+
     def standing(self) -> Standing: ...
 
 # The options are described where C++ declares them.

@@ -4,8 +4,11 @@ from typing import Any
 
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media.base import Notify, Options
+from xsgate.gateway.media.srt_threads import THREADS
+from xsgate.gateway.profile.daemon import Daemon
 from xsgate.gateway.profile.rtp import Rtp
 from xsgate.gateway.profile.srt import SrtAddress
+from xsgate.gateway.scheduling import wanted_priority
 from xsgate.transport import sockets, srt
 
 
@@ -16,7 +19,13 @@ def open_connection(name: str, options: Options) -> srt.Connection:
     except ValueError as error:
         raise UserError(str(error)[:1].upper() + str(error)[1:]) from None
     settings = settings_of(address, options.profile.rtp if options.profile else Rtp())
-    return connect(settings, options.notify, options.notify, lanes=1)
+    return connect(
+        settings,
+        options.profile.daemon if options.profile else Daemon(),
+        options.notify,
+        options.notify,
+        lanes=1,
+    )
 
 
 def settings_of(
@@ -46,13 +55,25 @@ def settings_of(
     )
 
 
-def connect(settings: srt.Settings, info: Notify, warn: Notify, lanes: int) -> srt.Connection:
+class _Favoured(srt.Connection):
+    def threads_changed(self) -> None:
+        THREADS.gather()
+
+    def close(self) -> None:
+        if not self.closed:
+            super().close()
+            THREADS.leave()
+
+
+def connect(settings: srt.Settings, daemon: Daemon, info: Notify, warn: Notify, lanes: int) -> srt.Connection:
     try:
-        return srt.Connection(settings, lanes, info, warn)
+        connection = _Favoured(settings, lanes, info, warn)
     except RuntimeError as error:
         raise UserError(
             f"libsrt cannot open {sockets.show(settings.host, settings.port)}: {error}."
         ) from None
+    THREADS.join(wanted_priority(daemon))
+    return connection
 
 
 def report_of(known: srt.Statistics, sends: bool) -> dict[str, Any]:

@@ -23,6 +23,14 @@ void bind_threads(nb::module_& module) {
              return std::make_shared<ThreadGroup>(Placement{std::move(cpus), priority});
            }),
            "cpus"_a, "priority"_a)
+      .def(
+          "adopt",
+          [](ThreadGroup& self, int id) {
+            using Membership = std::shared_ptr<void>;
+            return nb::capsule(new Membership(self.adopt(id)),
+                               [](void* held) noexcept { delete static_cast<Membership*>(held); });
+          },
+          "thread"_a)
       .def("standing", &ThreadGroup::standing, WithoutGil());
 }
 

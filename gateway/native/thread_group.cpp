@@ -101,7 +101,18 @@ std::shared_ptr<void> ThreadGroup::enrol(const char* name, int rank) {
   prctl(PR_SET_TIMERSLACK, 1);
   Member member{static_cast<int>(syscall(SYS_gettid)), rank, {}};
   pthread_getcpuclockid(pthread_self(), &member.clock);
+  return admit(member);
+}
 
+std::shared_ptr<void> ThreadGroup::adopt(int id) {
+  const auto clock =
+      static_cast<clockid_t>(~static_cast<unsigned>(id) << 3 | 6);  // Linux's, of a thread's CPU time
+  std::shared_ptr<void> membership;
+  std::thread([&] { membership = admit({id, 0, clock}); }).join();  // admitting changes the caller's priority
+  return membership;
+}
+
+std::shared_ptr<void> ThreadGroup::admit(const Member& member) {
   Lock lock(mutex_);
   standing_.pinning_refused |= !pin(placement_.cpus);
   if (members_.empty() && placement_.priority > 0) {

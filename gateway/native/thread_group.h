@@ -38,6 +38,9 @@ class ThreadGroup : public std::enable_shared_from_this<ThreadGroup> {
   // Makes the calling thread a member for as long as it keeps the result. Rank 0 outranks rank 1.
   std::shared_ptr<void> enrol(const char* name, int rank);
 
+  // The same for a thread that a library has started. It is not pinned.
+  std::shared_ptr<void> adopt(int id);
+
   Standing standing() const;
 
  private:
@@ -52,6 +55,7 @@ class ThreadGroup : public std::enable_shared_from_this<ThreadGroup> {
     Usage usage() const;
   };
 
+  std::shared_ptr<void> admit(const Member& member);
   void place(const Member& member);
   void leave(std::list<Member>::iterator member);
   void guard(uint64_t turn);

@@ -5,6 +5,7 @@ Each line on its standard input sets keys of `Route`, as JSON, and is answered w
 
 import contextlib
 import json
+import os
 import random
 import select
 import socket
@@ -90,6 +91,8 @@ def _relay(listener_port: int) -> None:
     """Answers go to the caller that was heard last."""
     near, far, route = _socket(), _socket(), Route()
     onward, back = _Direction(near, far, 1), _Direction(far, near, 2)
+    with contextlib.suppress(PermissionError):  # it stands for a network, which waits for no CPU
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(11))
     print(near.getsockname()[1], flush=True)
     while True:
         idle = not (onward.waiting or back.waiting)

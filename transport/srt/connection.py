@@ -21,6 +21,7 @@ _GREETING_SECONDS = 0.25
 # greetings gets that over with, for a sender that can wait until the connection has `settled`.
 _SETTLING_SECONDS, _SETTLING_GREETINGS = 0.5, 10
 _SILENT_SECONDS = 1.0  # libsrt itself takes five seconds to give up on a peer that has restarted
+_LOOK_SECONDS = 4.0
 _REPEAT_SECONDS = 30.0  # before the same warning is given again
 _LANE_BYTES, _SO_SNDBUFFORCE = 4 << 20, 32
 _LANE_WAIT = struct.pack("@ll", 0, 200_000)
@@ -106,9 +107,16 @@ class Connection:
         if not self._thread.ident:
             self._thread.start()
 
+    def threads_changed(self) -> None:
+        """For a subclass: libsrt may have started or ended some."""
+
+    @property
+    def closed(self) -> bool:
+        return self._closing.is_set()
+
     def close(self) -> None:
         """Gives what has been sent its time to arrive."""
-        if self._closing.is_set():
+        if self.closed:
             return
         self._closing.set()
         if self._thread.is_alive():
@@ -122,9 +130,13 @@ class Connection:
                 end.close()
 
     def _keep(self) -> None:
+        looked = 0.0
         while not self._closing.wait(_TICK_SECONDS):
             if self._wanted != self._settings or not self._end:
                 self._reopen()
+            if time.monotonic() > looked + (_LOOK_SECONDS if self.statistics.settled else _LOOK_SECONDS / 20):
+                looked = time.monotonic()
+                self.threads_changed()
             self._read()
             silent = time.monotonic() > self._heard + _SILENT_SECONDS
             if self._peer and self._peer.socket.state() != CONNECTED:
@@ -198,7 +210,7 @@ class Connection:
             if any(reading[name] != before[name] for name in ("received", "answers")):
                 self._heard = now
             self._readings.append((now, reading))
-        totals = dict(self._totals)
+        totals: dict[str, Any] = dict(self._totals)
         present = {name: getattr(self.statistics, name) for name in _KEPT}
         if self._peer and self._readings:
             (since, first), (until, last) = self._readings[0], self._readings[-1]

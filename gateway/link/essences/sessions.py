@@ -23,7 +23,7 @@ def stream_of(session: sdp.Session | None, key: str) -> sdp.Stream | None:
             s for s in session.streams if s.clock_rate == SAMPLE_RATE and s.channels <= MAX_RELAYED_CHANNELS
         )
         return next((stream for stream in usable if stream.encoding in PCM), None)
-    return session and session.find("jxsv" if key == "video" else "smpte291")
+    return session.find("jxsv" if key == "video" else "smpte291") if session else None
 
 
 def left_out(session: sdp.Session) -> list[str]:

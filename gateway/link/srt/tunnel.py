@@ -14,6 +14,7 @@ from xsgate.gateway.link.events import Events, Rises
 from xsgate.gateway.link.srt import lanes
 from xsgate.gateway.media import srt as media_srt
 from xsgate.gateway.profile import Profile
+from xsgate.gateway.profile.daemon import Daemon
 from xsgate.gateway.profile.srt import SrtAddress
 from xsgate.transport import rtcp, sdp, srt
 
@@ -27,8 +28,8 @@ _BRIEF_SECONDS = 1.5
 class _End:
     """One connection, which outlives a change of its link that keeps the address."""
 
-    def __init__(self, settings: srt.Settings, events: Events, resources: ExitStack) -> None:
-        self.connection = media_srt.connect(settings, events.info, events.warning, len(lanes.LANES))
+    def __init__(self, settings: srt.Settings, daemon: Daemon, events: Events, resources: ExitStack) -> None:
+        self.connection = media_srt.connect(settings, daemon, events.info, events.warning, len(lanes.LANES))
         resources.callback(self.connection.close)
         self.connection.route(lanes.lane_of)
         self._descriptions = resources.enter_context(self.connection.lane(lanes.DESCRIPTIONS))
@@ -49,6 +50,7 @@ class Tunnel:
 
     def __init__(self, profile: Profile, sends: bool, events: Events, share: Share) -> None:
         self._sends, self._events, self._rises = sends, events, Rises(events)
+        self._daemon = profile.daemon
         self._ends: list[_End] = []
         self._settings: list[srt.Settings] = []
         self._lanes: list[lanes.Lane] = []
@@ -60,7 +62,7 @@ class Tunnel:
 
     def _open(self, name: str, address: SrtAddress, settings: srt.Settings, share: Share) -> None:
         key = self._sends, settings.listens, settings.host, settings.port
-        end = share(name, key, opener=lambda resources: _End(settings, self._events, resources))
+        end = share(name, key, opener=lambda resources: _End(settings, self._daemon, self._events, resources))
         self._lanes.append(lanes.Lane.of(address, end.connection, lanes.VIDEO, borrowed=end.users > 0))
         end.users += 1
         self._ends.append(end)

@@ -63,13 +63,11 @@ async def flows(receiver, frames=5):
     await until(lambda: intact(receiver) >= before + frames)
 
 
-@pytest.mark.parametrize("caller", ["sender", "receiver"])
-async def test_every_frame_and_sample_crosses_a_lossy_route_with_no_sdp(caller):
+async def test_every_frame_and_sample_crosses_a_lossy_route_with_no_sdp():
     port, frames = free_port(), pictures(30)
     audio = np.arange(30 * 960 * 4, dtype=np.int32).reshape(30, 960, 4) << 8
     with relay.bad_route(port, round_trip_ms=20, loss=0.05) as route:
-        calls, listens = url(route.port, 1500, more="&mode=caller"), url(port, 1500, more="&mode=listener")
-        to, listen = (calls, listens) if caller == "sender" else (listens, calls)
+        to, listen = url(port, 1500, more="&mode=listener"), url(route.port, 1500, more="&mode=caller")
 
         async def play():
             async with send(

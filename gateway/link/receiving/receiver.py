@@ -285,7 +285,8 @@ class Receiver(Pipeline):
         while True:
             self._threads.check()
             self._ptp.check()
-            self._tunnel.check()
+            if self._tunnel:
+                self._tunnel.check(self._native.counters()["packets"]["lost"])
             for essence in self._essences:
                 essence.check()
             self._native.trim()

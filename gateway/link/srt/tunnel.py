@@ -111,11 +111,11 @@ class Tunnel:
     def statistics(self) -> list[srt.Statistics]:
         return [end.connection.statistics for end in self._ends]
 
-    def check(self) -> None:
-        """Tells what has happened since the last call."""
+    def check(self, lost: int = 0) -> None:
+        """Tells what has happened since the last call. `lost` counts the video's packets at a receiver."""
         known, warn = self._since(), self._rises.warn
         warn(
-            sum(each.receive_drops for each in known) * (len(known) == 1),
+            min(lost, sum(each.receive_drops for each in known)),
             "{} packets could not be repaired in time. Raise the SRT latency, or lower the rate.",
         )
         warn(

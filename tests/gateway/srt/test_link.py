@@ -12,7 +12,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-import pytest
 from prometheus_client import generate_latest
 
 import xsgate

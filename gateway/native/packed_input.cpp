@@ -30,6 +30,7 @@ void PackedInput::time_frame(const RowReader::Rows& rows) {
   const transport::Rate& rate = options_.rate;
   const Nanos time = now(), step = due(0, options_.step) - due(0, 0);
   timed_ = true;
+  allowance_ = options_.coded || rows.held_up ? 0 : rate.period();
   // What a pipe gives while its link is being opened is made up for, or it would stay as delay.
   const bool opening = reader_.has_pipe() && rate.time_of(frames_++) < kLongestOpening;
   const bool first = slot_++ < 0;
@@ -63,7 +64,7 @@ std::optional<Lines> PackedInput::next(Nanos deadline) {
   const int end = std::min(((line_ + early) / step + 1) * step - early, picture_height_);
   const int first_row = line_ * fields + (field_ ^ options_.bottom_first);
   if (timed_) {
-    const Nanos due_time = due(field_, end);
+    const Nanos due_time = due(field_, end) - allowance_;
     transport::sleep_until(std::min(due_time, deadline));
     if (now() < due_time) return std::nullopt;
   }

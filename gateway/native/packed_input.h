@@ -55,6 +55,7 @@ class PackedInput final : public LineSource {
   int64_t slot_ = -1;  // the frame's number on the epoch's grid
   SourcePhase phase_;
   Nanos clock_steps_ = 0;
+  Nanos allowance_ = 0;  // by which lines may be given early: evening out is only for an encoder
   bool timed_ = false;
   int field_ = 0, line_ = 0;
 };

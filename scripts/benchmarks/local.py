@@ -29,8 +29,7 @@ from xsgate.gateway.profile import load_profile
 from xsgate.transport import sockets
 
 PROFILE = ["1080p50", "--set=video=1080p60", "--set=rtp.rtcp=false"]
-RASTER = "sdi:-?raster=1080p60"
-LINE_US = 1e6 / RATE / 1080
+LINE_US = 1e6 / 30 / 1080
 SECONDS = 1.5
 
 
@@ -176,10 +175,27 @@ def _renderer_alone(bench: Bench) -> None:
 
 
 @contextlib.contextmanager
-def through_sdi(port: int, onward: int, *sender: object) -> Iterator[list[subprocess.Popen[bytes]]]:
+def through_sdi(
+    raster: str, port: int, onward: int, *sender: object
+) -> Iterator[list[subprocess.Popen[bytes]]]:
     with (
-        link("receive", "--listen", f"{HOST}:{port}", "--output", RASTER, stdout=subprocess.PIPE) as near,
-        link("send", "--input", RASTER, "--to", f"{HOST}:{onward}", stdin=near.stdout, awaited=False) as far,
+        link(
+            "receive",
+            "--listen",
+            f"{HOST}:{port}",
+            "--output",
+            f"sdi:-?raster={raster}",
+            stdout=subprocess.PIPE,
+        ) as near,
+        link(
+            "send",
+            "--input",
+            f"sdi:-?raster={raster}",
+            "--to",
+            f"{HOST}:{onward}",
+            stdin=near.stdout,
+            awaited=False,
+        ) as far,
     ):
         time.sleep(1)  # for Python to start
         with link("send", *sender):
@@ -199,7 +215,15 @@ def sdi(bench: Bench) -> None:
     port, direct, onward = free_port(), free_port(), free_port()
     two_paths = ["--to", f"{HOST}:{port}", "--to", f"{HOST}:{direct}"]
     with through_sdi(
-        port, onward, *PROFILE, "--input", bench.codestreams("1080p"), "--loop", *two_paths
+        "1080p30",
+        port,
+        onward,
+        *PROFILE,
+        "--set=video.rate=30",
+        "--input",
+        bench.codestreams("1080p"),
+        "--loop",
+        *two_paths,
     ) as ends:
         time.sleep(5)  # the far end's timing settles
         used = cores(*ends)
@@ -208,7 +232,7 @@ def sdi(bench: Bench) -> None:
                 sock.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
                 with contextlib.suppress(PermissionError):
                     sock.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 64 << 20)
-            time.sleep(0.5)  # less than the clip, so that no packet comes twice
+            time.sleep(1)  # less than the clip, so that no packet comes twice
             for end in ends:
                 end.kill()
             before.connect((HOST, 9))  # takes no more
@@ -218,7 +242,7 @@ def sdi(bench: Bench) -> None:
     heading(
         "RTP to SDI to RTP", "Cores: to SDI", "From SDI", "Raster lines: 1st percentile", "Median", "99th"
     )
-    row("1080p60 at 3 bpp", *(f"{each:.2f}" for each in used), *(f"{each:.1f}" for each in lines))
+    row("1080p30 at 3 bpp, on HD-SDI", *(f"{each:.2f}" for each in used), *(f"{each:.1f}" for each in lines))
 
     full = bench.folder / "4k.jxs"
     execute(
@@ -235,7 +259,7 @@ def sdi(bench: Bench) -> None:
     )
     with (
         sockets.open_receiver(HOST, onward),
-        through_sdi(port, onward, "--input", full, "--loop", "--to", f"{HOST}:{port}") as ends,
+        through_sdi("1080p60", port, onward, "--input", full, "--loop", "--to", f"{HOST}:{port}") as ends,
     ):
         row("4k60-3g-sdi", *(f"{each:.2f}" for each in cores(*ends)), "", "", "")
 

@@ -21,7 +21,7 @@ from xsgate.gateway.profile.raster import parse_raster, raster_name
 from xsgate.gateway.scheduling import thread_group
 from xsgate.transport import clock
 
-_STEP_LINES = 4  # of a pipe that is ahead of its time
+_STEP_LINES = 16  # at the most; those of a live pipe are taken as they come
 _SILENCE_SECONDS = 5.0  # of a network, before the first picture
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import random
 import socket
 import subprocess
 import sys
@@ -205,3 +206,22 @@ def test_the_screen_is_captured_until_it_goes():
     finally:
         server.terminate()
         server.wait()
+
+
+@pytest.mark.parametrize("suffix", [".ts", ".mkv", ".mov"])
+def test_a_damaged_file_gives_frames_or_one_line(tmp_path, suffix):
+    inputs = *counter(0.4), *sine(400, 0.4, 2)
+    ffmpeg(*inputs, "-c:v", "libx264", "-flags", "+ildct", "-c:a", "aac", path := tmp_path / f"a{suffix}")
+    whole, generator, counts = path.read_bytes(), random.Random(1), set()
+    link = make_profile({"video": "64x48p25", "audio": {}})
+    for _ in range(int(os.environ.get("XSGATE_CLIPS", 15))):
+        data = bytearray(whole)
+        for _ in range(generator.randint(1, 40)):
+            data[generator.randrange(len(data))] = generator.choice(b"\0\1\x47\x80\xff")
+        path.write_bytes(data)
+        try:
+            with open_source(path, link) as source:
+                counts.add(len(list(islice(source, 40))))
+        except UserError as error:
+            assert "\n" not in str(error)
+    assert 10 in counts and len(counts) > 1

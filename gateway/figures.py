@@ -19,6 +19,7 @@ class Figure:
     counts: bool = False  # it never falls
     metric: str | None = None  # its name in Prometheus; "" for a name made of its place in the record
     fault: str | None = None  # what befell those counted, if a rise makes the link degraded
+    highest: bool = False  # it is the most that has been seen, and so outlasts a change
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,10 @@ def counter(
 
 def gauge(unit: str, meaning: str, *, metric: str | None = None, default: Any = None) -> Any:
     return _field(Figure(unit, meaning, metric=metric), default)
+
+
+def most(unit: str, meaning: str) -> Any:
+    return _field(Figure(unit, meaning, highest=True), None)
 
 
 def text(meaning: str, *, default: Any = None) -> Any:
@@ -123,6 +128,8 @@ def fold(kind: type, earlier: Report, later: Report, join: Callable[[Any, Any], 
             inner = functools.partial(fold, about.kind, join=join)
             new = later.get(key) or type(old)()
             result[key] = _pairwise(inner, old, new, {}) if about.label else inner(old, new)
+        elif about.highest:
+            result[key] = max(old, later.get(key) or 0)
         elif about.counts and isinstance(old, list | dict):
             result[key] = _pairwise(join, old, later.get(key) or type(old)(), 0)
         elif about.counts:

@@ -6,7 +6,7 @@ A figure that one end cannot know is None. Counters carry on through every chang
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from xsgate.gateway.figures import Report, counter, each, gauge, plain, record, text
+from xsgate.gateway.figures import Report, counter, each, gauge, most, plain, record, text
 
 VERSION = 1
 
@@ -60,7 +60,7 @@ class Packets:
 
 
 @record
-class Path:
+class PathStats:
     address: str = text("Where the path's packets go.", default="")
     interface: str | None = text("Its network interface, if the profile names one.")
     packets: int = counter("packets", "Packets on one path.", metric="path_packets", default=0)
@@ -171,7 +171,7 @@ class Encoder:
 @record
 class Pacing:
     cmax: int | None = gauge("packets", "The burst that an ST 2110-21 wide sender may make.")
-    peak: int | None = gauge("packets", "The largest burst so far.")
+    peak: int | None = most("packets", "The largest burst so far.")
     violations: int | None = counter(
         "pictures", "Pictures with a burst beyond the ST 2110-21 model.", fault="beyond the ST 2110-21 model"
     )
@@ -190,7 +190,7 @@ class OtherPackets:
 
 
 @record
-class Input:
+class InputStats:
     """An input that comes over the network, or over SDI."""
 
     packets: OtherPackets = OtherPackets()
@@ -204,7 +204,7 @@ class Input:
 
 
 @record
-class Output:
+class OutputStats:
     """An output that goes over the network, or to a card."""
 
     packets: OtherPackets = OtherPackets()
@@ -225,15 +225,15 @@ class Display:
 
 
 @record
-class Essence:
+class EssenceStats:
     """Audio or ancillary data."""
 
     packets: OtherPackets = OtherPackets()
     silent_samples: int | None = counter(
         "samples", "Audio samples that were lost and replaced by silence.", fault="replaced by silence"
     )
-    input: Input | None = None
-    output: Output | None = None
+    input: InputStats | None = None
+    output: OutputStats | None = None
 
 
 @record
@@ -275,7 +275,7 @@ class Stats:
     frames: Frames = Frames()
     slices: Slices = Slices()
     packets: Packets = Packets()
-    paths: tuple[Path, ...] = each(Path, "path", ())
+    paths: tuple[PathStats, ...] = each(PathStats, "path", ())
     bytes: Bytes = Bytes()
     bandwidth: Bandwidth = Bandwidth()
     budget: Fit = Fit()
@@ -287,11 +287,11 @@ class Stats:
     # The sections that only some links have.
     encoder: Encoder | None = None
     srt: tuple[Srt, ...] | None = each(Srt, "path", None)
-    input: Input | None = None
-    output: Output | None = None
+    input: InputStats | None = None
+    output: OutputStats | None = None
     display: Display | None = None
-    audio: Essence | None = None
-    ancillary: Essence | None = None
+    audio: EssenceStats | None = None
+    ancillary: EssenceStats | None = None
     ptp: Ptp | None = None
     nmos: Nmos | None = None
 

@@ -199,6 +199,7 @@ class LifeCycle:
                 opened = await self.open(job, self.routing if job.role == self.role else Routing())
                 await self.stand_by(opened)
                 await self.commit(opened)
+                self.events.info("The new profile is in force.", f"reload {opened.time_ns}")
         except Exception as error:
             fate = "cannot run" if self.failure else "cannot run, so the old one stays"
             self.events.error(f"The new profile {fate}: {describe(error) or repr(error)}")

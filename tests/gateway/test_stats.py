@@ -42,6 +42,11 @@ def test_counters_add_up_across_a_change_and_other_figures_start_afresh(earlier,
     assert build(Stats, both).video == later.get("video")
 
 
+def test_a_peak_outlasts_a_change_as_its_violations_do():
+    earlier, later = ({"pacing": {"peak": peak, "violations": 1}} for peak in (40, 20))
+    assert fold(Stats, earlier, later, operator.add) == {"pacing": {"peak": 40, "violations": 2}}
+
+
 def test_a_figure_that_is_not_declared_is_a_mistake():
     with pytest.raises(TypeError, match='"stolen" in Frames'):
         build(Stats, {"frames": {"stolen": 1}})

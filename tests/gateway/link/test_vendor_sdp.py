@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+import select
 import socket
 import threading
 from contextlib import ExitStack
@@ -18,6 +19,7 @@ from xsgate.gateway.link import clocks, signalling
 from xsgate.gateway.link.essences import sessions
 from xsgate.gateway.link.essences.audio import Unpacker, sample_of
 from xsgate.gateway.media import Frame, audio, open_source
+from xsgate.gateway.media.paths import Paths
 from xsgate.gateway.profile.rtp import Rtp
 from xsgate.gateway.profile.values import Address
 from xsgate.transport import sdp, sockets
@@ -133,6 +135,18 @@ def test_a_unicast_source_filter_takes_each_of_its_senders_and_no_other(listen):
             sender.bind((f"127.0.0.{last}", 0))
             sender.sendto(bytes([last]), ("127.0.0.1", inlet.getsockname()[1]))
         assert drain(inlet) == [b"\2", b"\4"]
+
+
+def test_a_group_is_joined_for_every_source_of_its_filter():
+    filtered = section("jxsv/90000", "233.252.0.1", 5004, "source-filter: incl IN IP4 * 192.0.2.9 192.0.2.2")
+    routes = signalling.profile_of(sdp.parse(text(filtered)), "vendor.sdp").rtp.routes
+    with two_hosts() as (here, there), Paths() as opened:
+        with here.entered():
+            (path,) = opened.listen(routes)
+        with there.entered(), sockets.open_sender("233.252.0.1", 5004) as sender:
+            sender.sendto(b"from the second", ("233.252.0.1", 5004))
+        assert select.select([path.socket], [], [], 30)[0]
+        assert drain(path.socket) == [b"from the second"]
 
 
 def mpeg2(path, level):

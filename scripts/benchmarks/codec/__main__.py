@@ -30,9 +30,7 @@ def main() -> None:
         from benchmarks.codec import plots
 
     if "peer" in parts:
-        timings = speed.print_table(options.corpus, options.rounds)
-        if options.plots:
-            plots.plot_speed(timings, options.plots / "speed.png")
+        speed.print_table(options.corpus, options.rounds)
     if "scaling" in parts:
         scaling.print_table(options.corpus, options.rounds)
     if "quality" in parts:

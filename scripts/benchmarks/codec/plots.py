@@ -6,27 +6,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 from benchmarks.codec.quality import Row
-from benchmarks.codec.speed import Timings
 
 OURS, THEIRS = "#0072b2", "#999999"
-
-
-def plot_speed(groups: dict[str, Timings], path: Path) -> None:
-    figure, axes = plt.subplots(1, len(groups), figsize=(10, 3), sharex=True, sharey=True, squeeze=False)
-    for axis, (label, timings) in zip(axes[0], groups.items(), strict=True):
-        places = range(len(timings))
-        for side, (name, colour) in enumerate((("xsgate", OURS), ("SVT-JPEG-XS 8e50180", THEIRS))):
-            times = [pair[side] for pair in timings.values()]
-            bars = axis.barh([place + 0.4 * side for place in places], times, 0.38, color=colour, label=name)
-            axis.bar_label(bars, fmt="%.1f", padding=2, fontsize=8)
-        axis.set_yticks([place + 0.2 for place in places], [what.replace("`", "") for what in timings])
-        axis.set(
-            title=label, xlabel="CPU ms for a 1080p frame (less is better)", ylim=(len(timings) - 0.3, -0.3)
-        )
-        axis.margins(x=0.1)
-    axes[0][0].legend(fontsize=8, loc="upper right")
-    figure.tight_layout()
-    figure.savefig(path, dpi=100)
 
 
 def plot_quality(rows: list[Row], path: Path) -> None:

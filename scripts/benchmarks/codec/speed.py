@@ -64,8 +64,7 @@ def races(pictures: list[codec.Picture], simd: str, tools: list[bool], rounds: i
     return dict(sorted(timings.items(), key=lambda item: item[0].startswith("Decode")))
 
 
-def print_table(corpus: Path, rounds: int) -> dict[str, Timings]:
-    """Return the timings of the main format, by SIMD level."""
+def print_table(corpus: Path, rounds: int) -> None:
     pictures = read_all(corpus, "*_1920x1080_yuv422p10.raw")
     best = _native.simd_levels()[-1]
     levels = [best, "avx2"] if best == "avx512" else [best]
@@ -81,4 +80,3 @@ def print_table(corpus: Path, rounds: int) -> dict[str, Timings]:
     for label, timings in formats.items():
         for task, (ours, theirs) in timings.items():
             print(f"| {label} | {task} | {ours:.2f} | {theirs:.1f} | **{theirs / ours:.1f}** |")
-    return main

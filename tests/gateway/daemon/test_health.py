@@ -24,6 +24,8 @@ from xsgate.transport import Packetizer
 
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
+    for module in ("sending.sender", "receiving.receiver"):
+        monkeypatch.setattr(f"xsgate.gateway.link.{module}.WATCH_SECONDS", 0.05)
     monkeypatch.setattr("xsgate.gateway.link.report.stop_seconds", lambda video: 0.3)
     monkeypatch.setattr("xsgate.gateway.link.receiving.receiver._STUCK_SECONDS", 0.3)
 

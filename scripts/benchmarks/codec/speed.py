@@ -19,7 +19,7 @@ Timings = dict[str, tuple[float, float]]  # our milliseconds and the peer's
 
 def run_peer(program: str, arguments: str, frames: int, folder: Path) -> float:
     """Return its user CPU seconds. Its file reading is the kernel's time, so is left out."""
-    command = [Path(os.environ["JXS_PEERS"], program), *arguments.split(), "-n", str(frames), "--lp", "1"]
+    command = [f"{os.environ['JXS_PEERS']}/{program}", *arguments.split(), "-n", str(frames), "--lp", "1"]
     before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
     subprocess.run(command, cwd=folder, capture_output=True, check=True)
     return resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before

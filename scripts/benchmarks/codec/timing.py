@@ -3,6 +3,7 @@
 import itertools
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def copies(picture: codec.Picture) -> list[codec.Picture]:
 
 def encoding(picture: codec.Picture, preset: str = "fast", threads: int = 1) -> Job:
     turn = itertools.cycle(copies(picture))
-    settings = {"rgb": picture.rgb, "preset": preset, "threads": threads}
+    settings: dict[str, Any] = {"rgb": picture.rgb, "preset": preset, "threads": threads}
     return lambda: codec.encode(next(turn).planes, picture.depth, BPP, **settings)
 
 

@@ -153,7 +153,9 @@ class SrtBench(Bench):
 
             sets = [] if floor == "none" else [f"--set=codec.min_bpp={floor}"]
             keys = {"round_trip_ms": 40, "mbps": full}
-            result = self.cross(self.options.squeezed + 14, 400, keys, *sets, meanwhile=throttle)
+            result = self.cross(
+                self.options.squeezed + 14, self.options.latency, keys, *sets, meanwhile=throttle
+            )
             frames = result["sent"]["frames"]["sent"], result["received"]["frames"]["intact"]
             row(floor, *frames, " ".join(f"{rate:.0f}" for rate in rates))
 
@@ -168,6 +170,7 @@ def main() -> None:
     parser.add_argument("--losses", type=float, nargs="+", default=[0.1, 1, 5], metavar="PERCENT")
     parser.add_argument("--floors", nargs="+", default=["none", "0.8"], metavar="BPP")
     parser.add_argument("--squeezed", type=int, default=20, metavar="SECONDS")
+    parser.add_argument("--latency", type=int, default=600, metavar="MS", help="for squeeze")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--corpus", type=Path, default=os.environ.get("XSGATE_CORPUS"))
     parser.add_argument("--picture", default="kingswood")

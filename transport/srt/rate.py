@@ -5,12 +5,13 @@ from collections import deque
 
 from xsgate.transport.srt.connection import Statistics
 
-_WINDOW_SECONDS = 0.1
+_WINDOW_SECONDS = 0.06
 # Random loss is repaired without help. A full route loses more than this, since repairs add to its load.
 _CONGESTED, _OVERRUN = 0.12, 0.3  # shares of the packets sent that are retransmissions
 # After a collapse the rate must go well below what is left, to make up the backlog within the latency.
 _COLLAPSE, _OVERSHOOT = 0.33, 0.7
-_CLIMB, _CREEP = 0.2, 0.03  # each second; the second near the rate that was last too much
+_CLIMB, _CREEP = 0.2, 0.04  # each second; the second near the rate that was last too much
+_HOLD_SECONDS = 0.2  # beyond a round trip, before a cut can show its effect
 _STEP_SECONDS, _CALM_SECONDS, _NEW_ROUTE_SECONDS = 0.25, 1.0, 5.0
 
 
@@ -37,7 +38,7 @@ class RateControl:
         repairs = (reading.retransmitted - before.retransmitted) / sent - 1 / math.sqrt(sent)
         self._least_round_trip = min(self._least_round_trip, reading.round_trip_ms)
         queue_ms = reading.round_trip_ms - self._least_round_trip
-        queued = queue_ms > max(20.0, 0.12 * reading.send_latency_ms)
+        queued = queue_ms > max(15.0, 0.04 * reading.send_latency_ms)
         if repairs > _CONGESTED or queued:
             filling = queued and reading.round_trip_ms > before.round_trip_ms
             self._lower(now, reading, repairs > _CONGESTED or filling, repairs > _OVERRUN)
@@ -50,7 +51,7 @@ class RateControl:
 
     def _lower(self, now: float, reading: Statistics, worsening: bool, overrun: bool) -> None:
         self._troubled = now
-        if not worsening or now < self._cut + reading.round_trip_ms / 1000 + 2 * _WINDOW_SECONDS:
+        if not worsening or now < self._cut + reading.round_trip_ms / 1000 + _HOLD_SECONDS:
             return
         if now > self._cut + _CALM_SECONDS:
             self._ceiling = self.share

@@ -207,7 +207,9 @@ class Connection:
         now = time.monotonic()
         if reading := self._peer and self._peer.socket.statistics():
             before = self._readings[-1][1] if self._readings else reading
-            if any(reading[name] != before[name] for name in ("received", "answers")):
+            # Where nothing has come yet and no answer is owed, silence means nothing.
+            idle = not (reading["received"] or reading["unacknowledged"])
+            if idle or any(reading[name] != before[name] for name in ("received", "answers")):
                 self._heard = now
             self._readings.append((now, reading))
         totals: dict[str, Any] = dict(self._totals)

@@ -4,6 +4,7 @@ import contextlib
 import shutil
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -11,6 +12,7 @@ from tests.gateway.link.rig import until
 from tests.gateway.link.test_vendor_sdp import free_port, mpeg2
 from tests.gateway.run import xsgate
 from xsgate.gateway.media import CodestreamSource, open_source
+from xsgate.transport import srt
 
 SECRET = "passphrase=correct-horse"
 COUNT = 25
@@ -157,3 +159,15 @@ def test_other_video_is_decoded_without_hanging_up_on_its_sender(tmp_path):
             200,
         )
         assert (source.report()["input"]["srt"]["connections"], peer.poll()) == (1, None)
+
+
+def test_a_connection_that_has_nothing_to_carry_yet_is_left_alone():
+    with contextlib.ExitStack() as stack:
+        listener = srt.Connection(srt.Settings("127.0.0.1", 0, listens=True), 1, print, print)
+        caller = srt.Connection(srt.Settings("127.0.0.1", listener.port, listens=False), 1, print, print)
+        for end in (listener, caller):
+            stack.callback(end.close)
+            end.start()
+        assert caller.connected.wait(30)
+        time.sleep(1.4)
+        assert (caller.statistics.connections, caller.statistics.alive) == (1, True)

@@ -26,6 +26,7 @@ class Coding:
     tetrix_in_line: bool
     third_edition: bool = False
     temporal: bool = False
+    raw_count_bits: int = 4
 
 
 def grid(format: Format) -> tuple[int, int]:
@@ -50,7 +51,14 @@ def write_header(format: Format, coding: Coding, size: int, ppih: int, plev: int
     picture = struct.pack(
         ">I6H8B",
         *(size, ppih, plev, *grid(format), coding.column_unit, SLICE_LINES >> vertical),
-        *(len(factors), 4, 8, precision, fraction_bits << 4 | 4, 3 if format.bayer else int(format.rgb)),
+        *(
+            len(factors),
+            4,
+            8,
+            precision,
+            fraction_bits << 4 | coding.raw_count_bits,
+            3 if format.bayer else int(format.rgb),
+        ),
         horizontal << 4 | vertical,
         # Raw mode is chosen for whole bands (Rl = 0), which hardware decoders need, and Rm is 1.
         # The third edition's profiles want Rl = 1, which allows the same.

@@ -286,6 +286,7 @@ def _coding(format: Format, profile: Profile, given: dict[str, Any]) -> Coding:
         tetrix_in_line=profile.name == "LightBayer",
         third_edition=profile.third_edition,
         temporal=profile.temporal,
+        raw_count_bits=5 if profile.name == "MLS.16" else 4,
     )
 
 

@@ -59,6 +59,7 @@ _KNOWN = (
     _CHIGH,
     _TDC,
     _TDC._replace(name="TDCMLS444.12", code=0x6A45, buffer_lines=0, lossless=True),
+    Profile("MLS.16", 0x6ED0, tuple(range(8, 17)), _ALL, (0, 1, 2), 64, 0, lossless=True, third_edition=True),
 )
 PROFILES = tuple(profile.name for profile in _KNOWN)
 TEMPORAL_WAVELETS = ((5, 2), (5, 1), (4, 1), (4, 0), (3, 0))
@@ -131,7 +132,7 @@ def lowest_sublevel(bits: float, profile: Profile, requested: str | None) -> int
 
 def names(ppih: int, plev: int, bayer: bool) -> tuple[str | None, str | None, str | None]:
     """The profile, level and sublevel; None where a code is unrestricted or unknown."""
-    profiles = {0x6ED0: "MLS.16"} | {profile.code: profile.name for profile in _KNOWN if profile.code}
+    profiles = {profile.code: profile.name for profile in _KNOWN if profile.code}
     levels = {0x2C: "5k-1"} | {level.code: level.bayer_name if bayer else level.name for level in LEVELS}
     sublevels = {code: name for name, (code, _) in SUBLEVELS.items()}
     return profiles.get(ppih), levels.get((plev & _LEVEL_BITS) >> 8), sublevels.get(plev & _SUBLEVEL_BITS)

@@ -78,7 +78,7 @@ void read_picture_header(Segment segment, const Limits& limits, Header& header) 
   segment.take(8, "the significance group size", 8, 8);
   header.precision = segment.take(8, "the precision Bw", 8, 20);
   header.fraction_bits = segment.take(4, "the number of fraction bits Fq", 0, 8);
-  segment.take(4, "the raw count size Br", 4, 4);
+  header.raw_count_bits = segment.take(4, "the raw count size Br", 4, 5);
   segment.take(1, "the slice coding mode", 0, 0);
   segment.take(3, "the progression order", 0, 0);
   const int transform = segment.take(4, "the colour transform", 0, 3);

@@ -66,6 +66,7 @@ struct Header {
   int depth = 0;                // B, the same for all components
   int precision = 0;            // Bw
   int fraction_bits = 0;        // Fq
+  int raw_count_bits = 4;       // Br
   int levels_x = 0;             // NLx
   int levels_y = 0;             // NLy
   int untransformed = 0;        // Sd

@@ -1,5 +1,7 @@
 #include "codec/native/precinct_reader.h"
 
+#include "codec/native/wide_counts.h"
+
 namespace xs {
 
 PrecinctReader::PrecinctReader(const Header& header, const Geometry& geometry, const Kernels& kernels,
@@ -81,8 +83,12 @@ void PrecinctReader::read(Bytes bytes, size_t offset, int row, int column, Synth
 
     const CodedPacket coded{lines_.data(),          line_count,        packet.units,   header_.uniform,
                             header_.separate_signs, header_.zero_runs, scratch_.data()};
-    if (!(sizes.raw ? kernels_.read_raw_counts(coded, counts) : kernels_.read_counts(coded, flags, counts))) {
-      throw CodestreamError(packet_offset, "a packet's bit-plane counts run out or exceed 15");
+    const bool wide = header_.raw_count_bits == kWideCountBits;
+    if (!(sizes.raw ? (wide ? read_wide_counts : kernels_.read_raw_counts)(coded, counts)
+                    : kernels_.read_counts(coded, flags, counts))) {
+      throw CodestreamError(packet_offset,
+                            wide ? "MLS.16 is supported only where coefficients fit 15 bits, and these do not"
+                                 : "a packet's bit-plane counts run out or exceed 15");
     }
     if (!kernels_.read_data(coded, data, signs)) {
       throw CodestreamError(packet_offset, "a packet has less data than its counts call for");

@@ -2,12 +2,15 @@
 
 #include <cstring>
 
+#include "codec/native/wide_counts.h"
+
 namespace xs {
 
 size_t PrecinctWriter::largest_size(const Header& header, const Precinct& layout) {
   // A group has at most 16 nibbles, and a count that is never dearer than a raw one, on average.
   return precinct_header_size(header) + layout.most_flags +
-         layout.packets.size() * (PacketSyntax(header).size() + 4) + layout.units * (kUnitGroups * 17 / 2);
+         layout.packets.size() * (PacketSyntax(header).size() + 4) +
+         layout.units * (kUnitGroups * 8 + header.raw_count_bits);
 }
 
 PrecinctWriter::PrecinctWriter(const Header& header, const Geometry& geometry, const Kernels& kernels)
@@ -81,7 +84,8 @@ uint32_t PrecinctWriter::apply_modes(const Precinct& layout) {
       bits += line_bits_[i].bits[mode];
       groups += place.groups;
     }
-    saved[packet.type] += (flag_bits + 7) / 8 + (bits - flag_bits + 7) / 8 - (groups + 1) / 2;
+    saved[packet.type] +=
+        (flag_bits + 7) / 8 + (bits - flag_bits + 7) / 8 - (groups * header_.raw_count_bits + 7) / 8;
   }
   uint32_t types = 0;
   for (const Packet& packet : layout.packets) types |= uint32_t{saved[packet.type] > 0} << packet.type;
@@ -108,6 +112,8 @@ size_t PrecinctWriter::attempt(const PrecinctData& precinct, int level) {
   for (int b = 0; const int mode : modes_) write_mode(b++, mode);
   for (int b = 0; precinct.runs && b < bands; ++b) write_mode(bands + b, precinct.runs->modes[b]);
 
+  const auto write_raw_counts =
+      header_.raw_count_bits == kWideCountBits ? write_wide_counts : kernels_.write_raw_counts;
   const uint32_t raw_types = apply_modes(*precinct.layout);
   for (const Packet& packet : precinct.layout->packets) {
     const CodedPacket coded{&lines_[packet.first_line],
@@ -122,7 +128,7 @@ size_t PrecinctWriter::attempt(const PrecinctData& precinct, int level) {
     out += syntax_.size();
     if (precinct.runs) out = precinct.runs->write_flags(*precinct.layout, packet, out);
     const auto [flag_size, count_size] =
-        raw ? SizePair{0, kernels_.write_raw_counts(coded, out)} : kernels_.write_counts(coded, out);
+        raw ? SizePair{0, write_raw_counts(coded, out)} : kernels_.write_counts(coded, out);
     out += flag_size + count_size;
     const auto [data_size, sign_size] = kernels_.write_data(coded, out);
     out += data_size + sign_size;

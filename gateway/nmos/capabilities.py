@@ -18,7 +18,7 @@ _PROFILES = (
     " Light-Subline422.10 MLS.12"
 )
 # But a controller can route the third edition only to a receiver that lists it, so one may ask for that.
-_THIRD_EDITION = ["CHigh444.12", "TDC444.12", "TDCMLS444.12"]
+_THIRD_EDITION = ["CHigh444.12", "TDC444.12", "TDCMLS444.12", "MLS.16"]
 _LEVELS = "1k-1 2k-1 4k-1 4k-2 4k-3 8k-1 8k-2 8k-3 10k-1"
 _SUBLEVELS = "Sublev2bpp Sublev3bpp Sublev4bpp Sublev6bpp Sublev9bpp Sublev12bpp Full"
 _SAMPLINGS = "YCbCr-4:2:2 YCbCr-4:4:4 YCbCr-4:2:0 RGB RGBA KEY UNSPECIFIED"

@@ -110,6 +110,21 @@ def test_reference_decoder_takes_chigh_and_spliced_pictures(third_edition_decode
     assert np.array_equal(third_edition_decoder(cut), samples([expected[1], *expected[1:]]))
 
 
+@pytest.mark.parametrize("depth", [8, 12, 14, 16])
+def test_mls16_is_exact_or_refused(third_edition_decoder, depth):
+    format = Format(100, 36, "4:2:2", depth)
+    for kind in KINDS:
+        planes = picture(format, kind)
+        try:
+            data = encode(format, planes, profile="MLS.16")
+        except ValueError as error:
+            if depth <= 12 or "too much contrast" not in str(error):
+                raise
+            continue
+        assert same(codec.decode(data).planes, planes)
+        assert np.array_equal(third_edition_decoder([data]), samples([planes])), kind
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_all_ways_of_coding_agree(simd_levels, seed):
     format, frames, settings = random_sequence(seed)

@@ -42,7 +42,10 @@ def test_the_ratios_that_jpeg_xs_was_designed_for(name, gbps, available, ratio):
 
 @pytest.mark.parametrize("name", shipped_profiles())
 def test_shipped_profiles_fit_and_follow_the_schema(name):
-    assert check_budget(load_profile(name)) == []
+    warnings = check_budget(load_profile(name))
+    assert ["what is still becomes exact" in text for text in warnings] == [True] * (
+        name == "desktop-uhd-1gbe"
+    )
     jsonschema.validate(
         yaml.safe_load(shipped_profiles()[name].read_text()), json.loads(schema.json_schema())
     )

@@ -64,8 +64,8 @@ def test_the_json_of_an_sdp_keeps_its_keys(tmp_path):
     stream = info("a.sdp")[1]["streams"][0]
     assert " ".join([*stream, *stream["paths"][0], *stream["video"]]) == (
         "encoding payload_type paths video clock_rate channels packet_time kbps reference_clock media_clock "
-        "extra address port ttl sources width height rate scan sampling depth colorimetry tcs range "
-        "sender_type packet_mode in_order profile level sublevel"
+        "extra address port ttl sources reference_clock width height rate scan sampling depth "
+        "colorimetry tcs range sender_type packet_mode in_order profile level sublevel fbblevel"
     )
 
 

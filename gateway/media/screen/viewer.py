@@ -16,6 +16,8 @@ from xsgate.gateway.media.screen.window import Window
 from xsgate.gateway.profile import Video
 
 _FIRST_SIZE = (960, 540)
+# OpenGL learns of a window's new size only after a picture or two, which a still would never give it.
+_REDRAWS, _REDRAW_SECONDS = 3, 0.05
 _DELAYS_KEPT = 4096
 
 
@@ -42,7 +44,7 @@ class Viewer:
         self._wanted: _Picture | str = ""  # a picture, or why there is none
         self._drawn: _Picture | str | None = None
         self._given = 0
-        self._exposed = False
+        self._redraws = 0
         self._second_field_due: float | None = None
         self._painter: tuple[Video, _native.ScreenPainter] | None = None
         self._window = video_thread.call(lambda: self._open(full, screen))
@@ -82,10 +84,8 @@ class Viewer:
 
     def handle(self, event: Any) -> None:
         if event.type == sdl.SDL_WINDOWEVENT and event.window.windowID == self._window.id:
-            self._exposed |= event.window.event in (
-                sdl.SDL_WINDOWEVENT_EXPOSED,
-                sdl.SDL_WINDOWEVENT_SIZE_CHANGED,
-            )
+            if event.window.event in (sdl.SDL_WINDOWEVENT_EXPOSED, sdl.SDL_WINDOWEVENT_SIZE_CHANGED):
+                self._redraws = _REDRAWS
             if event.window.event == sdl.SDL_WINDOWEVENT_CLOSE:
                 self.closed.set()
         elif event.type == sdl.SDL_KEYDOWN and event.key.windowID == self._window.id and not event.key.repeat:
@@ -103,10 +103,12 @@ class Viewer:
                 self._draw(self._wanted)
         except (UserError, ValueError) as error:
             self.failure = UserError(str(error))
-        return None if self.failure else self._second_field_due
+        if self.failure:
+            return None
+        return self._second_field_due or (time.monotonic() + _REDRAW_SECONDS if self._redraws else None)
 
     def _draw(self, wanted: _Picture | str) -> None:
-        exposed, self._exposed = self._exposed, False
+        exposed, self._redraws = self._redraws > 0, max(0, self._redraws - 1)
         new, self._drawn = wanted is not self._drawn, wanted
         if isinstance(wanted, str):
             self._second_field_due = None

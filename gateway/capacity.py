@@ -20,7 +20,7 @@ _STRIP_LINES = 128
 _RUNS = 4
 _LIVE_COST = 1.15  # of coding a few lines at a time from memory, over coding a strip that is in the cache
 _PACKET_SECONDS = 1e-6  # to cut and send one, in a batch
-_THREAD_LOAD = 0.7  # of a core; the rest is for catching up after a stall
+_THREAD_LOAD = 0.7  # of a core, for each of several, which also wait for one another
 
 
 def texture(format: codec.Format) -> list[NDArray[Any]]:
@@ -66,7 +66,8 @@ def _coding_seconds(format: codec.Format, given: tuple[tuple[str, Any], ...]) ->
 def sending_threads(profile: Profile) -> int:
     if isinstance(profile.codec.threads, int):
         return profile.codec.threads
-    return min(math.ceil(sending_cores(profile) / _THREAD_LOAD), most_threads(profile))
+    needed = sending_cores(profile)
+    return min(1 if needed <= USABLE else math.ceil(needed / _THREAD_LOAD), most_threads(profile))
 
 
 def most_threads(profile: Profile) -> int:

@@ -9,7 +9,7 @@ namespace xs {
 namespace {
 
 // A thread's share of a backlog is at least this, since each share costs two extra rows.
-constexpr int kLeastSharedSlices = 2;
+constexpr int kLeastSharedSlices = 4;
 
 }  // namespace
 

@@ -19,12 +19,14 @@ constexpr int kHelpersStint = 8;  // lines, after which a helper shows its bytes
 struct Encoder::State {
   State(Bytes header, const EncoderOptions& options)
       : setup(header, options), slice_ends(setup.header.slice_count()), helpers(options.enrol) {
-    const int threads =
-        setup.header.bayer() ? 1 : std::clamp(options.threads, 1, setup.schedule.segment_count());
+    threads = setup.header.bayer() ? 1 : std::clamp(options.threads, 1, setup.schedule.segment_count());
     if (setup.header.temporal)
       history = std::make_unique<History>(header, setup.header, setup.geometry, setup.kernels,
                                           options.refresh_period);
-    for (int i = 0; i < threads; ++i) workers.push_back(std::make_unique<RowEncoder>(setup, history.get()));
+    // In a link the caller also sends packets, so its helpers must be able to run ahead of it.
+    const int open =
+        threads > 1 && options.enrol ? std::min(threads + 1, setup.schedule.segment_count()) : threads;
+    for (int i = 0; i < open; ++i) workers.push_back(std::make_unique<RowEncoder>(setup, history.get()));
     parts.resize(threads > 1 ? setup.schedule.segment_count() : 1);
   }
 
@@ -64,7 +66,8 @@ struct Encoder::State {
 
   const EncoderSetup setup;
   std::unique_ptr<History> history;
-  std::vector<std::unique_ptr<RowEncoder>> workers;
+  int threads = 1;
+  std::vector<std::unique_ptr<RowEncoder>> workers;  // one for each part that may be open
   std::vector<Part> parts;
   int head = 0;  // the first part that is not wholly gathered
   std::vector<size_t> slice_ends;
@@ -168,7 +171,7 @@ void Encoder::State::call_helpers() {
   for (int part = callers_part; (part = first_waiting(part + 1, kLinesWorthHelp)) >= 0;) ++wanted;
   if (wanted == 0 || invited) return;
   invited = true;
-  helpers.invite(std::min<int>(helpers_at_work + wanted, workers.size() - 1), [this] { help(); });
+  helpers.invite(std::min<int>(helpers_at_work + wanted, threads - 1), [this] { help(); });
 }
 
 void Encoder::State::help() {
@@ -193,7 +196,7 @@ size_t Encoder::push(const Planes& planes, int count, uint8_t* out) {
   if (count == 0) return 0;
   if (count == height && s.workers.size() > 1) {
     s.begin_parts();
-    s.helpers.run(s.parts.size(), s.workers.size(), [&](int part, int worker) {
+    s.helpers.run(s.parts.size(), s.threads, [&](int part, int worker) {
       RowEncoder& encoder = *s.workers[worker];
       s.start(part, encoder);
       s.note(part, encoder, encoder.push(planes, height, s.end_of(part, out)));

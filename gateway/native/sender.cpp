@@ -90,6 +90,7 @@ void Sender::run() {
 void Sender::send_frames() {
   while (options_.max_frames == 0 || counters_.frames < options_.max_frames) {
     const bool behind = encoder_ && encoder_->behind(), helped = encoder_ && encoder_->helped();
+    // While there is more to code, packets go in batches, which saves system calls when time is short.
     const Nanos wake = options_.pacing_thread ? kNever : output_.flush(behind ? output_.batch() : 1);
     const Nanos time = now(), stop_by = stop_by_;
     const auto within = [&](Nanos duration) { return std::min(wake, time + duration); };
@@ -101,13 +102,16 @@ void Sender::send_frames() {
       transport::sleep_until(within(kMillisecond));
       continue;
     }
+    // Lines that come just before a batch is due need no wake-up of their own.
+    if (!behind && wake < time + kLookAtHelpers && output_.backlog() > output_.batch())
+      transport::sleep_until(wake);
     if (!behind && line_ > 0 && line_ == height_) {
       transport::sleep_until(within(kLookAtHelpers));
     } else if (!behind && !take_next(within(helped ? 2 * kLookAtHelpers : kLongestSleep)) && !helped) {
       continue;
     }
-    // Threads can share only the lines that they know of.
-    while (shared_ && line_ < height_ && take_next(0)) continue;
+    // Lines that are there already are taken together: threads can share only those that they know of.
+    while ((shared_ || taken_.lasting) && line_ < height_ && take_next(0)) continue;
     advance();
   }
 }

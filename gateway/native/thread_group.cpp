@@ -24,7 +24,9 @@ constexpr Nanos kShortSlice = 200 * kMicrosecond;
 
 constexpr Nanos kLook = 125 * kMillisecond;
 constexpr double kSaturated = 0.95, kRelaxed = 0.85;  // of a thread's time
-constexpr int kLooksToYield = 2, kLeastLooksToReturn = 8, kMostLooksToReturn = 256;
+constexpr double kRestless = 0.99;
+constexpr int kLooksToYield = 2, kRestlessLooksToYield = 16;
+constexpr int kLeastLooksToReturn = 8, kMostLooksToReturn = 256;
 
 // The kernel's sched_attr, which older C libraries lack.
 struct Attributes {
@@ -86,6 +88,24 @@ Nanos time_on(clockid_t clock) {
   clock_gettime(clock, &time);
   return time.tv_sec * kSecond + time.tv_nsec;
 }
+
+// The process's first thread stands for all that need ordinary priority, such as the dashboard.
+class Canary {
+ public:
+  // Whether it has spent most of the time since the last call waiting for a core.
+  bool is_starved(Nanos elapsed) {
+    const Nanos ran = running_, waited = waiting_;
+    std::ifstream("/proc/self/schedstat") >> running_ >> waiting_;
+    std::string status;
+    std::getline(std::ifstream("/proc/self/stat") >> std::ws, status);
+    // A wait is added up only once it has ended.
+    const bool waits = running_ == ran && status.find(") R ") != std::string::npos;
+    return status.empty() || waits || waiting_ - waited > elapsed / 2;
+  }
+
+ private:
+  Nanos running_ = 0, waiting_ = 0;
+};
 
 }  // namespace
 
@@ -154,7 +174,9 @@ void ThreadGroup::leave(std::list<Member>::iterator member) {
 
 void ThreadGroup::guard(uint64_t turn) {
   pthread_setname_np(pthread_self(), "xsgate-guard");
-  int looks = 0, looks_at_priority = 0, looks_to_return = kLeastLooksToReturn;
+  Canary canary;
+  bool starved = false;
+  int looks = 0, restless_looks = 0, looks_at_priority = 0, looks_to_return = kLeastLooksToReturn;
   Nanos looked = time_on(CLOCK_MONOTONIC);
   Lock lock(mutex_);
   while (!emptied_.wait_for(lock, std::chrono::nanoseconds(kLook), [&] { return turn != guards_turn_; })) {
@@ -170,14 +192,19 @@ void ThreadGroup::guard(uint64_t turn) {
     const double share = static_cast<double>(busiest) / static_cast<double>(elapsed);
     looks = (standing_.yielding ? share < kRelaxed : share > kSaturated) ? looks + 1 : 0;
     looks_at_priority += !standing_.yielding && looks_at_priority < kMostLooksToReturn;
-    if (looks < (standing_.yielding ? looks_to_return : kLooksToYield)) continue;
+    // Giving way ruins the latency, so a busy spell is let pass while others have room on another core.
+    const bool starves = canary.is_starved(elapsed);
+    starved = looks > 0 && (starved || starves);
+    restless_looks = share > kRestless ? restless_looks + 1 : 0;
+    const bool must_yield = (looks >= kLooksToYield && starved) || restless_looks >= kRestlessLooksToYield;
+    if (standing_.yielding ? looks < looks_to_return : !must_yield) continue;
 
     if (!standing_.yielding) {
       const bool relapse = standing_.yields++ > 0 && looks_at_priority < 2 * kLeastLooksToReturn;
       looks_to_return = relapse ? std::min(2 * looks_to_return, kMostLooksToReturn) : kLeastLooksToReturn;
     }
     standing_.yielding = !standing_.yielding;
-    looks = looks_at_priority = 0;
+    looks = restless_looks = looks_at_priority = 0;
     for (const Member& member : members_) place(member);
   }
 }

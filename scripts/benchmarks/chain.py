@@ -121,6 +121,8 @@ def run(name: str, options: argparse.Namespace, folder: Path) -> bool:
             (cpu_seconds(pid) - start) / options.seconds for pid, start in zip(pids, before, strict=True)
         ]
     sent, received = (json.loads((folder / f"{role}.json").read_text()) for role in ("send", "receive"))
+    for event in sent["events"] + received["events"] if options.verbose else ():
+        print(" ", event["text"])
     lines = monitor.latencies(profile)
     whole = (
         len(lines) == frames * len(packets) and not sent["input"]["damaged"] + received["frames"]["damaged"]
@@ -145,6 +147,7 @@ def main() -> int:
     parser.add_argument("--input", default="pattern", help="its first frame is repeated")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="for both ends")
     parser.add_argument("--pin", action="store_true", help="gives each end one of the first two CPUs")
+    parser.add_argument("--verbose", action="store_true", help="shows each end's log")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         carried = [run(name, options, Path(folder)) for name in options.formats]

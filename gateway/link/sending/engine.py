@@ -21,7 +21,8 @@ from xsgate.gateway.profile import Profile
 from xsgate.transport import clock
 
 _BEYOND_DOUBT = 1.3  # a trial is rough, so a nearer case is left for the run to show
-_WINDOW_SECONDS = 0.7
+_BUSY = 0.65  # of a core, for each thread
+_WINDOW_SECONDS = 0.45
 
 
 def open_player(opened: Input) -> _native.Player:
@@ -113,10 +114,13 @@ class Engine:
         if not self._opened.plan or not (needed := self._overload()):
             return
         self._progress.clear()
-        if self._coding_threads < capacity.most_threads(self.profile):
+        # Threads that are short of cores gain nothing from more threads.
+        if self._coding_threads < min(needed / _BUSY, capacity.most_threads(self.profile)):
             self._coding_threads += 1
             self._events.info(f"The encoder fell behind, and now has {self._coding_threads} threads.")
-        elif not self._step_down(needed):
+        elif self._step_down(needed):
+            self._coding_threads = capacity.sending_threads(self.profile)
+        else:
             self._cannot_keep_up(needed)
             return
         self.recode(self.profile)

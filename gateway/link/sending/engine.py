@@ -75,6 +75,7 @@ class Engine:
         self._threads = LinkThreads(self.profile.daemon, events)
         self._cores = scheduling.usable_cores(self.profile.daemon)
         self._progress: deque[_Progress] = deque()
+        self._coding_threads = 1
         if opened.plan:
             self._judge_by_trial()
         video, rtp = self.profile.video, self.profile.rtp

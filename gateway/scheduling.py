@@ -38,6 +38,31 @@ def _quota() -> float:
     return least
 
 
+class Crowding:
+    """Whether the host's cores have had next to no idle time lately."""
+
+    _CHECKS_REMEMBERED = 8
+
+    def __init__(self) -> None:
+        self._ticks, self._full_for = _idle_and_all_ticks(), 0
+
+    def is_full(self) -> bool:
+        """Call it a few times a second."""
+        ticks = _idle_and_all_ticks()
+        idle, total = (now - then for now, then in zip(ticks, self._ticks, strict=True))
+        if total >= 10:  # fewer say nothing
+            self._ticks = ticks
+            self._full_for = self._CHECKS_REMEMBERED if idle < 0.05 * total else max(0, self._full_for - 1)
+        return self._full_for > 0
+
+
+def _idle_and_all_ticks() -> tuple[int, int]:
+    with contextlib.suppress(OSError, ValueError, IndexError), Path("/proc/stat").open() as file:
+        ticks = [int(word) for word in file.readline().split()[1:9]]
+        return ticks[3] + ticks[4], sum(ticks)
+    return 0, 0
+
+
 def describe(standing: _native.Standing, daemon: Daemon) -> str:
     """The priority that was obtained, and how to get more."""
     if standing.priority:

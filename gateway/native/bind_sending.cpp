@@ -188,6 +188,7 @@ void bind_sending(nb::module_& module) {
           nb::rv_policy::reference_internal)
       .def("push", &Player::push, "planes"_a, "hold"_a = false)
       .def("push_coded", &Player::push_coded, "boxes"_a, "codestreams"_a, "hold"_a = false)
+      .def("set_step", [](Player& self, int lines) { self.frames.set_step(lines); })
       .def("clear", [](Player& self) { self.frames.clear(); })
       .def("close", [](Player& self) { self.frames.close(); })
       .def("counters", &player_counters);

@@ -61,6 +61,11 @@ void FramePlayer::clear() {
   playing_ = false;
 }
 
+void FramePlayer::set_step(int lines) {
+  std::lock_guard lock(mutex_);
+  step_ = std::max(lines, 1);
+}
+
 bool FramePlayer::ended() const {
   std::lock_guard lock(mutex_);
   return closed_ && queue_.empty() && !playing_;
@@ -134,7 +139,7 @@ std::optional<Lines> FramePlayer::next(Nanos deadline) {
     begin_frame();
   }
   // The wavelet completes a row of precincts one line short of a multiple of four.
-  const int early = frame_.coded.empty(), step = options_.step;
+  const int early = frame_.coded.empty(), step = step_;
   const int end = std::min(((line_ + early) / step + 1) * step - early, frame_.height);
   const Nanos scanned = picture_period_ * field_ + picture_period_ * end / frame_.height;
   Nanos time = now();

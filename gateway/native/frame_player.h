@@ -54,6 +54,7 @@ class FramePlayer final : public LineSource {
   // Closes, and lets go of every frame. No sender may be running.
   void clear();
 
+  void set_step(int lines);
   PlayerCounters counters() const;
 
   std::optional<Lines> next(Nanos deadline) override;
@@ -74,6 +75,7 @@ class FramePlayer final : public LineSource {
   std::deque<SourceFrame> queue_;
   std::vector<SourceFrame> played_;
   bool closed_ = false;
+  int step_ = options_.step;
   PlayerCounters counters_;
   int64_t next_slot_ = -1;  // for the next frame taken, in frames since the epoch
   SourcePhase phase_;

@@ -22,6 +22,7 @@ from xsgate.transport import clock
 
 _BEYOND_DOUBT = 1.3  # a trial is rough, so a nearer case is left for the run to show
 _BUSY = 0.65  # of a core, for each thread
+_FULL_HOST_STEP_SECONDS = 120e-6
 _WINDOW_SECONDS = 0.45
 
 
@@ -76,6 +77,7 @@ class Engine:
         self._cores = scheduling.usable_cores(self.profile.daemon)
         self._progress: deque[_Progress] = deque()
         self._coding_threads = 1
+        self._crowding = scheduling.Crowding()
         if opened.plan:
             self._judge_by_trial()
         video, rtp = self.profile.video, self.profile.rtp
@@ -125,6 +127,14 @@ class Engine:
             self._cannot_keep_up(needed)
             return
         self.recode(self.profile)
+
+    def lines_a_step(self) -> int:
+        """Fewer wake-ups on a full host. Linux stops a real-time thread for 50 ms in each second in which it
+        leaves a waiting program less than a twentieth of its core."""
+        lines = planning.lines_a_step(self.profile)
+        if not self._crowding.is_full():
+            return lines
+        return max(lines, 4 * round(_FULL_HOST_STEP_SECONDS / self.profile.video.line_period / 4))
 
     def report(self) -> Report:
         if not self._opened.plan:

@@ -90,6 +90,9 @@ class Feed:
             "{} frames dropped: the source or the encoder is out of step with the clock.",
         )
 
+    def set_step(self, lines: int) -> None:
+        self._player.set_step(lines)
+
     def report(self) -> Report:
         played: dict[str, Any] = self._player.counters() if self._feeder else {"dropped": 0, "repeated": 0}
         figures: Report = {

@@ -233,6 +233,7 @@ class Sender(Pipeline):
         while True:
             await self._feed.check()
             self._engine.check()
+            self._feed.set_step(self._engine.lines_a_step())
             self._ptp.check()
             if host_clock.read(self.profile.rtp).reference != self._locked_to:
                 await self._tell_of_clock()

@@ -163,3 +163,10 @@ def test_budget_tries_the_host(video, carried, monkeypatch):
     host = json.loads(result.out)["host"]
     assert (result.code, host["cores"], list(host["send"])) == (not carried, 1, ["quality", "fast"])
     assert [end["carried"] for end in (*host["send"].values(), host["receive"])] == [carried] * 3
+
+
+def test_a_host_counts_as_full_until_it_has_had_idle_time_for_a_while(monkeypatch):
+    readings = iter([(0, 0), (20, 50), (21, 100), *((21 + 20 * n, 100 + 50 * n) for n in range(1, 9))])
+    monkeypatch.setattr(scheduling, "_idle_and_all_ticks", lambda: next(readings))
+    crowding = scheduling.Crowding()
+    assert [crowding.is_full() for _ in range(10)] == [False, *[True] * 8, False]

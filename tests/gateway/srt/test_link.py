@@ -175,12 +175,14 @@ async def test_strangers_get_nothing_in_or_out_and_the_passphrase_shows_nowhere(
             with relay.bad_route(port, watch_for=boxes) as route:
                 async with send(url(route.port, more="&streamid=studio")) as sender:
                     await flows(receiver)
-                    refused = receiver.stats().srt[0].refused
-                    await until(lambda: receiver.stats().srt[0].refused > refused)
+                    # On a busy host the first handshake may time out, and count as a connection.
+                    before = receiver.stats().srt[0]
+                    await until(lambda: receiver.stats().srt[0].refused > before.refused)
                     await flows(receiver)
                     watch = Watch(lambda: [sender, receiver])
                     shown = json.dumps(watch.reports()) + generate_latest(registry(watch.reports)).decode()
-                    assert (receiver.stats().srt[0].connections, receiver.stats().frames.damaged) == (1, 0)
+                    assert receiver.stats().srt[0].connections == before.connections
+                    assert receiver.stats().frames.damaged == 0
                 assert route.set()["onward"]["sightings"] == 0
     shown += caplog.text + sender.sdp + repr(sender.profile)
     assert "horse" not in shown

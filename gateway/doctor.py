@@ -73,7 +73,7 @@ def _priority(profile: Profile) -> Finding:
             "Priority", "lack", f"CPU {daemon.cpus} cannot be used. Change daemon.cpus.", "lscpu -e"
         )
     text = scheduling.describe(standing, daemon)
-    if standing.priority >= min(scheduling.wanted_priority(daemon), 98):
+    if scheduling.has_wanted_priority(standing, daemon):
         return Finding("Priority", "ok", text)
     limit = min(scheduling.wanted_priority(daemon) + 1, 99)
     return Finding("Priority", "lack", text, f"sudo prlimit --rtprio={limit} --pid $$")

@@ -17,6 +17,10 @@ def wanted_priority(daemon: Daemon) -> int:
     )
 
 
+def has_wanted_priority(standing: _native.Standing, daemon: Daemon) -> bool:
+    return standing.priority >= min(wanted_priority(daemon), 98)  # the guard thread needs the place above
+
+
 def thread_group(daemon: Daemon | None) -> _native.ThreadGroup:
     daemon = daemon or Daemon()
     return _native.ThreadGroup(sorted(daemon.cpu_set), wanted_priority(daemon))
@@ -68,7 +72,7 @@ def describe(standing: _native.Standing, daemon: Daemon) -> str:
     if standing.priority:
         text = f"Real-time priority {standing.priority}."
         wanted = daemon.priority
-        if isinstance(wanted, int) and standing.priority < min(wanted, 98):
+        if isinstance(wanted, int) and not has_wanted_priority(standing, daemon):
             text += f" For {wanted}, allow {wanted + 1} with LimitRTPRIO= or 'ulimit -r'."
         return text
     got = f"nice {standing.nice}" + (" with short time slices" if standing.short_slices else "")

@@ -68,7 +68,7 @@ class LinkThreads:
         if standing.pinning_refused:
             usable = ",".join(map(str, sorted(os.sched_getaffinity(0))))
             self._events.warning(f"Cannot pin to CPU {daemon.cpus}. Choose daemon.cpus from {usable}.")
-        denied = isinstance(daemon.priority, int) and standing.priority < min(daemon.priority, 98)
+        denied = isinstance(daemon.priority, int) and not scheduling.has_wanted_priority(standing, daemon)
         (self._events.warning if denied else self._events.info)(scheduling.describe(standing, daemon))
 
     def check(self) -> None:

@@ -1,7 +1,10 @@
-"""Fixtures for what lies outside the repository. Tests that need one skip where it is missing."""
+"""Fixtures for the host, and for what lies outside the repository: tests skip where that is missing."""
 
 import importlib.util
 import os
+import socket
+import struct
+import time
 from pathlib import Path
 
 import pytest
@@ -11,6 +14,27 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 PEER_PROGRAMS = ("jxs_encoder", "jxs_decoder", "SvtJpegxsEncApp", "SvtJpegxsDecApp")
+SO_TIMESTAMPNS = 35
+
+
+@pytest.fixture(scope="session", autouse=True)
+def arrival_times():
+    """Keeps the kernel noting when each datagram arrives.
+
+    It starts some milliseconds after the first socket asks. Until then a datagram gets the time at which it
+    is read, and one that a test left waiting for a receiver would seem to come after the receiver's stop.
+    """
+    with socket.socket(type=socket.SOCK_DGRAM) as sock:
+        sock.bind(("127.0.0.1", 0))
+        sock.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+        for _ in range(10_000):
+            sock.sendto(b"", sock.getsockname())
+            sent = time.time_ns()
+            time.sleep(0.001)
+            seconds, nanoseconds = struct.unpack("ll", sock.recvmsg(1, 64)[1][0][2])
+            if seconds * 10**9 + nanoseconds <= sent:
+                break
+        yield
 
 
 @pytest.fixture(scope="session")

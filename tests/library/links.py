@@ -15,6 +15,7 @@ from xsgate.gateway.profile.rtp import Route
 RATE = 25
 PERIOD_NS = 10**9 // RATE
 SMALL = {"video.size": "128x64", "video.rate": RATE, "rtp.rtcp": False, "rtp.payload_size": 200}
+PORTS_ABOVE = (2, 4, 10)
 SHAPES = [(64, 128), (64, 64), (64, 64)]
 
 
@@ -80,6 +81,6 @@ def follow_on(levels, cycle):
 
 
 def free_ports():
-    """A free port, with room above it for parity."""
+    """A free port, with room above it for parity and audio."""
     with Paths() as paths:
-        return paths.listen([Route(destination="127.0.0.1:0")], (2, 4))[0].port
+        return paths.listen([Route(destination="127.0.0.1:0")], PORTS_ABOVE)[0].port

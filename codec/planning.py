@@ -115,7 +115,7 @@ def _plan(format: Format, **given: Any) -> Plan:
         )
     rate = given.get("rate", 0)
     if not 0 <= rate < math.inf:
-        raise ValueError(f"a rate of {rate} pictures a second is impossible: give a positive number")
+        raise ValueError(f"a rate of {rate} pictures per second is impossible: give a positive number")
     plev = profiles.lowest_level(width, height, rate) << 8
     if plev and size:
         plev |= profiles.lowest_sublevel(8 * size / (width * height), profile, given.get("sublevel"))

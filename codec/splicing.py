@@ -36,5 +36,5 @@ class Follower:
         self._native.missed_pictures()
 
     def whole_picture(self) -> bytes:
-        """The last picture as one that stands alone and that the next can follow. It is much larger."""
+        """The last picture as an intra picture and that the next can follow. It is much larger."""
         return self._native.whole_picture()

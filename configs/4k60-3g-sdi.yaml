@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=profile.schema.json
-# 4K at 60 frames a second fills 3G-SDI, at about 4:1. It fits the output 'sdi:-?raster=1080p60'.
+# 4K at 60 frames per second fills 3G-SDI, at about 4:1. It fits the output 'sdi:-?raster=1080p60'.
 version: 1
 video: {size: 4096x2160, rate: 60, sampling: "4:2:2", depth: 10}
 codec: {bpp: fit}

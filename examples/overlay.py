@@ -22,7 +22,7 @@ async def main(sdp: str, to: str, frames: int | None = None) -> None:
                 luma = frame.planes[0].copy()  # a received frame is read-only
                 luma[banner] = luma[banner] // 2 + white // 2
                 await sender.write([luma, *frame.planes[1:]], audio=frame.audio)
-    print(f"{sender.stats().frames.sent} frames passed on, {receiver.stats().frames.dropped} dropped")
+    print(f"{sender.stats().frames.sent} frames forwarded, {receiver.stats().frames.dropped} dropped")
 
 
 if __name__ == "__main__":

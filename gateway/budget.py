@@ -224,7 +224,7 @@ def check_passed_on(profile: Profile, size: int, allow_over: bool = False) -> li
     if link.type == "auto" or load.headroom(link) >= 0:
         return []
     advice = (
-        f"The input is JPEG XS of {load.video / 1e6:.1f} Mb/s, which is passed on as it is, and needs "
+        f"The input is JPEG XS of {load.video / 1e6:.1f} Mb/s, which is passed through, and needs "
         f"{max(0.1, -load.headroom(link) / 1e6):.1f} Mb/s more than {link.type} has: "
         "code it at a lower rate, or use a faster link."
     )

@@ -124,7 +124,7 @@ def _clock(profile: Profile) -> Finding:
     if known.locked and clock.is_disciplined():
         return Finding("Clock", "ok", f"Locked to the PTP grandmaster {known.reference}.")
     if known.locked:
-        text = "ptp4l is locked, but nothing steers the system clock."
+        text = "ptp4l is locked, but nothing disciplines the system clock."
         return Finding("Clock", "lack", text, "sudo phc2sys -a -r")
     if wanted:
         fix = f"sudo ptp4l -s -i {shlex.quote(profile.rtp.interface or 'INTERFACE')}"

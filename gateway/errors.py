@@ -20,6 +20,11 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f' Did you mean "{by_spelling[nearest[0]]}"?' if nearest else ""
 
 
+def counted(count: int, noun: str) -> str:
+    """As in "1 frame" and "2 frames"."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def printable(text: str) -> str:
     """Users' text on one line, with no secret in it and nothing that a terminal would obey."""
     return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in hide_secrets(text))

@@ -24,7 +24,7 @@ _ANCILLARY_BYTES = pacing.STANDARD_UDP_SIZE - pacing.UDP_HEADER
 
 
 class Load(NamedTuple):
-    """Bits a second of one stream on one path."""
+    """Bits per second of one stream on one path."""
 
     video: float
     audio: float

@@ -47,7 +47,7 @@ def video_of(format: _native.SdiFormat, picture: codec.Format) -> Video:
 
 
 def payload_rate(raster: Video) -> float:
-    """Bits a second of codestreams and audio."""
+    """Bits per second of codestreams and audio."""
     return float(8 * _native.sdi_line_payload(native_raster(raster)) * raster.height * raster.rate)
 
 

@@ -22,11 +22,11 @@ _NONE: Mapping[str, object] = MappingProxyType({})
 @record
 class Frames:
     sent: int | None = counter("frames", "Frames sent.")
-    received: int | None = counter("frames", "Frames received, whole or damaged.")
-    intact: int | None = counter("frames", "Frames received whole.")
+    received: int | None = counter("frames", "Frames received, intact or damaged.")
+    intact: int | None = counter("frames", "Frames received intact.")
     damaged: int | None = counter("frames", "Frames with concealed slices.", fault="damaged")
     recovering: int | None = counter(
-        "frames", "Frames that came whole, but are predicted from what was missed (TDC).", fault="recovering"
+        "frames", "Frames received intact, but predicted from lost data (TDC).", fault="recovering"
     )
     refreshes: int | None = counter(
         "frames", "Refreshes that this receiver asked for, or this sender granted (TDC)."
@@ -34,7 +34,7 @@ class Frames:
     lost: int | None = counter("frames", "Frames of which nothing usable arrived.", fault="lost")
     dropped: int | None = counter("frames", "Frames that a stage could not take.", fault="dropped")
     repeated: int | None = counter(
-        "frames", "Frames sent again because the source was late.", fault="repeated for a late source"
+        "frames", "Frames repeated because the source was late.", fault="repeated for a late source"
     )
 
 
@@ -50,13 +50,13 @@ class Packets:
         "packets", "Packets that this host's sockets or queues refused on every path.", fault="not sent"
     )
     received: int | None = counter("packets", "RTP packets received.")
-    lost: int | None = counter("packets", "Packets that no path and no parity supplied.", fault="lost")
-    reordered: int | None = counter("packets", "Packets that came out of order.")
-    duplicate: int | None = counter("packets", "Packets that came more than once.")
+    lost: int | None = counter("packets", "Packets lost after redundancy and FEC.", fault="lost")
+    reordered: int | None = counter("packets", "Packets received out of order.")
+    duplicate: int | None = counter("packets", "Duplicate packets.")
     invalid: int | None = counter("packets", "Malformed datagrams.")
     foreign: int | None = counter("packets", "Packets of another sender or stream.")
-    late: int | None = counter("packets", "Packets that came too late to be used.")
-    repaired: int | None = counter("packets", "Packets rebuilt from parity.", fault="repaired by FEC")
+    late: int | None = counter("packets", "Packets that arrived too late to be used.")
+    repaired: int | None = counter("packets", "Packets recovered by FEC.", fault="repaired by FEC")
 
 
 @record
@@ -71,14 +71,14 @@ class PathStats:
 
 @record
 class Bytes:
-    payload: int | None = counter("bytes", "Bytes of picture.", metric="payload_bytes")
-    wire: int | None = counter("bytes", "Bytes on one path's Ethernet.", metric="wire_bytes")
+    payload: int | None = counter("bytes", "Payload bytes.", metric="payload_bytes")
+    wire: int | None = counter("bytes", "Bytes on the wire, on one path.", metric="wire_bytes")
 
 
 @record
 class Bandwidth:
-    payload_mbps: float | None = gauge("Mb/s", "The stream's mean rate of picture.")
-    wire_mbps: float | None = gauge("Mb/s", "Its mean rate on one path's Ethernet.")
+    payload_mbps: float | None = gauge("Mb/s", "The stream's mean payload rate.")
+    wire_mbps: float | None = gauge("Mb/s", "Its mean rate on the wire, on one path.")
     bpp: float | None = gauge(
         "bpp", "The rate in use, which codec.min_bpp lets fall.", metric="bits_per_pixel"
     )
@@ -94,14 +94,12 @@ class Srt:
     )
     encrypted: bool = gauge("", "1 if it has a passphrase.", metric="", default=False)
     connections: int = counter("connections", "Times that the connection was made.", default=0)
-    refused: int = counter("calls", "Calls that this end or the other refused.", default=0)
-    retransmitted: int = counter(
-        "packets", "Packets sent again, or at a receiver got again in time.", default=0
-    )
+    refused: int = counter("calls", "Connection attempts refused by either end.", default=0)
+    retransmitted: int = counter("packets", "Retransmitted packets; at a receiver, those in time.", default=0)
     dropped: int = counter("packets", "Packets that SRT gave up on as too late.", default=0)
-    round_trip_ms: float | None = gauge("ms", "The route's round trip.", metric="")
+    round_trip_ms: float | None = gauge("ms", "The round-trip time.", metric="")
     latency_ms: int | None = gauge("ms", "The latency that the two ends have agreed.", metric="")
-    buffer_ms: int | None = gauge("ms", "Stream that waits for its time, or to be acknowledged.", metric="")
+    buffer_ms: int | None = gauge("ms", "Fill of the receive or send buffer.", metric="")
     mbps: float | None = gauge("Mb/s", "The last second's rate, with retransmissions.", metric="")
 
 
@@ -145,7 +143,7 @@ class Stage:
 
 @record
 class Latency:
-    design_lines: float | None = gauge("lines", "Latency with infinitely fast hosts.")
+    design_lines: float | None = gauge("lines", "Algorithmic latency, without processing time.")
     budget_lines: float | None = gauge("lines", "The most design latency that the profile allows.")
     line_us: float | None = gauge("us", "Duration of one line of the picture.", metric="line_period_seconds")
     clock: str | None = text("Why the two ends' clocks can be compared, or why latency is not measured.")
@@ -198,8 +196,8 @@ class InputStats:
     pictures: int | None = counter("pictures", "Pictures taken from the input.")
     damaged: int | None = counter("pictures", "Pictures of the input that lacked lines.", fault="damaged")
     dropped: int | None = counter("pictures", "Pictures that the encoder was too slow for.", fault="dropped")
-    damaged_lines: int | None = counter("lines", "SDI lines that failed their check.", fault="damaged")
-    repeated_lines: int | None = counter("lines", "SDI lines that came twice, and were left out.")
+    damaged_lines: int | None = counter("lines", "SDI lines with a CRC error.", fault="damaged")
+    repeated_lines: int | None = counter("lines", "Duplicate SDI lines, which were discarded.")
     lost_frames: int | None = counter("frames", "Frames missing from an SDI input.", fault="lost")
 
 
@@ -219,7 +217,7 @@ class OutputStats:
 class Display:
     renderer: str | None = text("What draws the pictures: a GPU through opengl, or software.")
     shown: int | None = counter("frames", "Frames shown on the screen.")
-    skipped: int | None = counter("frames", "Frames not shown because a newer one had come.")
+    skipped: int | None = counter("frames", "Frames skipped for a newer one.")
     delay_us: Spread = Spread()  # from a frame's last line being decoded to its being presented
     audio_delay_us: float | None = gauge("us", "How long audio waits for the audio device.")
 
@@ -281,7 +279,9 @@ class Stats:
     budget: Fit = Fit()
     latency: Latency = Latency()
     pacing: Pacing = Pacing()
-    deviations: Mapping[str, int] = counter("frames", "What was tolerated.", metric=None, default=_NONE)
+    deviations: Mapping[str, int] = counter(
+        "frames", "Departures from the standards that were tolerated.", metric=None, default=_NONE
+    )
     events: tuple[Event, ...] = each(Event, "event", ())
 
     # The sections that only some links have.

@@ -70,7 +70,7 @@ class Boxes:
 
     @property
     def rate(self) -> Fraction | None:
-        """Frames a second."""
+        """Frames per second."""
         divisor, count = _DIVISORS.get(self.frat >> 24 & 0x3F), self.frat & 0xFFFF
         return count / divisor if divisor and count else None
 

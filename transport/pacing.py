@@ -1,4 +1,4 @@
-"""How many packets a picture makes, and how evenly ST 2110-21 wants them sent."""
+"""How many packets per picture makes, and how evenly ST 2110-21 wants them sent."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -75,7 +75,7 @@ class Answers:
         return Status(grandmaster.hex("-").upper(), self.domain, locked, traceable, offset)
 
     def _follows(self, now: float) -> bool:
-        # A ptp4l that only measures, while another daemon steers, stays uncalibrated for good.
+        # A ptp4l that only measures, while another daemon disciplines it, stays uncalibrated for good.
         intervals = [
             2.0 ** int.from_bytes(data[22:23], signed=True)
             for (subject, _), (_, data) in self._data.items()

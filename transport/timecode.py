@@ -1,4 +1,4 @@
-"""SMPTE ST 12 time code."""
+"""SMPTE ST 12 timecode."""
 
 import re
 import time
@@ -44,7 +44,7 @@ def _can_drop(rate: Fraction) -> bool:
 def parse(text: str, rate: Fraction) -> Timecode:
     """Reads 10:00:00:00, or 10:00:00;00 for drop frame where the rate has it."""
     if not (found := _PATTERN.fullmatch(text)):
-        raise ValueError(f"{text} is not a time code")
+        raise ValueError(f"{text} is not a timecode")
     zero = Timecode(0, _base(rate), found[4] == ";" and _can_drop(rate))
     minutes = 60 * int(found[1]) + int(found[2])
     label = (60 * minutes + int(found[3])) * zero.base + int(found[5])
@@ -52,7 +52,7 @@ def parse(text: str, rate: Fraction) -> Timecode:
 
 
 def of_now(rate: Fraction) -> Timecode:
-    """The time code that reads as the local time of day."""
+    """The timecode that reads as the local time of day."""
     now, drop = time.time(), _can_drop(rate)
     seconds = (now + time.localtime(now).tm_gmtoff) % 86400
     return Timecode(0, _base(rate), drop).plus(int(seconds * (rate if drop else _base(rate))))

@@ -57,7 +57,7 @@ struct Decoder::State {
   size_t share_backlog(Bytes data, std::span<const size_t> starts);
 };
 
-// Where each sound and whole slice starts, from `first` on, and where the last of them ends.
+// Where each valid, complete slice starts, from `first` on, and where the last of them ends.
 std::vector<size_t> Decoder::State::whole_slices(Bytes data, int first) const {
   std::vector<size_t> starts{0};
   try {

@@ -79,7 +79,7 @@ std::optional<size_t> slice_size(const Header& header, Bytes data, int slice, si
 }
 
 std::optional<size_t> codestream_size(const Header& header, Bytes data) {
-  // Lcod is not believed: the lengths inside must be walked to know that it is true.
+  // Lcod is not trusted: the lengths inside must be walked to know that it is true.
   size_t at = header.header_size;
   if (data.size() < at) return {};
   for (int slice = 0; slice < header.slice_count(); ++slice) {

@@ -34,7 +34,7 @@ groups:
           and on (instance, link) sum by (instance, link) (rate(xsgate_path_packets_total[30s])) > 0
         labels: {severity: warning}
         annotations:
-          summary: "Path {{ $labels.path }} of {{ $labels.link }} carries nothing, so the link has no spare."
+          summary: "Path {{ $labels.path }} of {{ $labels.link }} carries no packets, so the link has no redundancy."
 
       - alert: XsgatePathLossy
         expr: rate(xsgate_path_packets_lost_total[1m]) / (rate(xsgate_path_packets_total[1m]) > 0) > 0.0001

@@ -10,7 +10,7 @@ from xsgate.gateway.analysis.jpeg_xs import JpegXsStream
 from xsgate.gateway.analysis.packets import Packet
 from xsgate.gateway.analysis.stream import Facts, Stream
 from xsgate.gateway.analysis.uncompressed import AncillaryStream, RawVideoStream
-from xsgate.gateway.errors import UserError
+from xsgate.gateway.errors import UserError, counted
 from xsgate.gateway.media.base import Notify, ignore
 from xsgate.gateway.profile.values import Address
 from xsgate.transport import capture, clock, sdp
@@ -48,7 +48,7 @@ class _Sorter:
             return
         datagrams = list(packets.unbatched(whole))
         if len(datagrams) > 1:
-            self._note("Some packets were captured in the kernel's batches, and were taken apart.")
+            self._note("Some packets were captured coalesced (GSO or GRO), and were split.")
         if tunnel := whole.vantage.tunnel:
             self._note(f"Packets were taken out of their {tunnel} tunnel.")
         for datagram in datagrams:
@@ -100,7 +100,7 @@ class _Sorter:
                 "Most packets were captured twice, as by a mirror of both directions. Each counts once."
             )
         for who, count in self.dropped.items():
-            self._note(f"The capture is incomplete: {who} dropped {count} packets.")
+            self._note(f"The capture is incomplete: {who} dropped {counted(count, 'packet')}.")
         if any(facts["packets"]["cut_short"] for facts in found):
             self._note("The capture cut packets short, so their pictures are not checked. Use tcpdump -s 0.")
         if self._session and not any(stream.told for stream in streams):

@@ -166,7 +166,7 @@ class JpegXsStream(Stream):
         try:
             videos = {kind: self.video(kind) for kind in self._kinds}
         except ValueError:
-            self.faults["the pictures make no video format"] += 1
+            self.faults["the pictures are of no supported video format"] += 1
             return facts
         for kind, count in self._kinds.items():
             self.faults.update(dict.fromkeys(self._untruths(kind, videos[kind]), count))

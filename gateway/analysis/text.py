@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from xsgate.gateway.analysis.stream import Facts
-from xsgate.gateway.errors import printable
+from xsgate.gateway.errors import counted, printable
 
 _TITLES: dict[str | None, str] = {
     "jxsv": "JPEG XS",
@@ -29,7 +29,8 @@ def as_text(facts: Facts) -> str:
             "Skipped: " + "; ".join(f"{cause} ({count})" for cause, count in facts["skipped"].items()) + "."
         )
     if extracted := facts["extracted"]:
-        lines.append("Wrote {pictures} pictures of {destination} to {to}.".format_map(extracted))
+        pictures = counted(extracted["pictures"], "picture")
+        lines.append(f"Wrote {pictures} of {extracted['destination']} to {extracted['to']}.")
     return "\n".join(map(printable, [*lines, *facts["notes"]])).rstrip()
 
 
@@ -57,7 +58,7 @@ def _rows(stream: Facts) -> Iterator[tuple[str, str]]:
         names = " ".join(filter(None, (coded["profile"], coded["level"], coded["sublevel"]))) or "no profile"
         yield (
             "Coding",
-            names + ", {bpp:.3g} bpp, {packets} packets a picture in {packet_mode} mode".format_map(coded),
+            names + ", {bpp:.3g} bpp, {packets} packets per picture in {packet_mode} mode".format_map(coded),
         )
     yield (
         "Packets",
@@ -76,7 +77,8 @@ def _rows(stream: Facts) -> Iterator[tuple[str, str]]:
     if told := stream.get("ipmx"):
         yield (
             "IPMX",
-            "{reports} sender reports; clock {reference_clock}, media clock {media_clock}".format_map(told),
+            counted(told["reports"], "sender report")
+            + "; clock {reference_clock}, media clock {media_clock}".format_map(told),
         )
         if (delay := told["first_packet_us"]) is not None:
             yield (

@@ -11,7 +11,7 @@ from xsgate.gateway.profile.values import rate_name
 from xsgate.transport import clock, sdp
 
 _ANCILLARY_NAMES = {
-    (0x60, 0x60): "time code",
+    (0x60, 0x60): "timecode",
     (0x61, 0x01): "CEA-708 captions",
     (0x61, 0x02): "CEA-608 captions",
     (0x41, 0x05): "active format description",
@@ -44,7 +44,7 @@ class RawVideoStream(Stream):
             return {}
         rate = declarations.rate_of(statistics.median(steps))
         scan = "interlaced" if self._interlaced else "progressive"
-        video = {"name": f"{rate_name(rate)} frames a second, {scan}", "rate": str(rate), "scan": scan}
+        video = {"name": f"{rate_name(rate)} frames per second, {scan}", "rate": str(rate), "scan": scan}
         packets = min(max(1, *(last - first + 1 for first, last in self._numbers.values())), 1 << 20)
         doubt = "the capture may hold no whole frame" if len(self._numbers) < 3 else None
         return {"video": video, "pacing": self.judge_pacing(packets, rate, doubt)}

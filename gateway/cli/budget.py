@@ -32,7 +32,7 @@ def command(
             "--link",
             metavar="TYPE",
             help="HD-SDI, 3G-SDI, 6G-SDI, 12G-SDI, 1GbE, 2.5GbE, 10GbE, 25GbE, 100GbE, or a rate, as in "
-            "600Mb/s.  [default: the least Ethernet that fits]",
+            "600Mb/s.  [default: the slowest Ethernet that fits]",
         ),
     ] = None,
     raster: Annotated[
@@ -49,7 +49,7 @@ def command(
         ),
     ] = None,
     loss: Annotated[
-        str | None, typer.Option("--loss", metavar="SHARE", help="Packets that this route loses, as in 1%.")
+        str | None, typer.Option("--loss", metavar="SHARE", help="Packet loss on that route, as in 1%.")
     ] = None,
     compression: options.RateFlags,
     sets: options.Set = None,
@@ -109,7 +109,7 @@ def _host(trial: "Trial") -> list[str]:
     ends = {f"Sending, {preset}": end for preset, end in trial.send.items()} | {"Receiving": trial.receive}
     verdict = "carries" if trial.carried else "does not carry"
     return [
-        f"This host {verdict} it, one end at a time, on {trial.cores:g} cores.",
+        f"This host {verdict} it, one end at a time, on {trial.cores:g} core{'s' * (trial.cores != 1)}.",
         *(
             f"{name:16}{end.cores:9.2f} cores{'' if end.carried else '  too many'}"
             for name, end in ends.items()

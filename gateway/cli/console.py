@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Sequence
 
 from xsgate.gateway.daemon.link import Link
-from xsgate.gateway.errors import printable
+from xsgate.gateway.errors import counted, printable
 from xsgate.gateway.figures import Report
 
 _WIPE = "\r\x1b[K"
@@ -14,7 +14,10 @@ _WIPE = "\r\x1b[K"
 
 def status(report: Report) -> str:
     frames, packets, lines = report["frames"], report["packets"], report["latency"]["lines"]
-    parts = [f"{report['name']} {report['state']}", f"{frames['received'] or frames['sent'] or 0} frames"]
+    parts = [
+        f"{report['name']} {report['state']}",
+        counted(frames["received"] or frames["sent"] or 0, "frame"),
+    ]
     if (rate := report["bandwidth"]["wire_mbps"]) is not None:
         parts.append(f"{rate:.1f} Mb/s")
     if lines["p50"] is not None:
@@ -22,7 +25,9 @@ def status(report: Report) -> str:
     if (display := report.get("display")) and (delay := display["delay_us"]["p50"]) is not None:
         parts.append(f"display +{delay / 1000:.1f} ms")
     if packets["lost"] is not None:
-        parts.append(f"{packets['lost']} packets lost, {frames['damaged']} frames damaged")
+        parts.append(
+            f"{counted(packets['lost'], 'packet')} lost, {counted(frames['damaged'], 'frame')} damaged"
+        )
     if frames["dropped"]:
         parts.append(f"{frames['dropped']} dropped")
     return printable(", ".join(parts))
@@ -59,17 +64,19 @@ def summary(report: Report) -> str:
     ]
     if len(report["paths"]) > 1:
         rows += [
-            ("Path", f"{path['address']}: {path['packets']} packets, {path['lost']} lost")
+            ("Path", f"{path['address']}: {counted(path['packets'], 'packet')}, {path['lost']} lost")
             for path in report["paths"]
         ]
     rows += [("SRT", _srt(each)) for each in report.get("srt", ())]
     rows += _latency(report["latency"]) + _display(report) + _bandwidth(report)
     if (pacing := report["pacing"])["violations"] is not None:
-        verdict = f"exceeded in {pacing['violations']} pictures" if pacing["violations"] else "held"
+        verdict = (
+            f"exceeded in {counted(pacing['violations'], 'picture')}" if pacing["violations"] else "held"
+        )
         rows.append(
             ("Pacing", f"ST 2110-21 wide {verdict}: peak {pacing['peak']} of {pacing['cmax']} packets")
         )
-    rows += [("Tolerated", f"{text} ({count})") for text, count in report["deviations"].items()]
+    rows += [("Deviation", f"{text} ({count})") for text, count in report["deviations"].items()]
     title = f"{report['name']}: {report['video'] or 'no stream'}, {report['seconds']:.1f} s"
     return "\n".join([printable(title), *(f"  {name:<18}{text}" for name, text in rows if text)])
 

@@ -17,7 +17,7 @@ def command(
     sets: options.Set = None,
     as_json: options.Json = False,
 ) -> int:
-    """Check this host for a link, and say how to mend what it lacks.
+    """Check this host for a link, and say how to fix each problem.
 
     It takes a few seconds and changes nothing. Exits with 1 if something that the profile needs is lacking.
 

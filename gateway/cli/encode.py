@@ -30,7 +30,7 @@ def command(
         typer.Option(
             "--lookahead",
             metavar="LINES",
-            help='How far rate control sees ahead; "frame" gives the best picture.',
+            help='Rate control lookahead; "frame" gives the best picture.',
         ),
     ] = None,
     bayer: Annotated[

@@ -9,6 +9,7 @@ import yaml
 from xsgate import codec
 from xsgate.gateway.declarations import encoding_name
 from xsgate.gateway.describe import Facts
+from xsgate.gateway.errors import counted
 from xsgate.gateway.profile import Video
 from xsgate.gateway.profile.values import Address
 from xsgate.gateway.profile.video import timing_name
@@ -29,20 +30,16 @@ def _rows(*rows: tuple[str, object]) -> Iterator[str]:
     return (f"  {label:<12}{text}" for label, text in rows if text)
 
 
-def _counted(count: int, thing: str) -> str:
-    return f"{count} {thing}{'' if count == 1 else 's'}"
-
-
 def _codestreams(facts: Facts) -> Iterator[str]:
     format = codec.Format(*(facts[key] for key in ("width", "height", "sampling", "depth", "rgb", "bayer")))
     video = facts["video"] and Video.model_validate(facts["video"])
     levels, curve = facts["wavelet_levels"], facts["nonlinearity"]
-    yield f"JPEG XS: {_counted(facts['codestreams'], 'codestream')} of {format}"
+    yield f"JPEG XS: {counted(facts['codestreams'], 'codestream')} of {format}"
     yield from _rows(
         ("Formats", facts["formats"] > 1 and f"{facts['formats']} different ones; this is the first"),
         ("Video", video and _listed(video, video.scan == "interlaced-bff" and "bottom field first")),
         ("Colour", video and f"{video.colorimetry}, {video.transfer}, {video.range} range"),
-        ("Time code", facts.get("timecode")),
+        ("Timecode", facts.get("timecode")),
         ("Size", f"{facts['total_bytes']} bytes"),
         ("Rate", _rate(facts)),
         ("Profile", f"{facts['profile'] or 'not stated or not known'} (Ppih 0x{facts['ppih']:04X})"),
@@ -51,7 +48,7 @@ def _codestreams(facts: Facts) -> Iterator[str]:
         ("Wavelet", f"{levels['horizontal']} horizontal and {levels['vertical']} vertical levels"),
         (
             "Slices",
-            f"{facts['slices']} of {facts['slice_lines']} lines, {_counted(facts['columns'], 'column')}",
+            f"{facts['slices']} of {facts['slice_lines']} lines, {counted(facts['columns'], 'column')}",
         ),
         (
             "Coding",
@@ -100,7 +97,7 @@ def _path(path: Facts) -> str:
 
 def _audio(stream: Facts) -> str:
     return _listed(
-        _counted(stream["channels"], "channel"),
+        counted(stream["channels"], "channel"),
         f"{stream['clock_rate'] / 1000:g} kHz",
         stream["packet_time"] and f"{stream['packet_time']:g} ms a packet",
     )

@@ -23,7 +23,7 @@ SenderProfile = Annotated[
     str | None,
     typer.Argument(
         metavar="PROFILE",
-        help="A link profile: a file, or a name such as 1080p50. Left out: the input's own format.",
+        help="A link profile: a file, or a name such as 1080p50. Default: the input's own format.",
     ),
 ]
 Input = Annotated[
@@ -31,13 +31,13 @@ Input = Annotated[
     typer.Option(
         "--input",
         metavar="SOURCE",
-        help="A file, URL or device. Left out: the profile's, or the test pattern.",
+        help="A file, URL or device. Default: the profile's, or the test pattern.",
     ),
 ]
 Output = Annotated[
     str | None,
     typer.Option(
-        "--output", metavar="SINK", help="A file or URL, or - for a pipe. Left out: the profile's, or none."
+        "--output", metavar="SINK", help="A file or URL, or - for a pipe. Default: the profile's, or none."
     ),
 ]
 Loop = Annotated[bool, typer.Option("--loop", help="Repeat a file input.")]

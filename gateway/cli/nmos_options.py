@@ -29,11 +29,12 @@ class NmosFlags:
         ),
     ] = None
     nmos_allow: Annotated[
-        list[str] | None, _option("--nmos-allow", "NETWORK", "Where controllers may call from. Repeatable.")
+        list[str] | None,
+        _option("--nmos-allow", "NETWORK", "Network that controllers may connect from. Repeatable."),
     ] = None
     nmos_destination: Annotated[
         list[str] | None,
-        _option("--nmos-destination", "NETWORK", "Where they may have streams sent. Repeatable."),
+        _option("--nmos-destination", "NETWORK", "Network that streams may be sent to. Repeatable."),
     ] = None
     nmos_origin: Annotated[
         list[str] | None, _option("--nmos-origin", "URL", "A controller that runs in a browser. Repeatable.")

@@ -31,9 +31,9 @@ Threads = Annotated[
 class RateFlags:
     """The three ways to say how much to compress."""
 
-    bpp: Annotated[str | None, typer.Option("--bpp", metavar="BITS", help="Bits a pixel.  [default: 3]")] = (
-        None
-    )
+    bpp: Annotated[
+        str | None, typer.Option("--bpp", metavar="BITS", help="Bits per pixel.  [default: 3]")
+    ] = None
     bitrate: Annotated[
         str | None, typer.Option("--bitrate", metavar="RATE", help="Or a bit rate, as in 400Mb/s.")
     ] = None

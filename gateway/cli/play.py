@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from xsgate.gateway.cli.options import Frames, RawFlags, Set, Threads, as_sets, note
+from xsgate.gateway.errors import counted
 
 
 def command(
@@ -46,6 +47,6 @@ def command(
     )
     delay = f"; delay {shown['delay_us']['p50'] / 1000:.1f} ms" if "delay_us" in shown else ""
     note(
-        f"{video}: {shown['shown']} frames shown, {shown['skipped'] + left_out} skipped{delay} "
+        f"{video}: {counted(shown['shown'], 'frame')} shown, {shown['skipped'] + left_out} skipped{delay} "
         f"({shown['renderer']})."
     )

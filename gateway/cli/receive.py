@@ -13,7 +13,7 @@ def command(
     profile: Annotated[
         str | None,
         typer.Argument(
-            metavar="PROFILE|SDP", help="A link profile, or the sender's SDP. Left out: whatever comes."
+            metavar="PROFILE|SDP", help="A link profile, or the sender's SDP. Default: any stream."
         ),
     ] = None,
     *,

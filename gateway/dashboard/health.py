@@ -11,11 +11,11 @@ WINDOW_SECONDS = 10
 
 _DOWN = {
     "starting": "The link is starting.",
-    "waiting": "No picture has come yet.",
+    "waiting": "No picture has arrived yet.",
     "silent": "The stream has stopped: no packets are arriving.",
-    "undecodable": "Packets arrive, but they make no picture.",
-    "stalled": "The source gives no pictures.",
-    "blocked": "No picture leaves: the network or the output takes none.",
+    "undecodable": "Packets arrive, but no picture can be decoded.",
+    "stalled": "The source has stalled.",
+    "blocked": "No picture is delivered: the network or the output is blocked.",
     "slate": "The source is lost; a slate is being sent.",
     "stopped": "The link has stopped.",
     "failed": "The link has failed.",
@@ -53,7 +53,7 @@ def _faults(before: Report, now: Report, recent: dict[str, Any]) -> Iterator[str
     arrivals = [growth(before, now, "paths", index, "packets") for index in range(len(now["paths"]))]
     for index, path in enumerate(now["paths"]):
         if len(arrivals) > 1 and any(arrivals) and arrivals[index] == 0:
-            yield f"Path {index + 1} ({path['address']}) carries nothing."
+            yield f"Path {index + 1} ({path['address']}) carries no packets."
         elif len(arrivals) > 1 and (count := recent["path_lost"][index]):
             yield counted(count, "packets", f"missing on path {index + 1}")
 

@@ -1,4 +1,4 @@
-"""An HTTP port that strangers cannot exhaust."""
+"""An HTTP port that untrusted clients cannot exhaust."""
 
 import asyncio
 import errno
@@ -16,7 +16,7 @@ MAX_CONNECTIONS = 128
 _IDLE_SECONDS = 30
 _HANDSHAKE_SECONDS = 5
 
-# A stranger's malformed request is answered with 400; it does not belong in the link's log.
+# A client's malformed request is answered with 400; it does not belong in the link's log.
 _log = logging.getLogger(__name__)
 _log.addFilter(lambda record: not (record.exc_info and hasattr(record.exc_info[1], "code")))
 

@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 from xsgate.gateway.figures import Report, readings
 from xsgate.gateway.stats import Stats
 
-_TO_BASE_UNIT = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "Mb/s": 1e6 / 8}  # seconds, and bytes a second
+_TO_BASE_UNIT = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "Mb/s": 1e6 / 8}  # seconds, and bytes per second
 
 
 class _Links(Collector):
@@ -57,7 +57,9 @@ def _families(report: Report) -> Iterator[Metric]:
         yield from one("ptp_info", "The PTP grandmaster.", 1, grandmaster=grandmaster)
     if latency["line_us"]:
         design, line = latency["design_lines"], latency["line_us"] / 1e6
-        yield from one("design_latency_seconds", "Latency with infinitely fast hosts.", design, line)
+        yield from one(
+            "design_latency_seconds", "Algorithmic latency, without processing time.", design, line
+        )
     if histogram := latency["histogram"]:
         bounds = [*(str(bound / 1e6) for bound in histogram["bounds_us"]), "+Inf"]
         family = HistogramMetricFamily(

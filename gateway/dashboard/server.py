@@ -115,7 +115,7 @@ class _Routes:
             gc.freeze()  # or each full collection walks these modules, and holds up the links' sources
             self._viewers = self._viewers or webrtc.Viewers(self._previews)
         if self._viewers.full:
-            raise web.HTTPServiceUnavailable(text="Too many are watching.\n")
+            raise web.HTTPServiceUnavailable(text="Too many viewers.\n")
         try:
             answer = await self._viewers.answer(offer, link.name, address)
         except ValueError as error:

@@ -31,7 +31,7 @@ _WHITE = BT709_TO_XYZ.sum(axis=1)
 @dataclass(frozen=True)
 class Display:
     ppi: float = 140
-    distance: float = 62  # cm; with the default ppi, the 60 pixels a degree of ISO/IEC 29170-2
+    distance: float = 62  # cm; with the default ppi, the 60 pixels per degree of ISO/IEC 29170-2
     peak: float = 1000  # cd/m2, for HDR pictures
 
     @property

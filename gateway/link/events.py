@@ -55,7 +55,7 @@ class Events:
                 del self._kinds[next(iter(self._kinds))]
             if quiet:
                 return
-            text = printable(text) + (f" ({held_back} more like this were not shown.)" if held_back else "")
+            text = printable(text) + (f" ({held_back} more like this not shown.)" if held_back else "")
             self._recent.append(
                 {"time": time.time(), "level": logging.getLevelName(level).lower(), "text": text}
             )
@@ -77,7 +77,7 @@ class Rises:
     def warn(self, count: int, text: str) -> None:
         """Warns if a count of faults has risen. The rise takes the place of {}, before a plural noun."""
         if rise := self(text, count):
-            total = f" That makes {count}." if count > rise else ""
+            total = f" That is {count} in total." if count > rise else ""
             counted = re.sub(r"({} \w+)s\b", r"\1", text) if rise == 1 else text
             self._events.warning(counted.format(rise) + total, text)
 

@@ -26,7 +26,7 @@ class PtpWatch:
         elif now.locked:
             events.info(f"Locked to the PTP grandmaster {now.reference}.")
             if not clock.is_disciplined():
-                events.warning("ptp4l is locked, but nothing steers the system clock. Run phc2sys.")
+                events.warning("ptp4l is locked, but nothing disciplines the system clock. Run phc2sys.")
         elif told and told.locked:
             events.error(f"The PTP lock is lost: {_cause(now)}.")
         elif now.measured:
@@ -35,7 +35,7 @@ class PtpWatch:
             events.warning(f"No PTP: {now.problem}. Check rtp.ptp4l.")
         elif rtp.ptp:
             events.warning(
-                "rtp.ptp is set, but no time daemon steers this host's clock. Run ptp4l and phc2sys."
+                "rtp.ptp is set, but no time daemon disciplines this host's clock. Run ptp4l and phc2sys."
             )
         elif "denied" in now.problem:
             events.warning(f"No PTP: {now.problem}. linuxptp 4 has a socket that anyone may read.")
@@ -53,5 +53,5 @@ def _cause(unlocked: HostClock) -> str:
     if unlocked.offset_ns is not None:
         return f"the clock is {unlocked.offset_ns / 1e6:.1f} ms off the grandmaster's"
     if unlocked.measured:
-        return unlocked.problem or "ptp4l hears no grandmaster"
-    return "no time daemon steers this host's clock"
+        return unlocked.problem or "ptp4l sees no grandmaster"
+    return "no time daemon disciplines this host's clock"

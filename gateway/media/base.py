@@ -127,7 +127,7 @@ class FrameSource(Reader):
 
 
 class CodestreamSource(Reader):
-    """Its frames have codestreams, which are passed on without coding them again."""
+    """Its frames have codestreams, which are passed through without re-encoding."""
 
 
 class LineSource(Source):

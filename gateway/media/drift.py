@@ -1,4 +1,4 @@
-"""Keeps audio on another clock's time line by resampling it slightly, so that it is never cut."""
+"""Keeps audio on another clock's timeline by resampling it slightly, so that it is never cut."""
 
 import functools
 import math

@@ -61,7 +61,7 @@ class Recorder(Writer):
         self.path: Path | None = None  # of the latest file
         self.files = 0
         self._segments, self._overwrite, self._notify = segments, overwrite, notify
-        self._profile = profile.replace(recording=Recording())  # each file's time code comes with its frames
+        self._profile = profile.replace(recording=Recording())  # each file's timecode comes with its frames
         self._name = profile.output or ""
         self._sink: Writer | None = None
         self._first: Frame | None = None  # of the open file, without its pictures

@@ -20,7 +20,7 @@ struct DecodeCounters {
 
 class PictureDecoder final : public transport::SegmentListener {
  public:
-  // Enough for 8K, which bounds what a stranger's header can make the receiver allocate.
+  // Enough for 8K, which bounds what a hostile header can make the receiver allocate.
   static constexpr xs::Limits kLimits{16384, int64_t{8192} * 4352};
 
   PictureDecoder(FrameAssembler& frames, LineSink* sink, const xs::DecoderOptions& options,

@@ -46,7 +46,7 @@ def _admit(request: web.Request, settings: Settings) -> None:
     # A page that has pointed its own name at this host still sends that name. It has no token or certificate.
     if not (settings.token or settings.tls or _is_ours(request.headers.get("Host", ""), settings)):
         raise Refusal(403, "Use the node's IP address, or the name that was given to --nmos.")
-    if request.method not in _READING and _is_strangers_page(request, settings):
+    if request.method not in _READING and _is_cross_site(request, settings):
         raise Refusal(403, "A web page may not change a link. Allow a controller's page with --nmos-origin.")
 
 
@@ -60,7 +60,7 @@ def _is_ours(host: str, settings: Settings) -> bool:
     return True
 
 
-def _is_strangers_page(request: web.Request, settings: Settings) -> bool:
+def _is_cross_site(request: web.Request, settings: Settings) -> bool:
     """Programs such as AMWA's test tool send the origin "null", and so does a page in a sandbox.
 
     Such a page is stopped by its browser, whose preflight fails. This is the second line of defence.

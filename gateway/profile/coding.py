@@ -28,13 +28,13 @@ def _parse_bpp(text: str) -> Fraction | str:
     numerator, _, denominator = text.lower().removesuffix("bpp").strip().partition("/")
     bpp = parse_positive(numerator) / parse_positive(denominator or "1")
     if bpp > 64:
-        raise ValueError(f"{shown(text)} is above 64 bits a pixel. For a bit rate, use codec.bitrate.")
+        raise ValueError(f"{shown(text)} is above 64 bits per pixel. For a bit rate, use codec.bitrate.")
     return bpp
 
 
 def _parse_floor(text: str) -> Fraction:
     if isinstance(bpp := _parse_bpp(text), str):
-        raise ValueError("must be a number of bits a pixel, as in 1.")
+        raise ValueError("must be a number of bits per pixel, as in 1.")
     return bpp
 
 
@@ -60,42 +60,40 @@ class Coding(Section):
     bpp: (
         Annotated[Fraction | Literal["fit"], parsed(_parse_bpp, lambda v: v if v == "fit" else plain(v))]
         | None
-    ) = Field(
-        default=None, description='Bits a pixel, or "fit" for the most that the link takes. Left out: 3.'
-    )
-    bitrate: BitRate | None = Field(default=None, description="Rate of the codestreams, as in 400 Mb/s.")
+    ) = Field(default=None, description='Bits per pixel, or "fit" to fill the link. Default: 3.')
+    bitrate: BitRate | None = Field(default=None, description="Codestream bit rate, as in 400 Mb/s.")
     ratio: Annotated[float, parsed(_parse_ratio, plain)] | None = Field(
         default=None, description="Compression ratio, as in 6."
     )
     min_bpp: Annotated[Fraction, parsed(_parse_floor, plain)] | None = Field(
         default=None,
-        description="Over SRT, the rate may fall this far while the route is full. Left out: it stays.",
+        description="Lowest rate on a congested SRT route.",
     )
     profile: Annotated[str, parsed(lambda text: pick(text, tuple(codec.PROFILES)))] | None = Field(
         default=None,
-        description="JPEG XS profile; MLS.12 is lossless, TDC444.12 suits still content. Left out: High.",
+        description="JPEG XS profile; MLS.12 is lossless, TDC444.12 temporal. Default: High.",
     )
     preset: Annotated[str, choice("quality", "fast")] = Field(
         default="quality",
-        description="Time spent on the picture, or saved. Left out, a sender that cannot keep up takes fast.",
+        description="Unless set, an overloaded sender changes to fast.",
     )
     lookahead: Annotated[int | Literal["frame"], parsed(_parse_lookahead, lambda v: v)] | None = Field(
         default=None,
-        description='Lines that rate control sees ahead, or "frame". Left out: within the latency budget.',
+        description='Rate control lookahead in lines, or "frame".',
     )
     weights: Annotated[str, choice("psnr", "visual")] = Field(
-        default="psnr", description="Whether bits are shared out for the least error or for the eye."
+        default="psnr", description="What bit allocation optimises."
     )
     sublevel: Annotated[str, choice(*(f"Sublev{bits}bpp" for bits in (2, 3, 4, 6, 9, 12)), "Full")] | None = (
-        Field(default=None, description="Left out: the lowest that fits, but never Sublev4bpp (for TR-08).")
+        Field(default=None, description="Default: the lowest that fits, but never Sublev4bpp (TR-08).")
     )
     refresh: Duration = Field(
         default=1.0,
-        description="With a TDC profile, the time after which a receiver has recovered from any loss.",
+        description="TDC intra refresh period.",
     )
     threads: Annotated[int | Literal["auto"], count_or(64, "auto")] = Field(
         default="auto",
-        description="Threads that encode or decode, or auto: what the format needs on this host.",
+        description="Encoder or decoder threads.",
     )
 
     @model_validator(mode="after")

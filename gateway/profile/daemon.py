@@ -23,21 +23,21 @@ def _parse_cpus(text: str) -> str:
 
 
 class Daemon(Section):
-    """What a running link does, and what it gets of the host."""
+    """How the link runs."""
 
     role: Annotated[str, choice("send", "receive")] | None = Field(
         default=None,
-        description="For 'xsgate run'. Left out: send if there is an input, receive if there is an output.",
+        description="For 'xsgate run'. Default: by input or output.",
     )
-    loop: bool = Field(default=False, description="Repeat a file input, as --loop.")
-    sdp: Line | None = Field(default=None, description="Where a sender writes its SDP, as --sdp.")
+    loop: bool = Field(default=False, description="As --loop.")
+    sdp: Line | None = Field(default=None, description="As --sdp.")
     cpus: Annotated[str, parsed(_parse_cpus)] | None = Field(
-        default=None, description="CPUs for the link's time-critical threads, as in 2 or 2,4-7."
+        default=None, description="CPU affinity of the real-time threads, as in 2,4-7."
     )
     priority: Annotated[int | Literal["auto", "off"], count_or(99, "auto", "off", aliases=_NO_PRIORITY)] = (
         Field(
             default="auto",
-            description="Their real-time (SCHED_FIFO) priority, auto: 10 or the best allowed, or off.",
+            description="Their SCHED_FIFO priority, auto or off.",
         )
     )
 

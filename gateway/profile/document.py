@@ -49,7 +49,7 @@ def parse_yaml(text: str, name: str) -> Document:
         number = min(mark.line + 1, len(lines)) if mark else 1
         fix = 'Write "key: value", and indent the keys of a section alike.'
         if ";" in lines[number - 1].partition(" #")[0]:
-            fix = "Semicolons part nothing: give each key a line, or use commas within {braces}."
+            fix = "Semicolons are no separators: give each key a line, or use commas within {braces}."
         raise UserError(f"{name}, line {number}: this is not valid YAML ({error.problem}). {fix}") from None
     except yaml.reader.ReaderError as error:
         number = text.count("\n", 0, error.position) + 1

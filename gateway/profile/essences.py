@@ -26,21 +26,18 @@ class EssenceKeys(Section):
 
     destination: Endpoint | None = Field(
         default=None,
-        description="Left out: the video's, ten ports up for audio and twenty for ancillary data.",
+        description="Default: the video's port plus 10 (audio) or 20 (ancillary).",
     )
-    secondary: Endpoint | None = Field(
-        default=None, description="The same on the second path, where the video has one."
-    )
+    secondary: Endpoint | None = Field(default=None, description="The same for the redundant path.")
     paths: Annotated[str, parsed(_parse_paths)] | None = Field(
         default=None,
-        description="In place of those two, one or two paths that owe nothing to the video's: "
-        "HOST:PORT?source=ADDRESS&interface=NAME, with a space between.",
+        description="Instead, one or two independent paths: HOST:PORT?source=ADDRESS&interface=NAME.",
     )
     input: Line | None = Field(
         default=None,
-        description="A stream for the sender to pass on: its SDP file, or HOST:PORT to listen on.",
+        description="Stream to pass through: an SDP file or HOST:PORT.",
     )
-    output: Line | None = Field(default=None, description="HOST:PORT to which the receiver passes it on.")
+    output: Line | None = Field(default=None, description="HOST:PORT to which the receiver forwards it.")
 
     def routes(self, rtp: Rtp) -> list[Route]:
         """The video's paths, with this stream's addresses."""
@@ -62,12 +59,10 @@ class Audio(EssenceKeys):
         default=2,
         ge=1,
         le=MAX_RELAYED_CHANNELS,
-        description="Up to 16 channels, or 64 that are only passed on.",
+        description="Up to 16, or 64 in pass-through.",
     )
-    encoding: Annotated[str, choice("L24", "L16")] = Field(default="L24", description="24 or 16-bit samples.")
-    packet_time: Duration = Field(
-        default=0.001, description="Audio in each packet: 1 ms or 125 us. Above 8 channels, 125 us."
-    )
+    encoding: Annotated[str, choice("L24", "L16")] = Field(default="L24", description="Sample format.")
+    packet_time: Duration = Field(default=0.001, description="1 ms, or 125 us (required above 8 channels).")
 
     @field_validator("packet_time")
     @classmethod
@@ -99,6 +94,6 @@ class Audio(EssenceKeys):
 
 
 class Ancillary(EssenceKeys):
-    """Ancillary data (ST 2110-40), passed on as it is."""
+    """Ancillary data (ST 2110-40), passed through unchanged."""
 
     PORT_STEP = 20

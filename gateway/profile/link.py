@@ -21,7 +21,7 @@ from xsgate.gateway.profile.values import (
 )
 from xsgate.gateway.profile.video import Video
 
-# Bits a second. For SDI that is the nominal active picture area, of 2048 pixels a line.
+# Bits per second. For SDI that is the nominal active picture area, of 2048 pixels per line.
 SDI = {"HD-SDI": 1.33e9, "3G-SDI": 2.65e9, "6G-SDI": 5.3e9, "12G-SDI": 10.6e9}
 ETHERNET = {"1GbE": 1e9, "2.5GbE": 2.5e9, "10GbE": 10e9, "25GbE": 25e9, "100GbE": 100e9}
 _ALIASES = {"1.5G-SDI": "HD-SDI", "GbE": "1GbE", "GigE": "1GbE"}
@@ -39,14 +39,14 @@ def _parse_type(text: str) -> str:
 def _parse_share(text: str) -> str:
     percent, _ = parse_quantity(text, {"%": 1}, "15%")
     if percent > 90:
-        raise ValueError(f"{shown(text)} leaves nothing for the pictures. The most is 90%.")
+        raise ValueError(f"{shown(text)} leaves nothing for the pictures. The maximum is 90%.")
     return f"{plain(percent)}%"
 
 
 def _parse_loss(text: str) -> str:
     percent, _ = parse_quantity(text, {"%": 1}, "1%")
     if percent > 25:
-        raise ValueError(f"{shown(text)} is more than SRT can make up for. The most is 25%.")
+        raise ValueError(f"{shown(text)} is more than SRT can make up for. The maximum is 25%.")
     return f"{plain(percent)}%"
 
 
@@ -67,30 +67,29 @@ def _parse_delay(text: str) -> Delay:
 
 
 class Carrier(Section):
-    """What carries the stream, and what it may cost."""
+    """The link budget."""
 
     type: Annotated[str, parsed(_parse_type)] = Field(
         default="auto",
         description=f"{', '.join([*SDI, *ETHERNET])}, a rate such as 600 Mb/s, "
-        "or auto: the least Ethernet that fits.",
+        "or auto: the slowest Ethernet that fits.",
     )
     raster: Annotated[Video, parsed(parse_raster, raster_name)] | None = Field(
         default=None,
-        description="The SDI raster that carries the stream, as in 1080p60. "
-        "Left out: an sdi: output's, or the SDI link's usual one.",
+        description="SDI raster, as in 1080p60.",
     )
-    streams: int = Field(default=1, ge=1, le=10000, description="Streams like this one that share the link.")
+    streams: int = Field(default=1, ge=1, le=10000, description="Identical streams that share the link.")
     overhead: Annotated[str, parsed(_parse_share)] | None = Field(
         default=None,
-        description="Share set aside for headers and parity. Left out: 15% of Ethernet, else none.",
+        description="Share reserved for headers and FEC. Default: 15% on Ethernet.",
     )
     latency_budget: Annotated[Delay, parsed(_parse_delay)] | None = Field(
         default=None,
-        description="Most design latency allowed, in lines, frames, ms or us. Left out: no limit.",
+        description="Maximum design latency, in lines, frames, ms or us.",
     )
-    round_trip: Duration | None = Field(default=None, description="Of an SRT route, as ping shows it: 40 ms.")
+    round_trip: Duration | None = Field(default=None, description="Round-trip time of an SRT route.")
     loss: Annotated[str, parsed(_parse_loss)] | None = Field(
-        default=None, description="Share of packets that an SRT route loses, each way: 1%."
+        default=None, description="Its packet loss each way, as in 1%."
     )
 
     @property
@@ -99,7 +98,7 @@ class Carrier(Section):
 
     @property
     def line_rate(self) -> float:
-        """Bits a second of a link whose type is not auto."""
+        """Bits per second of a link whose type is not auto."""
         return (SDI | ETHERNET).get(self.type) or parse_bit_rate(self.type)
 
     @property

@@ -54,7 +54,7 @@ def load_profile(
 def parse_profile(text: str, file: str, default_name: str | None, sets: Sequence[str] = ()) -> Profile:
     document = parse_yaml(text, file)
     if not isinstance(document.content, dict):
-        raise UserError(f"{file} is not a link profile. The least one is {mistakes.LEAST_PROFILE}.")
+        raise UserError(f"{file} is not a link profile. A minimal one is {mistakes.LEAST_PROFILE}.")
     if default_name and document.content.get("name") is None:
         document.content["name"] = printable(default_name)[:100]
     return _validate(document, sets)

@@ -70,9 +70,9 @@ def _cause(error: ErrorDetails, place: Place) -> str:
         case "int_parsing":
             return f"{key}: {value} is not a whole number."
         case "greater_than_equal":
-            return f"{key}: {value} is too low. The least is {error['ctx']['ge']}."
+            return f"{key}: {value} is too low. The minimum is {error['ctx']['ge']}."
         case "less_than_equal":
-            return f"{key}: {value} is too high. The most is {error['ctx']['le']}."
+            return f"{key}: {value} is too high. The maximum is {error['ctx']['le']}."
         case _:
             return f"{key}: {value} {error['msg'].removeprefix('Input ').removeprefix('String ')}."
 

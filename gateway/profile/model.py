@@ -18,24 +18,24 @@ VERSION = 1
 class Profile(Section):
     """An xsgate link profile."""
 
-    version: int = Field(default=VERSION, description="Version of the profile format.")
+    version: int = Field(default=VERSION, description="Profile format version.")
     name: Line = Field(
         default="link",
         min_length=1,
         max_length=100,
-        description="Shown in reports. Left out: the file's name.",
+        description="Shown in reports. Default: the file's name.",
     )
-    input: Line | None = Field(default=None, description="The sender's source, as --input.")
-    output: Line | None = Field(default=None, description="The receiver's sink, as --output.")
+    input: Line | None = Field(default=None, description="As --input.")
+    output: Line | None = Field(default=None, description="As --output.")
     tracks: Tracks = Tracks()
     video: Video
     codec: Coding = Coding()
     link: Carrier = Carrier()
     rtp: Rtp = Rtp()
     audio: Audio | None = Field(
-        default=None, description="Audio beside the video; {} takes the defaults. Left out: none."
+        default=None, description="ST 2110-30 audio; {} enables it with the defaults."
     )
-    ancillary: Ancillary | None = Field(default=None, description="Captions and time code. Left out: none.")
+    ancillary: Ancillary | None = Field(default=None, description="ST 2110-40 ancillary data, if present.")
     recording: Recording = Recording()
     daemon: Daemon = Daemon()
 

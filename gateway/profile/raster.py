@@ -13,7 +13,7 @@ def _rates(*whole: int) -> list[Fraction]:
 
 _RATES = _rates(24, 25, 30, 48, 50, 60)
 _SIZES = ("1280x720", "1920x1080", "2048x1080", "3840x2160", "4096x2160")
-# The usual raster of each link, and its most frames a second.
+# The usual raster of each link, and its most frames per second.
 _FULLEST = {
     "HD-SDI": ("1920x1080", 30),
     "3G-SDI": ("1920x1080", 60),

@@ -41,7 +41,7 @@ def _parse_bytes(text: str) -> str:
 def _parse_timecode(text: str) -> str:
     if not timecode.is_label(text):
         raise ValueError(
-            f'{shown(text)} is not a time code. Write "10:00:00:00", or "10:00:00;00" for drop frame.'
+            f'{shown(text)} is not a timecode. Write "10:00:00:00", or "10:00:00;00" for drop frame.'
         )
     return text
 
@@ -52,19 +52,19 @@ def _amount(text: str, units: dict[str, int], example: str = "") -> float:
 
 
 class Recording(Section):
-    """For an output that is a file."""
+    """For file outputs."""
 
     segment_time: Annotated[str, parsed(_parse_time)] | None = Field(
-        default=None, description="Start a new file after this long, as in 10 min."
+        default=None, description="Longest file, as in 10 min."
     )
     segment_size: Annotated[str, parsed(_parse_bytes)] | None = Field(
-        default=None, description="Start a new file rather than pass this size, as in 4 GB."
+        default=None, description="Largest file, as in 4 GB."
     )
     keep: Annotated[str, parsed(_parse_time)] | None = Field(
-        default=None, description="Delete this recorder's own files at this age, as in 30 d. Left out: never."
+        default=None, description="Age at which files are deleted, as in 30 d."
     )
     timecode: Annotated[str, parsed(_parse_timecode)] | None = Field(
-        default=None, description="Of the first frame, in MXF. Left out: the input's, or the time of day."
+        default=None, description="Start timecode of an MXF file."
     )
 
     @property

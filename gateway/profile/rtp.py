@@ -36,16 +36,12 @@ def _parse_grandmaster(text: str) -> str:
 class Route(Section):
     """One path of a stream."""
 
-    destination: Destination = Field(
-        description="Where the stream goes: a host or a multicast group and a port, or srt://."
-    )
+    destination: Destination = Field(description="Unicast or multicast address and port, or srt://.")
     source: Line | None = Field(
         default=None,
-        description="The only senders that a receiver takes the stream from, with commas between.",
+        description="Source filter: addresses, with commas between.",
     )
-    interface: Line | None = Field(
-        default=None, description="Network interface, as in eth1. Left out: as the routes say."
-    )
+    interface: Line | None = Field(default=None, description="Network interface. Default: by route.")
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -82,12 +78,10 @@ class Fec(Section):
     """Row and column parity (ST 2022-5), sent two and four ports above the stream."""
 
     columns: int = Field(
-        default=10, ge=1, le=255, description="Also the longest burst of loss that is repaired."
+        default=10, ge=1, le=255, description="Columns, and the longest burst that is repaired."
     )
-    rows: int = Field(default=10, ge=2, le=255, description="Packets that each column's parity covers.")
-    row_parity: bool = Field(
-        default=True, description="Repairs single losses sooner, and more patterns of loss."
-    )
+    rows: int = Field(default=10, ge=2, le=255, description="Rows.")
+    row_parity: bool = Field(default=True, description="Row FEC as well as column FEC.")
 
     @model_validator(mode="after")
     def _small_enough(self) -> Self:
@@ -103,59 +97,47 @@ class Rtp(Route):
 
     destination: Destination = Field(
         default=Address("127.0.0.1", 5004),
-        description="Where the stream goes: a host or a multicast group and a port, or srt://.",
+        description="Unicast or multicast address and port, or srt://.",
     )
-    secondary: Route | None = Field(
-        default=None, description="A second path, with the same packets (ST 2022-7)."
-    )
+    secondary: Route | None = Field(default=None, description="The redundant path (ST 2022-7).")
     packet_mode: Annotated[str, choice("codestream", "slice")] = Field(
-        default="codestream", description="Most equipment accepts only codestream mode."
+        default="codestream", description="Most equipment needs codestream."
     )
     payload_type: int | None = Field(
-        default=None, ge=96, le=127, description="Left out: 112 is sent, and any is received."
+        default=None, ge=96, le=127, description="Default: 112 is sent, and any is received."
     )
     payload_size: int = Field(
         default=1400,
         ge=64,
         le=8936,
-        description="Bytes of picture in a packet. More than 1436 needs jumbo frames.",
+        description="Bytes. Above 1436 needs jumbo frames.",
     )
-    ttl: int = Field(default=64, ge=1, le=255, description="Routers that a packet may cross, plus one.")
-    dscp: int = Field(
-        default=34, ge=0, le=63, description="Traffic class: 34 is AF41. Left out, IPMX video has 36."
-    )
+    ttl: int = Field(default=64, ge=1, le=255, description="IP time to live.")
+    dscp: int = Field(default=34, ge=0, le=63, description="DSCP; 34 is AF41. Default with IPMX: 36.")
     pacing: Annotated[str, choice("wide", "link")] = Field(
         default="wide",
-        description="As an ST 2110-21 wide sender, or catching up at link.type's rate with no sender type.",
+        description="ST 2110-21 wide sender, or catching up at link rate.",
     )
-    strict_pacing: bool = Field(
-        default=False, description="A wide sender that is a picture behind drops frames, instead of hurrying."
-    )
-    fec: Fec | None = Field(default=None, description="Parity packets that repair loss. Set it at both ends.")
-    reorder_wait: Duration = Field(
-        default=0.002, description="How long a receiver waits for a missing packet."
-    )
-    path_skew: Duration = Field(default=0.010, description="How much longer it waits with two paths.")
+    strict_pacing: bool = Field(default=False, description="Drop frames rather than break the pacing.")
+    fec: Fec | None = Field(default=None, description="ST 2022-5 FEC. Set it at both ends.")
+    reorder_wait: Duration = Field(default=0.002, description="Jitter buffer: the wait for a missing packet.")
+    path_skew: Duration = Field(default=0.010, description="Added to it with two paths.")
     colour_from: Annotated[str, choice("stream", "profile")] = Field(
         default="stream",
-        description="Which a receiver believes if the stream's boxes and its profile or SDP differ.",
+        description="Whose colorimetry wins in a conflict.",
     )
     rtcp: bool = Field(
         default=True,
-        description="Sender reports, one port up, for measuring latency; and TDC refresh requests.",
+        description="Sender reports and TDC refresh requests.",
     )
-    ipmx: bool = Field(
-        default=False, description="Send IPMX's SDP parameters, sender reports and traffic class."
-    )
+    ipmx: bool = Field(default=False, description="Send as an IPMX device.")
     ptp: Annotated[str, parsed(_parse_grandmaster)] | None = Field(
         default=None,
-        description='Without ptp4l: the grandmaster and domain that this host follows, or "traceable".',
+        description='Without ptp4l: GRANDMASTER:DOMAIN, or "traceable".',
     )
-    ptp4l: Line | None = Field(
-        default=None, description="The socket of ptp4l. Left out: /var/run/ptp4lro and its like."
-    )
+    ptp4l: Line | None = Field(default=None, description="ptp4l's socket. Default: searched in /var/run.")
     system_clock: Annotated[str, choice("utc", "tai")] = Field(
-        default="utc", description="tai where the system clock is 37 s ahead, as with phc2sys -O 0."
+        default="utc", description="The system clock's timescale."
     )
 
     @field_validator("reorder_wait", "path_skew")

@@ -67,7 +67,7 @@ class SrtAddress(Address):
                 )
         elif key == "maxbw" and not re.fullmatch(r"[1-9][0-9]{4,10}", value):
             raise ValueError(
-                "maxbw must be a number of bytes a second, from 10000. Leave it out for no limit."
+                "maxbw must be a number of bytes per second, from 10000. Leave it out for no limit."
             )
         elif key == "streamid" and len(value.encode(errors="replace")) > 512:
             raise ValueError("streamid must be at most 512 bytes.")

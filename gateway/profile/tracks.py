@@ -27,19 +27,17 @@ def _numbers(value: Any) -> Any:
 
 
 class Tracks(Section):
-    """What is played of an input that holds several programmes or tracks."""
+    """Selection from an input with several programmes or tracks."""
 
     programme: int | None = Field(
         default=None,
         ge=1,
         le=65535,
-        description="Its number in a transport stream. Left out: that of the largest video.",
+        description="Programme number. Default: the largest video's.",
     )
-    video: int | None = Field(
-        default=None, ge=1, description="Which of the programme's video tracks. Left out: the largest."
-    )
+    video: int | None = Field(default=None, ge=1, description="Video track. Default: the largest.")
     audio: Annotated[str, BeforeValidator(_numbers)] | None = Field(
-        default=None, description="The audio tracks that make up the channels, in order: 2, 3,4 or 1-8."
+        default=None, description="Audio tracks in channel order: 2, 3,4 or 1-8."
     )
 
     @property

@@ -189,7 +189,7 @@ def parse_frame_rate(text: str) -> Fraction:
         exact = Fraction(whole * 1000, 1001)
         rate = exact if abs(rate - exact) < Fraction(6, 1000) else rate
     if not Fraction(1, 10) <= rate <= 1000:
-        raise ValueError(f"{shown(text)} is outside 0.1 to 1000 frames a second.")
+        raise ValueError(f"{shown(text)} is outside 0.1 to 1000 frames per second.")
     return rate
 
 
@@ -207,7 +207,7 @@ _BIT_RATE_UNITS = {
 
 
 def parse_bit_rate(text: str) -> float:
-    """Bits a second."""
+    """Bits per second."""
     if re.search(r"[kKMG]B(/s|ps)?$", text):
         raise ValueError(f"{shown(text)} would be bytes. Write bits, as in 400 Mb/s.")
     number, factor = parse_quantity(text, _BIT_RATE_UNITS, "400 Mb/s")
@@ -276,7 +276,7 @@ def _measure(parse: Callable[[str], float], write: Callable[[float], str]) -> Ge
     )
 
 
-# Keys take these types. Inside a profile a BitRate is in bits a second, and a Duration in seconds.
+# Keys take these types. Inside a profile a BitRate is in bits per second, and a Duration in seconds.
 Line = Annotated[str, BeforeValidator(_one_line)]
 Endpoint = Annotated[Address, parsed(parse_address)]
 BitRate = Annotated[float, _measure(parse_bit_rate, write_bit_rate)]

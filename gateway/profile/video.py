@@ -39,30 +39,30 @@ def _without_bits(value: Any) -> Any:
 
 
 class Video(Section):
-    """The pictures. A name such as 1080p59.94 may stand for the whole section."""
+    """The video format."""
 
-    size: Annotated[Size, parsed(parse_size)] = Field(
-        description="Width and height of a frame, as in 1920x1080."
-    )
+    size: Annotated[Size, parsed(parse_size)] = Field(description="Frame size, as in 1920x1080.")
     rate: Annotated[Fraction, parsed(parse_frame_rate, lambda r: int(r) if r == int(r) else str(r))] = Field(
-        description="Frames (not fields) a second: 50, 60000/1001 or 59.94."
+        description="Frames (not fields) per second."
     )
     scan: Annotated[
         str, choice("progressive", "interlaced", "interlaced-bff", "psf", aliases=_SCAN_ALIASES)
-    ] = Field(default="progressive", description="Interlaced has the top field first; -bff the bottom one.")
+    ] = Field(default="progressive", description="Top field first, unless -bff.")
     sampling: Annotated[str, choice(*SAMPLINGS, aliases=_SAMPLING_ALIASES)] = Field(
-        default="4:2:2", description="YCbCr with its chroma sampling and any alpha, or RGB."
+        default="4:2:2", description="Sampling."
     )
     depth: Annotated[int, Field(ge=8, le=16), BeforeValidator(_without_bits)] = Field(
-        default=10, description="Bits a sample."
+        default=10, description="Bits per sample."
     )
     range: Annotated[
         str, choice("narrow", "full", aliases={"limited": "narrow", "tv": "narrow", "pc": "full"})
-    ] = Field(default="narrow", description="Range of the samples. Left out: narrow for YCbCr, full for RGB.")
+    ] = Field(default="narrow", description="Default for RGB: full.")
     colorimetry: Annotated[str, choice("BT601", "BT709", "BT2020", "BT2100")] = Field(
-        default="BT709", description="Primaries and matrix. Left out: BT709, or BT2100 with PQ and HLG."
+        default="BT709", description="Default with PQ and HLG: BT2100."
     )
-    transfer: Annotated[str, choice("SDR", "PQ", "HLG")] = Field(default="SDR", description="Transfer curve.")
+    transfer: Annotated[str, choice("SDR", "PQ", "HLG")] = Field(
+        default="SDR", description="Transfer function."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -107,7 +107,7 @@ class Video(Section):
 
     @property
     def line_period(self) -> Fraction:
-        """Seconds a line, with no blanking."""
+        """Seconds per line, with no blanking."""
         return 1 / (self.rate * self.height)
 
     @property

@@ -90,11 +90,11 @@ class Bench:
             cores = [seconds / (time.monotonic() - started) for seconds in used]
             ends[-1].wait()
         sent, received = self.report("send"), self.report("receive") if receiver else None
-        spoilt = sent["frames"]["sent"] - received["frames"]["intact"] if received else 0
+        errored = sent["frames"]["sent"] - received["frames"]["intact"] if received else 0
         return {
             "sent": sent,
             "received": received,
-            "missed": sent["frames"]["dropped"] + spoilt,
+            "missed": sent["frames"]["dropped"] + errored,
             "send_cores": cores[-1],
             "receive_cores": cores[0] if receiver else 0,
         }

@@ -132,7 +132,7 @@ def screen(bench: Bench) -> None:
         assert server.stdout
         os.environ |= {"DISPLAY": f":{int(server.stdout.readline())}", "SDL_VIDEODRIVER": "x11"}
         try:
-            heading("Software renderer", "Frames a second", "Delay, median ms")
+            heading("Software renderer", "Frames per second", "Delay, median ms")
             _renderer_alone(bench)
             port = free_port()
             with (

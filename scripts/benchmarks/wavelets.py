@@ -63,7 +63,7 @@ class Transform:
     def point(
         self, coefficients: Sequence[Floats], planes: Sequence[Floats], step: float
     ) -> tuple[float, float]:
-        """Bits a pixel and mean squared error, with every band's step scaled to cost the same error."""
+        """Bits per pixel and mean squared error, with every band's step scaled to cost the same error."""
         bits = error = 0.0
         for original, plane in zip(planes, coefficients, strict=True):
             plane = plane.copy()

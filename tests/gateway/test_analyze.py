@@ -175,4 +175,4 @@ def test_the_real_captures(shared, path, tmp_path):
     (found,) = analyze(path, (shared / "interop/rtp/ebu-st2110-40-timecode-cc-afd.pcap").read_bytes())[
         "streams"
     ]
-    assert {"time code", "CEA-708 captions", "active format description"} <= found["ancillary"].keys()
+    assert {"timecode", "CEA-708 captions", "active format description"} <= found["ancillary"].keys()

@@ -1,4 +1,4 @@
-"""Reordering, loss, redundancy, restarts and strangers, on a virtual clock."""
+"""Reordering, loss, redundancy, restarts and foreign senders, on a virtual clock."""
 
 import random
 from typing import NamedTuple
@@ -109,10 +109,10 @@ def test_a_recording_played_twice_is_received_twice():
     assert whole(segments) == pictures * 2
 
 
-@pytest.mark.parametrize("stranger", [{"ssrc": 5}, {"port": 9}, {"payload_type": 100}])
-def test_a_second_sender_neither_takes_over_nor_blends_in(stranger):
+@pytest.mark.parametrize("foreign", [{"ssrc": 5}, {"port": 9}, {"payload_type": 100}])
+def test_a_second_sender_neither_takes_over_nor_blends_in(foreign):
     pictures, ours = stream(40)
-    _, theirs = stream(30, seed=1, start=30 * MS, **stranger)
+    _, theirs = stream(30, seed=1, start=30 * MS, **foreign)
     segments, counters = receive(ours + theirs, payload_type=112)
     assert whole(segments) == pictures
     assert counters["foreign"] == len(theirs)

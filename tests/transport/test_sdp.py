@@ -188,7 +188,7 @@ def test_damage_gives_a_session_or_one_line(edits):
         ),
     ],
 )
-def test_reads_other_makers_files(shared, name, height, rate, scan, paths):
+def test_reads_vendors_files(shared, name, height, rate, scan, paths):
     (stream,) = sdp.parse((shared / "interop/sdp" / f"{name}.sdp").read_text()).streams
     assert (stream.video.height, stream.video.rate, stream.video.scan) == (height, rate, scan)
     assert [path.address for path in stream.paths] == paths

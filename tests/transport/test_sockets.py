@@ -49,17 +49,17 @@ def test_groups_on_one_port_stay_apart_and_a_group_may_have_two_receivers(hosts,
 
 @pytest.mark.parametrize("family", [4, 6])
 def test_a_source_filter_keeps_another_sender_out(hosts, listen, family):
-    group, stranger = GROUPS[family][0], RED[family].format(9)
-    hosts[0].ip(f"address add {stranger} dev red nodad" if family == 6 else f"address add {stranger} dev red")
+    group, foreign = GROUPS[family][0], RED[family].format(9)
+    hosts[0].ip(f"address add {foreign} dev red nodad" if family == 6 else f"address add {foreign} dev red")
     filtered = listen(group, interface="red", sources=[RED[family].format(1)])
     unfiltered = listen(group, interface="red")
-    for source, data in ((stranger, b"stranger"), (RED[family].format(1), b"wanted")):
+    for source, data in ((foreign, b"foreign"), (RED[family].format(1), b"wanted")):
         with hosts[0].entered(), socket.socket(filtered.family, socket.SOCK_DGRAM) as sock:
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"red")
             sock.bind((source, 0))
             sock.sendto(data, (group, PORT))
-    hosts[0].ip(f"address delete {stranger} dev red")
-    assert {unfiltered.recv(99), unfiltered.recv(99)} == {b"stranger", b"wanted"}
+    hosts[0].ip(f"address delete {foreign} dev red")
+    assert {unfiltered.recv(99), unfiltered.recv(99)} == {b"foreign", b"wanted"}
     assert filtered.recv(99) == b"wanted"
 
 

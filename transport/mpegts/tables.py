@@ -12,7 +12,7 @@ from xsgate.transport.mpegts.layout import PACKET_SIZE, PAYLOAD_SIZE, SYNC
 
 Packets = NDArray[np.uint8]
 
-_STRIDES = (PACKET_SIZE, 192, 204)  # bare, with a Blu-ray or AVCHD time stamp, with DVB parity
+_STRIDES = (PACKET_SIZE, 192, 204)  # bare, with a Blu-ray or AVCHD timestamp, with DVB parity
 _REPEATS = 6  # of one programme's table, after which those that are listed but have not come are given up
 _AUDIO_KINDS = {3: "mp3", 4: "mp3", 0x0F: "aac", 0x11: "aac_latm", 0x81: "ac3", 0x87: "eac3"}
 _AUDIO_DESCRIPTORS = {0x6A: "ac3", 0x7A: "eac3"}
@@ -53,7 +53,7 @@ class Aligner:
         return runs[1] if len(runs) == 2 else np.concatenate(runs)
 
     def finish(self) -> Packets:
-        """The last packet, where a time stamp stands before each and so none follows it."""
+        """The last packet, where a timestamp stands before each and so none follows it."""
         return self.feed(bytes(self._stride - PACKET_SIZE))
 
 

@@ -170,11 +170,11 @@ std::optional<SdiLine> read_line(Bytes bytes) {
                          .format = format};
   const size_t video = read16(at + 28), audio = read16(at + 36);
   const uint64_t frames = format.rate_numerator, seconds = format.rate_denominator;
-  const bool sound = kHeaderSize + video + audio <= bytes.size() &&
+  const bool valid = kHeaderSize + video + audio <= bytes.size() &&
                      (header.gap == SdiHeader::kNoGap || header.gap <= video) && seconds > 0 &&
                      frames <= 1000 * seconds && 10 * frames >= seconds && format.channels <= 16 &&
                      (audio == 0 || (format.channels > 0 && audio % format.sample_bytes() == 0));
-  if (!sound) return std::nullopt;
+  if (!valid) return std::nullopt;
   return SdiLine{header, bytes.subspan(kHeaderSize, video), bytes.subspan(kHeaderSize + video, audio)};
 }
 

@@ -38,7 +38,7 @@ struct SdiHeader {
 
   uint32_t stream = 0;
   uint16_t raster_frame = 0, line = 0;
-  uint16_t raster_rate = 0;  // hundredths of a frame a second
+  uint16_t raster_rate = 0;  // hundredths of a frame per second
   bool by_fields = false;    // the order in which `line` counts
   uint32_t frame = 0;
   bool second_field = false;

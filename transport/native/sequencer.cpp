@@ -7,7 +7,7 @@
 namespace transport {
 namespace {
 
-constexpr int64_t kMaxJump = 512;  // one packet alone is not believed if it is further ahead
+constexpr int64_t kMaxJump = 512;  // one packet alone is not trusted if it is further ahead
 constexpr int64_t kLeadIn = 64;    // packets that may still come before the first one seen
 constexpr size_t kConvincing = 4;  // packets in a row that prove a jump or a restart
 constexpr size_t kMaxParities = 256;
@@ -174,7 +174,7 @@ void Sequencer::place(int64_t index, const RtpPacket& packet, Bytes datagram, Na
   release(std::numeric_limits<Nanos>::min());
 }
 
-// Delivers what is in turn, giving up on packets that have been missing since that time or longer.
+// Delivers what is in sequence, giving up on packets that have been missing since that time or longer.
 void Sequencer::release(Nanos missing_since) {
   int64_t lost = 0;
   const auto report_loss = [&] {

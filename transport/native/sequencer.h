@@ -1,5 +1,5 @@
 // Turns the datagrams of one RTP stream, from one or two paths, into its packets in order, each once.
-// A packet that is in turn goes straight through; only those behind a gap wait, for it to be filled.
+// A packet that is in sequence goes straight through; only those behind a gap wait, for it to be filled.
 #pragma once
 
 #include "transport/native/fec.h"

@@ -143,8 +143,8 @@ void SrtSocket::listen(const std::string& stream_id) {
 // Runs on libsrt's receiving thread, before the passphrase is checked or any buffer is made.
 int SrtSocket::screen(void* listener, int id, int, const sockaddr* address, const char* stream_id) {
   auto& self = *static_cast<SrtSocket*>(listener);
-  const bool stranger = !self.stream_id_.empty() && self.stream_id_ != (stream_id ? stream_id : "");
-  const int rejection = stranger ? kWrongStreamId : self.busy_ ? kBusy : 0;
+  const bool foreign = !self.stream_id_.empty() && self.stream_id_ != (stream_id ? stream_id : "");
+  const int rejection = foreign ? kWrongStreamId : self.busy_ ? kBusy : 0;
   sockaddr_storage storage{};
   std::memcpy(&storage, address, address->sa_family == AF_INET6 ? sizeof(sockaddr_in6) : sizeof(sockaddr_in));
   std::lock_guard lock(self.mutex_);

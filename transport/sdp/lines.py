@@ -48,7 +48,7 @@ def only(lines: list[Line]) -> Line | None:
 
 
 def shown(text: str) -> str:
-    """A stranger's text, made safe and short enough for a message."""
+    """Untrusted text, made safe and short enough for a message."""
     return repr(text if len(text) <= 40 else text[:40] + "...")
 
 

@@ -29,7 +29,7 @@ class Video:
 
     width: int | None = None
     height: int | None = None  # of the frame, also when interlaced
-    rate: Fraction | None = None  # frames, not fields, a second
+    rate: Fraction | None = None  # frames, not fields, per second
     scan: str = "progressive"  # or "interlaced" or "psf"
     sampling: str | None = None
     depth: int | None = None

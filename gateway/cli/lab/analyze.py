@@ -44,7 +44,7 @@ def command(
         return
     print("Protocol: {protocol}. Observers: {observers}. Votes: {votes}.\n".format(**results))
     print_table(
-        "Left out", ["Lab", "Observer", "Reason"], [list(row.values()) for row in results["rejected"]]
+        "Rejected", ["Lab", "Observer", "Reason"], [list(row.values()) for row in results["rejected"]]
     )
     (_print_opinions if results["protocol"] == DSIS.name else _print_flicker)(results)
     figures = ("pearson", "spearman", "rmse", "outlier_ratio")

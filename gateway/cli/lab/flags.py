@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 Pictures = Annotated[list[str], typer.Argument(metavar="PICTURE", help="Stills or clips.")]
 Generations = Annotated[
-    int, typer.Option("--generations", metavar="N", min=1, max=100, help="Times to encode and decode.")
+    int, typer.Option("--generations", metavar="N", min=1, max=100, help="Encode and decode generations.")
 ]
 METRIC_NAMES = "psnr, psnr_y, ssim, ms_ssim, vif, vmaf, pq_psnr_y, pq_ms_ssim_y or scielab"
 Metrics = Annotated[
@@ -44,7 +44,7 @@ class CodecFlags:
     folders: Annotated[list[str] | None, typer.Option("--folder", metavar="NAME=FOLDER", help=_FOLDER)] = None
     bpp: Annotated[
         list[str] | None,
-        typer.Option("--bpp", metavar="BITS", help="Bits a pixel, as a list: 2.5,4.  [default: 2,3,4,6]"),
+        typer.Option("--bpp", metavar="BITS", help="Bits per pixel, as a list: 2.5,4.  [default: 2,3,4,6]"),
     ] = None
 
     def coders(self, default: Sequence[str]) -> "list[Coder]":
@@ -90,10 +90,10 @@ class InputFlags(RawFlags):
 
 @dataclass(frozen=True)
 class DisplayFlags:
-    """The display that S-CIELAB models. The defaults give the 60 pixels a degree of ISO/IEC 29170-2."""
+    """The display that S-CIELAB models. The defaults give the 60 pixels per degree of ISO/IEC 29170-2."""
 
     ppi: Annotated[
-        float, typer.Option("--ppi", metavar="N", help="The display's pixels an inch, for S-CIELAB.")
+        float, typer.Option("--ppi", metavar="N", help="The display's pixels per inch, for S-CIELAB.")
     ] = 140
     distance: Annotated[
         float, typer.Option("--distance", metavar="CM", help="Viewing distance, for S-CIELAB.")
@@ -109,7 +109,7 @@ class DisplayFlags:
         if not (self.ppi > 0 and 5 <= stated.pixels_per_degree <= 1000):
             raise UserError(
                 f"--ppi {self.ppi:g} at --distance {self.distance:g} cm is {stated.pixels_per_degree:.3g} "
-                "pixels a degree, and S-CIELAB takes 5 to 1000. Give the distance in cm."
+                "pixels per degree, and S-CIELAB takes 5 to 1000. Give the distance in cm."
             )
         if not 100 <= self.peak <= 10000:
             raise UserError("--peak must be from 100 to 10000 cd/m2.")

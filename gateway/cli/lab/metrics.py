@@ -65,6 +65,6 @@ def command(
     elif flaw:
         x, y, width, height = flaw.crop
         print(
-            f"At {display.pixels_per_degree:.0f} pixels a degree, a difference is most likely to be seen "
+            f"At {display.pixels_per_degree:.0f} pixels per degree, a difference is most likely to be seen "
             f"in the {width}x{height} crop at {x},{y} of frame {flaw.frame}."
         )

@@ -9,7 +9,7 @@ import typer
 
 from xsgate.gateway.cli.lab.flags import CodecFlags, DisplayFlags, Generations, InputFlags, one_of
 from xsgate.gateway.cli.lab.output import progress
-from xsgate.gateway.errors import UserError
+from xsgate.gateway.errors import UserError, counted
 
 if TYPE_CHECKING:
     from xsgate.gateway.lab.protocols import Protocol
@@ -46,7 +46,7 @@ def flicker(
             metavar="N",
             min=1,
             max=100,
-            help="Times to encode and decode.  [default: 7, or 1 for forced-choice]",
+            help="Encode and decode generations.  [default: 7, or 1 for forced-choice]",
         ),
     ] = None,
     repeats: Annotated[
@@ -56,7 +56,7 @@ def flicker(
             metavar="N",
             min=1,
             max=1000,
-            help="Showings of each stimulus.  [default: 8, or 30 for forced-choice]",
+            help="Presentations of each stimulus.  [default: 8, or 30 for forced-choice]",
         ),
     ] = None,
     crop: Crop = "400x600",
@@ -179,7 +179,7 @@ def _serve(study: "Study", folder: Path, port: int) -> None:
     def ready(address: str) -> None:
         trials = len(schedule(study, "", "left"))
         print(
-            f"Open {address} on the test display: {trials} trials for each observer. Ctrl-C stops.",
+            f"Open {address} on the test display: {counted(trials, 'trial')} per observer. Ctrl-C stops.",
             flush=True,
         )
 

@@ -1,4 +1,4 @@
-// Text reaches the page only as text nodes, never as markup: names and SDP come from strangers.
+// Text reaches the page only as text nodes, never as markup: names and SDP are untrusted.
 
 export const byId = (id) => document.getElementById(id);
 

@@ -62,16 +62,16 @@ function showFigures({ flowing, latency, frames, packets, budget, ...link }) {
   const lines = (label, value) =>
     figure(label, value == null ? "–" : `${number(value)} lines`, value == null ? "not measured" : `${number(value * latency.line_us)} µs`);
   const waited = recent.stages_us?.source_wait ?? latency.source_wait_us;
-  const spoilt = (frames.damaged ?? 0) + (frames.recovering ?? 0) + (frames.lost ?? 0) + (frames.dropped ?? 0);
+  const errored = (frames.damaged ?? 0) + (frames.recovering ?? 0) + (frames.lost ?? 0) + (frames.dropped ?? 0);
   fill(
     "figures",
-    figure("Frames a second", number(recent.frames_per_second, 0), `${number(frames.received ?? frames.sent)} in all`),
+    figure("Frames per second", number(recent.frames_per_second, 0), `${number(frames.received ?? frames.sent)} total`),
     lines("Latency, median", recent.p50_lines),
     lines("Latency, p99", recent.p99_lines),
-    ...(latency.source_wait_us == null ? [] : [figure("Source wait", `${number(waited / 1000, 1)} ms`, "before the latency")]),
+    ...(latency.source_wait_us == null ? [] : [figure("Source wait", `${number(waited / 1000, 1)} ms`, "not part of the latency")]),
     figure("On the wire", `${number(recent.wire_mbps)} Mb/s`, `${number(budget.available_mbps)} available`),
     figure(packets.lost == null ? "Packets not sent" : "Packets lost", number(packets.lost ?? packets.dropped), `of ${number(packets.received ?? packets.sent)}`),
-    figure("Frames spoilt", number(spoilt), "damaged, lost, dropped"),
+    figure("Errored frames", number(errored), "damaged, lost, dropped"),
   );
 }
 
@@ -87,23 +87,23 @@ function showStages({ latency, recent }) {
       const cells = [element("span", "", name.replace("_", " ")), bar, element("span", "", lines), element("span", "", `${number(micros)} µs`)];
       return [...(index ? [] : [element("h3", "", title)]), element("div", `stage ${kind}`, ...cells)];
     });
-  fill("stages", ...group("By design, on any computer", "design", design), ...group("Measured here, on average", "", measured));
+  fill("stages", ...group("Design (algorithmic)", "design", design), ...group("Measured, mean", "", measured));
 }
 
 function showFormat({ name, video, state, seconds, budget, latency, deviations, sdp, nmos, ptp, bandwidth, srt, input, output }) {
-  const offset = ptp?.offset_us == null ? "" : `, ${number(ptp.offset_us, 1)} µs off`;
+  const offset = ptp?.offset_us == null ? "" : `, ${number(ptp.offset_us, 1)} µs offset`;
   const pending = nmos?.pending ? `; ${nmos.pending} scheduled` : "";
   const connection = (each) =>
     each.connected
       ? `${each.peer}, ${each.encrypted ? "" : "not "}encrypted: ${number(each.mbps)} Mb/s, round trip ${number(each.round_trip_ms)} ms, ` +
-        `buffer ${number(each.buffer_ms)} of ${number(each.latency_ms)} ms, ${number(each.retransmitted)} retransmitted, ${number(each.refused)} calls refused`
-      : `not connected; ${number(each.refused)} calls refused`;
+        `buffer ${number(each.buffer_ms)} of ${number(each.latency_ms)} ms, ${number(each.retransmitted)} retransmitted, ${number(each.refused)} refused`
+      : `not connected; ${number(each.refused)} refused`;
   const fit = budget.link && `${budget.link}: ${budget.fits ? "fits" : "does not fit"}`;
   const facts = [
     ["Video", video],
     ["State", `${state}, ${Math.floor(seconds / 3600)} h ${Math.floor(seconds / 60) % 60} min`],
     ["Link", fit],
-    ["Rate in use", bandwidth.bpp && `${number(bandwidth.bpp, 2)} bpp`],
+    ["Current rate", bandwidth.bpp && `${number(bandwidth.bpp, 2)} bpp`],
     ...(srt ?? []).map((each) => ["SRT", connection(each)]),
     ["SRT input", input?.srt && connection(input.srt)],
     ["SRT output", output?.srt && connection(output.srt)],

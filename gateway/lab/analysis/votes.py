@@ -127,7 +127,7 @@ class _Reader:
         if role == "test":
             condition = Condition(self._name(row, "picture"), self._name(row, "codec"), _number(row, "bpp"))
             if condition.bpp > MOST_BPP:
-                raise ValueError(f"{condition.bpp:g} bpp is over {MOST_BPP}. Give bits a pixel, not Mb/s.")
+                raise ValueError(f"{condition.bpp:g} bpp is over {MOST_BPP}. Give bits per pixel, not Mb/s.")
         vote = Vote(
             self._name(row, "lab") if row.get("lab") else lab,
             self._name(row, "observer"),
@@ -176,7 +176,7 @@ def _choose(row: dict[str, str], column: str, meanings: Mapping[str, Value]) -> 
 
 
 def _number(row: dict[str, str], column: str) -> float:
-    # No rate reaches 1000 bits a pixel, so a comma can only be a decimal mark.
+    # No rate reaches 1000 bits per pixel, so a comma can only be a decimal mark.
     match = re.fullmatch(
         r"\+?(\d{1,9}(?:[.,]\d*)?|[.,]\d+)(e[+-]?0?\d)? ?(?:bpp)?", row[column], re.IGNORECASE
     )

@@ -105,7 +105,7 @@ class Sessions:
         for line, row in read_table(self._path, dict.fromkeys(columns, ()), columns):
             if not row["trial"].isdecimal() or row["side"] not in SIDES:
                 raise UserError(
-                    f"{self._path}, line {line}: the trial or side is damaged. Mend or remove it."
+                    f"{self._path}, line {line}: the trial or side is damaged. Correct or remove it."
                 )
             session = self.of(row["observer"], row["side"])
             session.done = max(session.done, int(row["trial"]))

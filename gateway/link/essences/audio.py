@@ -100,7 +100,7 @@ class Unpacker:
         self._origin: int | None = None  # where the frame with index 0 begins
         self._next: int | None = None  # the first sample not yet given, counted from there
         self._follower: Follower | None = None
-        self._read = 0  # the first sample of the time line that it has not had
+        self._read = 0  # the first sample of the timeline that it has not had
         self._spare: list[Samples] = []  # what it has made beyond the last frame
 
     def add(self, packets: list[tuple[int, bytes]]) -> None:

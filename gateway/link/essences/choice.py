@@ -42,7 +42,7 @@ def for_sender(
         raise UserError(f"{profile.input} has no audio. Name the audio stream's SDP file in audio.input.")
     elif audio and audio.channels > MAX_CHANNELS:
         raise UserError(
-            f"More than {MAX_CHANNELS} audio channels can only be passed on, from audio.input. "
+            f"More than {MAX_CHANNELS} audio channels can only be passed through, from audio.input. "
             f"Set audio.channels={MAX_CHANNELS}."
         )
     elif audio:
@@ -78,7 +78,7 @@ def _checked_audio(audio: Audio, stream: sdp.Stream | None) -> sdp.Stream:
         )
     if stream.channels > MAX_RELAYED_CHANNELS:
         raise UserError(
-            f"{audio.input} has {stream.channels} channels. At most {MAX_RELAYED_CHANNELS} are passed on."
+            f"{audio.input} has {stream.channels} channels. At most {MAX_RELAYED_CHANNELS} are relayed."
         )
     for key in ("channels", "encoding"):
         if (said := getattr(stream, key)) != getattr(audio, key):
@@ -98,7 +98,7 @@ def for_receiver(
         elif keys := getattr(profile, key):
             found.append(ReceivingRelay(key, profile, notify, session))
             if not keys.output and not isinstance(sink, NoSink):
-                notify(f"{profile.output} does not store the {key} stream. To pass it on, set {key}.output.")
+                notify(f"{profile.output} does not store the {key} stream. To forward it, set {key}.output.")
         else:
             continue
         resources.callback(found[-1].close)

@@ -149,7 +149,9 @@ class Receiver(Pipeline):
         while joins and not self._native.heard() and time.monotonic() < deadline:
             await asyncio.sleep(0.005)
         if joins and insist and not self._native.heard():
-            raise UserError(f"No JPEG XS comes on {self._places}, so the old stream stays. Start its sender.")
+            raise UserError(
+                f"No JPEG XS arrives on {self._places}, so the old stream stays. Start its sender."
+            )
 
     async def take_over(self, before: Pipeline, at_ns: int | None) -> None:
         if not isinstance(before, Receiver):

@@ -1,4 +1,4 @@
-"""What a received stream is. It believes the codestream, then the packets, and only then boxes and SDP."""
+"""What a received stream is. The codestream takes precedence, then the packets, then boxes and SDP."""
 
 import contextlib
 from collections.abc import Callable

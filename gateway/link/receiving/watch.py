@@ -20,7 +20,7 @@ from xsgate.gateway.stats import Latency
 from xsgate.transport import sdp, sockets
 
 _CLOCK_STEP_NS = 1_000_000
-_TOLD = {"silent": "The stream has stopped.", "undecodable": "Packets arrive, but they make no picture."}
+_TOLD = {"silent": "The stream has stopped.", "undecodable": "Packets arrive, but no picture can be decoded."}
 _ARRIVALS = ("received", "invalid", "foreign")
 _PACKET_COUNTS = ("received", "lost", "reordered", "duplicate", "invalid", "foreign", "late", "repaired")
 
@@ -89,10 +89,10 @@ class ReceiverWatch:
             return f"The pictures cannot be decoded: {counters['last_error']}."
         if packets["invalid"] + packets["foreign"] > packets["received"]:
             other = "is not JPEG XS over RTP" if packets["invalid"] else "has another sender or payload type"
-            return f"What comes on {places} {other}."
+            return f"What arrives on {places} {other}."
         if self._state == "undecodable":
-            return f"Packets come on {places}, but they make no picture. {packets['lost']} have been lost."
-        return f"Nothing has come on {places} yet."
+            return f"Packets arrive on {places}, but no picture decodes. {packets['lost']} have been lost."
+        return f"Nothing has arrived on {places} yet."
 
     def _follow_state(self, counters: dict[str, Any], frames: int, heard: bool) -> str:
         """It runs only while pictures come of which something can be shown, or all can be recorded."""
@@ -156,14 +156,14 @@ class ReceiverWatch:
         warn(packets["lost"], "{} packets lost.")
         warn(
             packets["late"],
-            "{} packets came too late. If that goes on, raise rtp.reorder_wait or rtp.path_skew.",
+            "{} packets arrived late. If that goes on, raise rtp.reorder_wait or rtp.path_skew.",
         )
         warn(packets["invalid"], "{} datagrams dropped: not JPEG XS over RTP.")
         warn(packets["foreign"], "{} packets dropped: another sender or payload type.")
         warn(packets["restarts"], "The sender has restarted or changed.")
         warn(
             counters["overflows"],
-            "{} datagrams overflowed the socket's buffer. The link needs more CPU, or priority.",
+            "{} datagrams overflowed the socket buffer. The link needs more CPU, or priority.",
         )
         warn(counters["frames"]["dropped"], "{} frames dropped: the output is too slow.")
         if self._rises("errors", counters["errors"]):
@@ -187,7 +187,7 @@ class ReceiverWatch:
         for inlet, rise in rises.items():
             if flowed and self._flowed and not rise:
                 self._events.warning(
-                    f"Nothing comes on the path to {sockets.show(inlet.address, inlet.port)}."
+                    f"Nothing arrives on the path to {sockets.show(inlet.address, inlet.port)}."
                 )
 
     def measurements(self) -> Report:

@@ -44,7 +44,7 @@ def open_player(opened: Input) -> _native.Player:
 
 
 def _free_rate(profile: Profile, opened: Input) -> float:
-    """Packets a second that fill this stream's share of the link, with its parity and audio."""
+    """Packets per second that fill this stream's share of the link, with its parity and audio."""
     if profile.rtp.pacing == "wide":
         return 0
     video, planned = profile.video, budget(profile)

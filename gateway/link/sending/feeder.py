@@ -128,7 +128,7 @@ class Feeder:
             if mending.depends_on_a_gap(frame) or (self._live and not mending.stands_alone(frame)):
                 raise UserError(
                     f"Frame {self._count} of the input needs one that receivers may not get (TDC). "
-                    "Pipe the input through xsgate decode, so that it is coded again."
+                    "Pipe the input through xsgate decode, to re-encode it."
                 )
             try:
                 accepted = self._player.push_coded(

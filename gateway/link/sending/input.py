@@ -105,9 +105,9 @@ def _passed_on(
             else "begins with one that needs an earlier one"
         )
         raise UserError(
-            f"{shown_address(job.profile.input or '')} cannot be passed on as it is: its pictures are "
+            f"{shown_address(job.profile.input or '')} cannot be passed through: its pictures are "
             f"predicted from one another (TDC), and it {fault}. "
-            "Pipe it through xsgate decode, so that it is coded again."
+            "Pipe it through xsgate decode, to re-encode it."
         )
     video = first.video if first else source.video
     profile = job.profile.replace(

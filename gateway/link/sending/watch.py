@@ -3,6 +3,7 @@
 import os
 
 from xsgate.gateway import _native
+from xsgate.gateway.errors import counted
 from xsgate.gateway.figures import Report, merge
 from xsgate.gateway.link import report
 from xsgate.gateway.link.events import Events, Flow, Rises
@@ -42,12 +43,12 @@ class SenderWatch:
             where = sockets.show(out.address, out.port)
             if (count := rises(out, failed)) and out.carrier:
                 self._events.error(
-                    f"{count} packets could not be sent to {where}: {os.strerror(error)}.", where
+                    f"{counted(count, 'packet')} could not be sent to {where}: {os.strerror(error)}.", where
                 )
             if rises(("no batches", out), not segments):
                 self._events.warning(
                     f"Packets to {where} go one at a time, which takes more CPU. "
-                    "Batches need Linux 4.18 and checksum offload (ethtool -K INTERFACE tx on)."
+                    "UDP GSO needs Linux 4.18 and checksum offload (ethtool -K INTERFACE tx on)."
                 )
         rises.warn(
             counters["violations"] if self._paced else 0,

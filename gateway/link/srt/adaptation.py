@@ -56,7 +56,7 @@ class Adaptation:
             self._engine.recode(self._at(bpp))
             if bpp < self._bpp:
                 self._events.warning(
-                    f"The route is full, so the rate is lowered to {float(bpp):g} bpp.", "rate"
+                    f"The route is congested, so the rate is lowered to {float(bpp):g} bpp.", "rate"
                 )
             elif bpp == self._full:
                 self._events.info(f"The rate is back at {float(bpp):.3g} bpp.")

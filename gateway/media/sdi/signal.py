@@ -37,7 +37,7 @@ class Signal:
         try:
             return sdi.video_of(format, codec.info(codestream).format)
         except ValueError:
-            raise UserError(f"{self._name} holds pictures that make no video format.") from None
+            raise UserError(f"{self._name} holds pictures of no supported video format.") from None
 
     def faults(self) -> dict[str, int]:
         counters, raster = self._demapper.counters(), self._raster
@@ -48,9 +48,9 @@ class Signal:
         stated = counters["raster_rate"]
         other_rate = stated not in (0, int(100 * raster.rate))
         return dict(self._causes) | {
-            "{} lines of the SDI input are damaged; their slices are concealed.": damaged,
-            "{} frames of the SDI input are missing: the path has dropped them.": counters["lost_frames"],
-            "{} lines of the SDI input came twice, and are left out.": counters["repeated_lines"],
+            "{} lines of the SDI input damaged, with slices concealed.": damaged,
+            "{} frames of the SDI input missing, dropped by the path.": counters["lost_frames"],
+            "{} lines of the SDI input repeated, and discarded.": counters["repeated_lines"],
             "The SDI input has been switched to another stream.": counters["switches"],
             f"The SDI input is not {raster_name(raster)}: it has {stated / 100:g} frames/s.": other_rate,
         }

@@ -83,7 +83,7 @@ class SdiLines(CodedLineSource):
         while not self.lines.prime(clock.SECOND // 10):
             if self._network and time.monotonic() > deadline and not self.lines.counters()["lines"]:
                 raise UserError(
-                    f"No {raster_name(self._raster)} comes on {self._name}. Start its sender first."
+                    f"No {raster_name(self._raster)} arrives on {self._name}. Start its sender first."
                 )
             if self.lines.ended or self._signal.hopeless():
                 raise self._signal.refusal()

@@ -1,4 +1,4 @@
-"""Decodes the audio tracks of a container into one set of channels on the time line."""
+"""Decodes the audio tracks of a container into one set of channels on the timeline."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -14,7 +14,7 @@ from xsgate.gateway.media.base import Notify, Samples
 from xsgate.gateway.media.drift import Follower
 from xsgate.gateway.media.sources.packets import AudioPacket, Coded, Content
 
-_STAMP_ERROR = SAMPLE_RATE // 500  # some containers round their time stamps to milliseconds
+_STAMP_ERROR = SAMPLE_RATE // 500  # some containers round their timestamps to milliseconds
 _LEAST_GAP = SAMPLE_RATE * 15 // 1000  # a sudden step of less is jitter
 _MOST_ERROR = SAMPLE_RATE // 5
 _BYTES_AHEAD = 256 << 20

@@ -22,7 +22,7 @@ class Cadence:
         self._spare, self._spare_before, self._since = 0.0, 0.0, start  # the least time that frames had left
 
     def skip(self, seconds: float, now: float) -> None:
-        """Passes over a gap in the time stamps. A long one counts only as far as time has really passed."""
+        """Passes over a gap in the timestamps. A long one counts only as far as time has really passed."""
         turn = self._turn + seconds
         self._turn = turn if seconds <= self._most_held else min(turn, max(self._turn, now - self._period))
 

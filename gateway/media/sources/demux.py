@@ -91,7 +91,7 @@ class Demuxer:
         self.rate = (options.profile.video if options.profile else DEFAULT_VIDEO).rate
         self.stated_rate: Fraction | None = None
         self.timeless = False  # its pictures have no times, and take any rate
-        self.streamed = False  # its time stamps may leap
+        self.streamed = False  # its timestamps may leap
         self.frames: int | None = None
         self.reached = 0.0  # when it began to answer
         self.stored = not (self._live or is_pipe(name))

@@ -53,7 +53,7 @@ class LiveTiming:
     def pass_gaps(self, step: Fraction, with_audio: bool) -> None:
         """The link has already repeated a frame through a gap. Only audio makes a short one worth playing."""
         if self._device and self._reader.pictures > _MOST_CAPTURED:
-            self._tell("frames are captured faster than they are converted, so some are passed over.")
+            self._tell("frames are captured faster than they are converted, so some are skipped.")
             self._catch_up()
         gap = self._playhead.gap(self._period) * self._period
         if gap > (_BURST_SECONDS / 2 if with_audio else 0):

@@ -69,7 +69,7 @@ class PackedFile:
 
     def misfit(self, fault: str) -> UserError:
         return UserError(
-            f"{self._name} {fault}: {self._video.size} takes {self.frame_bytes} bytes a frame as "
+            f"{self._name} {fault}: {self._video.size} takes {self.frame_bytes} bytes per frame as "
             f"{self.packing.name}. Check the size."
         )
 

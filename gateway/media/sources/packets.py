@@ -29,7 +29,7 @@ class AudioPacket:
     packet: Packet
     track: int = 0  # its place among the tracks that make up the channels
     widths: tuple[int, ...] = (2,)  # the channels of each of those
-    shift: Fraction = Fraction(0)  # from its time stamps to the time line
+    shift: Fraction = Fraction(0)  # from its timestamps to the timeline
 
     @property
     def size(self) -> int:

@@ -104,7 +104,7 @@ class RawSource(FrameSource):
         video = self.video
         return UserError(
             f"{self._name} {fault}: {video.size} {video.sampling} {video.depth}-bit takes "
-            f"{self._frame_bytes} bytes a frame. Check the size, sampling and depth."
+            f"{self._frame_bytes} bytes per frame. Check the size, sampling and depth."
         )
 
     def _tell_cut(self) -> None:

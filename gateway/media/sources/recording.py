@@ -112,7 +112,7 @@ class RecordedSource(CodestreamSource):
         self._tell(endings.DAMAGED)
 
     def _tell_shape(self, pixel_aspect: Fraction | None, upright: bool = True) -> None:
-        """Codestreams are passed on as they are, so what the container says of their shape is lost."""
+        """Codestreams are passed through, so what the container says of their shape is lost."""
         if pixel_aspect and abs(pixel_aspect - 1) > 0.03:
             self._tell(
                 f"its pixel aspect ratio of {pixel_aspect.numerator}:{pixel_aspect.denominator} is left out."
@@ -142,7 +142,7 @@ class RecordedSource(CodestreamSource):
             yield _Whole(time, 1 / video.rate, video, picture.content[1], number)
 
     def _describe(self, boxes: Boxes, codestreams: list[bytes]) -> Video:
-        """The container is believed only on the rate, the order of the fields and the colour."""
+        """The container is trusted only on the rate, the order of the fields and the colour."""
         picture, fields = codec.info(codestreams[0]).format, len(codestreams)
         described = picture, fields, boxes.frat, boxes.colour
         if described == self._described:
@@ -166,7 +166,7 @@ class RecordedSource(CodestreamSource):
                 whole, self._rate_with(boxes), scan=order if fields == 2 else "progressive", **colour
             )
         except ValueError:
-            raise UserError(f"{self._name} holds pictures that make no video format: {picture}.") from None
+            raise UserError(f"{self._name} holds pictures of no supported video format: {picture}.") from None
         if labels := colour_labels.of_boxes(boxes.colour, self._video):
             self._tell(colour_labels.warning(labels, self._video))
         self.sdp_parameters = colour_labels.for_sdp(labels)

@@ -31,7 +31,7 @@ _TURNS: dict[tuple[int, ...], tuple[Filter, ...]] = {
 
 @dataclass
 class Shot:
-    """A decoded picture on the time line."""
+    """A decoded picture on the timeline."""
 
     frame: av.VideoFrame
     time: Fraction

@@ -1,4 +1,4 @@
-"""Puts pictures and audio on one time line that runs on, whatever their time stamps do.
+"""Puts pictures and audio on one timeline that runs on, whatever their timestamps do.
 
 Where the stamps step back or leap, the pictures decide: they go on without a gap, and the audio is moved by
 as much when it reaches the same splice, which in a multiplex may be earlier or later.

@@ -75,7 +75,7 @@ def measure(make: Maker, hd: list[codec.Picture], uhd: list[codec.Picture], roun
     results = {
         "Gain of two threads on HD": f"{gain:.2f}",
         "Gain of two unrelated jobs": f"{ceiling:.2f}",
-        "UHD frames a second on two threads, slowest picture": f"{1000 / slowest:.0f}",
+        "UHD frames per second on two threads, slowest picture": f"{1000 / slowest:.0f}",
         "Time over that of a plain copy of the frame": f"{copies:.1f}",
     }
     for width, height in OTHER_SIZES:

@@ -179,7 +179,7 @@ def test_a_flood_of_events_is_told_once_and_counted(monkeypatch):
     events.warning("More.", "loss")
     assert [event["text"] for event in events.recent()] == [
         "0 packets lost.?",
-        "More. (999 more like this were not shown.)",
+        "More. (999 more like this not shown.)",
     ]
 
 

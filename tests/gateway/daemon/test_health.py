@@ -68,7 +68,7 @@ async def test_a_sender_whose_packets_do_not_leave_is_down(host, fault, cure):
             assert shown(sender)[1]["xsgate_link_up"] == 1
 
 
-@pytest.mark.parametrize("limit", ["3000", "50mb"], ids=["interface's queue", "socket's buffer"])
+@pytest.mark.parametrize("limit", ["3000", "50mb"], ids=["interface's queue", "socket buffer"])
 async def test_what_a_full_queue_drops_is_counted(limit):
     shaper = f"tc qdisc add dev red root tbf rate 1mbit burst 3000 limit {limit}"
     large = {"video.size": "640x360", "rtp.payload_size": 1400}

@@ -41,7 +41,7 @@ def test_a_fault_is_named_and_then_forgotten(link, watch):
 
 def test_a_dead_path_shows_though_the_picture_is_whole(link, watch):
     link.report["paths"][0]["packets"] = 100
-    assert watch.reports()[0]["health"]["reasons"] == ["Path 2 (127.0.0.1:5104) carries nothing."]
+    assert watch.reports()[0]["health"]["reasons"] == ["Path 2 (127.0.0.1:5104) carries no packets."]
 
 
 def test_another_link_of_the_same_name_has_a_history_of_its_own(link):

@@ -31,7 +31,7 @@ FREE_RUNNING = ipmx.Info("localmac=00-00-5E-00-53-01", "sender")
 
 
 def captured(folder, *sets):
-    """The datagrams of a sender in order of arrival, the traffic class of each port, and the SDP."""
+    """The datagrams of a sender in order of arrival, the DSCP of each port, and the SDP."""
     port, datagrams, classes = free_port(), [], {}
     socks = {step: sockets.open_receiver("127.0.0.1", port + step) for step in (0, 1, 10, 11)}
     for sock in socks.values():
@@ -87,7 +87,7 @@ def test_analyze_reads_the_reports_and_finds_what_is_wrong(tmp_path):
         return sorted(streams, key=lambda stream: stream["destination"])
 
     datagrams, *_ = captured(tmp_path)
-    video, sound = analysis(datagrams)
+    video, audio = analysis(datagrams)
     assert video["ipmx"]["reports"] == 6 and 0 < video["ipmx"]["first_packet_us"] < 10**6
     assert not [fault for fault in video["faults"] if "report" in fault]
     assert "6 sender reports; clock localmac=" in run("analyze", tmp_path / "c.pcap").out
@@ -106,7 +106,7 @@ def test_analyze_reads_the_reports_and_finds_what_is_wrong(tmp_path):
     video, later = analysis(spoilt)
     assert video["faults"]["pictures have no IPMX sender report"] == 1
     assert "sampling: the IPMX sender reports say 4:4:4, the stream has 4:2:2" in video["faults"]
-    delay = sound["ipmx"]["ahead_of_video_us"] - later["ipmx"]["ahead_of_video_us"]
+    delay = audio["ipmx"]["ahead_of_video_us"] - later["ipmx"]["ahead_of_video_us"]
     assert delay + video["ipmx"]["first_packet_us"] - analysis(datagrams)[0]["ipmx"][
         "first_packet_us"
     ] == pytest.approx(5000, abs=1)
@@ -128,10 +128,10 @@ async def test_reports_tie_free_running_video_and_audio_to_one_clock():
         for index, packets in enumerate(frames):
             time_ns, first = start + index * 20_000_000, 123_456_789 + 960 * index
             samples = np.frombuffer(audio.to_pcm(np.full((960, 1), (index + 1) << 8, np.int32), 24), np.uint8)
-            sound = numbering.packets(samples.reshape(20, 144), first + 48 * np.arange(20))
+            tone = numbering.packets(samples.reshape(20, 144), first + 48 * np.arange(20))
             for step, datagrams in {
                 11: [rtcp.ipmx_report(numbering.ssrc, "a", FREE_RUNNING, time_ns, first)],
-                10: [sound[at : at + 156] for at in range(0, len(sound), 156)],
+                10: [tone[at : at + 156] for at in range(0, len(tone), 156)],
                 1: [rtcp.ipmx_report(7, "v", FREE_RUNNING, time_ns, 1800 * index)],
                 0: packets,
             }.items():

@@ -1,4 +1,4 @@
-"""The receiver, given packets that are lost, foreign, or another maker's."""
+"""The receiver, given packets that are lost, foreign, or another vendor's."""
 
 import hashlib
 import itertools
@@ -47,7 +47,9 @@ def test_pictures_with_any_boxes_or_none_decode(codestreams, decoded, slice_mode
 
 
 @MODES
-def test_any_lost_packet_spoils_only_its_slices_which_show_the_last_picture(codestreams, decoded, slice_mode):
+def test_any_lost_packet_damages_only_its_slices_which_show_the_last_picture(
+    codestreams, decoded, slice_mode
+):
     ends = codec.slice_ends(codestreams[1])
     count = len(packets_of(codestreams, slice_mode=slice_mode)[1])
     # One long stream, in which every second picture loses the next of its packets.
@@ -176,7 +178,7 @@ def test_a_lost_field_is_taken_from_the_frame_before(codestreams, decoded, missi
     assert np.array_equal(frames[2].planes[0][1 - row :: 2], decoded[1 - row][0])
 
 
-def test_the_ebu_capture_is_bit_exact_and_its_boxes_are_not_believed(shared):
+def test_the_ebu_capture_is_bit_exact_and_its_boxes_are_overruled(shared):
     datagrams = [
         datagram.payload for datagram in capture.read(shared / "interop/rtp/ebu-1080i5994-125mbps.pcap")
     ]
@@ -191,18 +193,18 @@ def test_the_ebu_capture_is_bit_exact_and_its_boxes_are_not_believed(shared):
     )
 
 
-def test_every_sample_sdp_starts_a_receiver_that_believes_the_stream(shared, codestreams):
+def test_every_sample_sdp_starts_a_receiver_that_follows_the_stream(shared, codestreams):
     for path in sorted((shared / "interop/sdp").glob("*.sdp")):
         frames, report = receive(flat(packets_of(codestreams)), "rtp.payload_type=112", path=path)
         assert [str(frame.video) for frame in frames] == ["256x128p50 4:2:2 10-bit"] * 4, path
         assert "the SDP misstates the width" in report["deviations"]
 
 
-@pytest.mark.parametrize(("believed", "range"), [("stream", "full"), ("profile", "narrow")])
-def test_the_operator_chooses_whose_colour_to_believe(codestreams, believed, range):
+@pytest.mark.parametrize(("preferred", "range"), [("stream", "full"), ("profile", "narrow")])
+def test_the_operator_chooses_whose_colour_takes_precedence(codestreams, preferred, range):
     head = boxes.write(boxes.Boxes(colour=boxes.Colour(1, 1, 1, full_range=True)))
     frames, report = receive(
-        flat(packets_of(codestreams, boxes=head)), f"rtp.colour_from={believed}", path="1080p50"
+        flat(packets_of(codestreams, boxes=head)), f"rtp.colour_from={preferred}", path="1080p50"
     )
     assert frames[0].video.range == range
     assert any("differ on the range" in text for text in report["deviations"])

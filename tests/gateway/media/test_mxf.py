@@ -188,14 +188,14 @@ def test_lost_frames_keep_their_place_and_a_long_gap_starts_a_file():
     assert coded(second) == coded(frames[80:])
 
 
-def test_time_code_runs_on_through_segments_and_recoding():
+def test_timecode_runs_on_through_segments_and_recoding():
     record(clip(40), "%Y.mxf", "segment_time=1 s", "timecode=00:00:59;00")
     parts = [play(path) for path in files()]
     assert [str(part[n].timecode) for part in parts for n in (0, -1)] == [
         *("00:00:59;00", "00:00:59;29", "00:01:00;02", "00:01:00;11")
     ]
     assert xsgate("encode", files()[1], "again.mxf", "--bpp", 4).code == 0
-    assert re.search("Time code +00:01:00;02", xsgate("info", "again.mxf").out)
+    assert re.search("Timecode +00:01:00;02", xsgate("info", "again.mxf").out)
 
 
 @pytest.mark.parametrize(("kind", "video"), [("op1a", "128x64p50"), ("imf", "128x64p50"), ("imf", VIDEOS[3])])
@@ -208,7 +208,7 @@ def test_files_of_bmx_are_read(bmx, kind, video):
     assert (pictures(played), str(played[0].video)) == (pictures(frames), str(frames[0].video))
 
 
-def test_a_file_of_bmx_with_audio_and_time_code(shared):
+def test_a_file_of_bmx_with_audio_and_timecode(shared):
     played = play(shared / "interop/mxf/op1a.mxf")
     assert b"".join(pictures(played)) == (shared / "released/d3afd55/files/recording.jxs").read_bytes()
     assert (str(played[4].timecode), played[0].video.rate) == ("10:00:00:04", 25)

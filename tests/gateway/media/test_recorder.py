@@ -218,7 +218,7 @@ def test_audio_of_frames_lost_at_a_joint_does_not_shift_the_next_file():
         ("a.mp4", "segment_time=10", "needs a number and its unit, as in 10 min"),
         ("a.mp4", "segment_size=1 kB", "less than 100 kB"),
         ("a.mp4", "keep=0 d", "outside 1 s"),
-        ("a.mp4", "timecode=25:00:00:00", "not a time code"),
+        ("a.mp4", "timecode=25:00:00:00", "not a timecode"),
     ],
 )
 def test_mistakes_are_named(name, setting, said):
@@ -243,7 +243,7 @@ def test_the_documented_recorder_starts_twice():
 
 
 @given(st.sampled_from(["24000/1001", "25", "30000/1001", "50", "60000/1001"]), st.integers(0, 10**7))
-def test_a_time_code_survives_being_written_and_read(rate, frames):
+def test_a_timecode_survives_being_written_and_read(rate, frames):
     code = timecode.parse("00:00:00;00", Fraction(rate)).plus(frames)
     assert timecode.parse(str(code), Fraction(rate)) == code
 

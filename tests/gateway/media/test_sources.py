@@ -152,7 +152,7 @@ def test_bad_inputs_are_refused(tmp_path):
         ("missing.mkv", "No such file"),
         ("audio.wav", "has no video"),
         ("text.mkv", "not a picture or video"),
-        ("short.raw", "2048 bytes a frame"),
+        ("short.raw", "2048 bytes per frame"),
         ("deep.raw", "65535, which is above 10 bits"),
         (".", "Is a directory"),
     ]:

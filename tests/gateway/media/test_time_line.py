@@ -46,7 +46,7 @@ def with_pulldown(stream):
     data, count = bytearray(stream), 0
     for at in (at for at in range(len(data) - 8) if data[at : at + 3] == b"\0\0\1"):
         if data[at + 3] == 0xB3:
-            data[at + 7] = data[at + 7] & 0xF0 | 4  # 29.97 frames a second
+            data[at + 7] = data[at + 7] & 0xF0 | 4  # 29.97 frames per second
         elif data[at + 3] == 0xB5 and data[at + 4] >> 4 == 1:
             data[at + 5] &= ~0x08  # no progressive sequence
         elif data[at + 3] == 0xB5 and data[at + 4] >> 4 == 8:

@@ -83,7 +83,7 @@ def test_a_profile_is_the_same_however_it_was_saved(load, text):
         (VIDEO + "codec: 3", "codec is a section"),
         (VIDEO + "link: {type: 1.0GbE}", "is not one of"),
         (VIDEO + "link: {type: 1.2G-SDI}", "is not one of"),
-        (VIDEO + "link: {streams: 0}", "line 2: link.streams: .* The least is 1"),
+        (VIDEO + "link: {streams: 0}", "line 2: link.streams: .* The minimum is 1"),
         (VIDEO + "link: {streams: two}", "not a whole number"),
         (VIDEO + "link: {streams: [2]}", "one value"),
         (VIDEO + "rtp: {rtcp: maybe}", "neither true nor false"),

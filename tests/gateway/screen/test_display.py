@@ -67,7 +67,7 @@ def test_a_still_is_exact_and_stays_until_its_window_is_closed(x, tmp_path, rend
         x.close_windows()
         assert player.wait() == 0
         assert re.search(
-            rf"1 frames shown, 0 skipped; delay [\d.]+ ms \({renderer or 'software'}\)", player.stderr.read()
+            rf"1 frame shown, 0 skipped; delay [\d.]+ ms \({renderer or 'software'}\)", player.stderr.read()
         )
 
 

@@ -154,17 +154,17 @@ async def test_two_connections_merge_and_either_can_fail():
     assert stats.paths[1].packets > stats.paths[0].packets
 
 
-async def test_strangers_get_nothing_in_or_out_and_the_passphrase_shows_nowhere(caplog):
+async def test_unauthorised_callers_get_nothing_in_or_out_and_the_passphrase_shows_nowhere(caplog):
     caplog.set_level(logging.DEBUG)
     port, boxes = free_port(), b"jpvs".hex()
     async with receive(url(port, more="&streamid=studio")) as receiver:
-        strangers = [
+        intruders = [
             url(port, passphrase="another-passphrase", more="&streamid=studio"),
             url(port, passphrase="", more="&streamid=studio"),
             url(port, more="&streamid=other"),
         ]
         async with contextlib.AsyncExitStack() as stack:
-            others = [await stack.enter_async_context(send(to)) for to in strangers]
+            others = [await stack.enter_async_context(send(to)) for to in intruders]
             await until(
                 lambda: (
                     all(link.stats().srt[0].refused for link in others)

@@ -89,7 +89,7 @@ def test_the_budget_counts_the_overhead_and_advises_a_latency():
 
 
 def shares(repairs, round_trip=lambda second: 40):
-    """Each second's, at 30000 packets a second."""
+    """Each second's, at 30000 packets per second."""
     control, found, resent = RateControl(0.25), [], 0
     for tick in range(30 * 50):
         resent += round(600 * repairs(tick / 50, control.share))

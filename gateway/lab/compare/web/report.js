@@ -45,7 +45,7 @@ function drawPlots() {
   const metric = chosen("metric");
   const label = results.labels[metric] + (results.lower_is_better.includes(metric) ? " (lower is better)" : "");
   const first = results.points.filter((point) => inView(point) && point.generation === 1);
-  plot(byId("by-rate"), series(first, "bpp"), "Bits a pixel", label);
+  plot(byId("by-rate"), series(first, "bpp"), "Bits per pixel", label);
   byId("generations").hidden = results.points.every((point) => point.generation === 1);
   const generations = series(results.points.filter(atRate), "generation");
   plot(byId("by-generation"), generations, `Generation at ${chosen("rate")} bpp`, label, 1);
@@ -111,7 +111,7 @@ function draw() {
   const picture = results.pictures.find((each) => each.name === chosen("picture"));
   const { ppi, distance, pixels_per_degree: perDegree } = results.display;
   byId("about").textContent = `${picture.format}, ${picture.frames} frame${picture.frames > 1 ? "s" : ""}. `
-    + `S-CIELAB is for ${ppi} ppi at ${distance} cm (${perDegree} pixels a degree).`;
+    + `S-CIELAB is for ${ppi} ppi at ${distance} cm (${perDegree} pixels per degree).`;
   drawPlots();
   drawDeltas();
   drawCrops(picture);

@@ -15,7 +15,7 @@ const wait = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const study = await (await fetch("page/study")).json();
 const flickers = study.hertz > 0;
 const stage = new Stage(byId("trial"));
-let period, sound;
+let period, audio;
 let pending = null; // settles with the answer to the trial being shown
 let interruption = null; // why the run must pause
 
@@ -62,10 +62,10 @@ function label(trial) {
 }
 
 function tone() {
-  const oscillator = new OscillatorNode(sound, { frequency: 500 });
-  oscillator.connect(new GainNode(sound, { gain: 0.2 })).connect(sound.destination);
+  const oscillator = new OscillatorNode(audio, { frequency: 500 });
+  oscillator.connect(new GainNode(audio, { gain: 0.2 })).connect(audio.destination);
   oscillator.start();
-  oscillator.stop(sound.currentTime + 0.1);
+  oscillator.stop(audio.currentTime + 0.1);
 }
 
 async function runTrial(trial) {
@@ -96,7 +96,7 @@ async function runTrial(trial) {
 async function run(event) {
   event.preventDefault();
   interruption = null;
-  if (study.feedback) sound ??= new AudioContext();
+  if (study.feedback) audio ??= new AudioContext();
   try {
     check();
     showOnly("trial");

@@ -80,9 +80,9 @@ struct Packet {
     return bytes;
   }
 
-  void expect_planes(Trial& trial, bool sound) const {
-    trial.expect(sound);
-    for (const BandLine& line : lines) trial.expect(line.planes.data(), sound * line.units * kUnitGroups);
+  void expect_planes(Trial& trial, bool valid) const {
+    trial.expect(valid);
+    for (const BandLine& line : lines) trial.expect(line.planes.data(), valid * line.units * kUnitGroups);
   }
 
   std::vector<BandLine> lines;
@@ -197,10 +197,10 @@ void check_read_counts(Trial& trial) {
   const Data flags(&packet.out[0], &packet.out[sizes.first]),
       counts = packet.received(trial, sizes.first, sizes.second);
   for (BandLine& line : packet.lines) std::fill_n(line.planes.begin(), line.groups, 1);
-  bool sound;
+  bool valid;
   trial.run(packet.samples,
-            [&] { sound = trial.kernels.read_counts(packet.coded, span_of(flags), span_of(counts)); });
-  packet.expect_planes(trial, sound);
+            [&] { valid = trial.kernels.read_counts(packet.coded, span_of(flags), span_of(counts)); });
+  packet.expect_planes(trial, valid);
 }
 
 void check_read_raw_counts(Trial& trial) {
@@ -208,9 +208,9 @@ void check_read_raw_counts(Trial& trial) {
   const Data counts =
       packet.received(trial, 0, kScalarKernels.write_raw_counts(packet.coded, packet.out.data()));
   for (BandLine& line : packet.lines) std::fill_n(line.planes.begin(), line.groups, 1);
-  bool sound;
-  trial.run(packet.samples, [&] { sound = trial.kernels.read_raw_counts(packet.coded, span_of(counts)); });
-  packet.expect_planes(trial, sound);
+  bool valid;
+  trial.run(packet.samples, [&] { valid = trial.kernels.read_raw_counts(packet.coded, span_of(counts)); });
+  packet.expect_planes(trial, valid);
 }
 
 template <bool kUsualTools>
@@ -219,12 +219,12 @@ void check_read_data(Trial& trial) {
   const SizePair sizes = kScalarKernels.write_data(packet.coded, packet.out.data());
   const Data data = packet.received(trial, 0, sizes.first),
              signs = packet.received(trial, sizes.first, sizes.second);
-  bool sound;
+  bool valid;
   trial.run(packet.samples,
-            [&] { sound = trial.kernels.read_data(packet.coded, span_of(data), span_of(signs)); });
-  trial.expect(sound);
+            [&] { valid = trial.kernels.read_data(packet.coded, span_of(data), span_of(signs)); });
+  trial.expect(valid);
   for (const BandLine& line : packet.lines)
-    trial.expect(line.coefficients.data(), sound * line.groups * kGroupSize);
+    trial.expect(line.coefficients.data(), valid * line.groups * kGroupSize);
 }
 
 }  // namespace

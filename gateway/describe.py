@@ -9,6 +9,7 @@ from xsgate.gateway import declarations, planning
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.files import read_file, read_text
 from xsgate.gateway.media import byte_files
+from xsgate.gateway.media.names import scheme
 from xsgate.gateway.media.registry import SOURCES, open_coded
 from xsgate.gateway.media.sources.jxs import JxsSource
 from xsgate.gateway.profile import Profile
@@ -24,8 +25,8 @@ _PROFILE_SUFFIXES = (".yaml", ".yml", ".json")
 
 def describe_file(name: str) -> Facts:
     suffix = Path(name).suffix.lower()
-    coded_suffix = any(suffix in kind.suffixes for kind in SOURCES if kind.coded)
-    if coded_suffix or byte_files.first_bytes(name, 2) == _START_OF_CODESTREAM:
+    coded = any(suffix in kind.suffixes or scheme(name) in kind.schemes for kind in SOURCES if kind.coded)
+    if coded or byte_files.first_bytes(name, 2) == _START_OF_CODESTREAM:
         return _codestreams(name)
     if suffix == ".sdp":
         return _session(declarations.read_session(name))

@@ -48,6 +48,7 @@ class Frame:
     timecode: Timecode | None = None
     damaged_slices: tuple[int, ...] = ()  # of a frame that was received and decoded
     completed: float | None = None  # when a received frame was whole, by time.monotonic()
+    waited: float = 0.0  # seconds for which a live source has kept it
     # With temporal coding (TDC), a frame needs those before it.
     after_gap: bool = False  # some of them are missing
     recovering: bool = False  # its planes still show that

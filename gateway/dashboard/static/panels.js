@@ -63,12 +63,14 @@ function showFigures({ flowing, latency, frames, packets, budget, ...link }) {
     figure(label, value == null ? "–" : `${number(value)} lines`, value == null ? "not measured" : `${number(value * latency.line_us)} µs`);
   const waited = recent.stages_us?.source_wait ?? latency.source_wait_us;
   const errored = (frames.damaged ?? 0) + (frames.recovering ?? 0) + (frames.lost ?? 0) + (frames.dropped ?? 0);
+  const shown = link.display?.delay_us.p50;
   fill(
     "figures",
     figure("Frames per second", number(recent.frames_per_second, 0), `${number(frames.received ?? frames.sent)} total`),
     lines("Latency, median", recent.p50_lines),
     lines("Latency, p99", recent.p99_lines),
     ...(latency.source_wait_us == null ? [] : [figure("Source wait", `${number(waited / 1000, 1)} ms`, "not part of the latency")]),
+    ...(shown == null ? [] : [figure("Display delay", `${number(shown / 1000, 1)} ms`, "not part of the latency")]),
     figure("On the wire", `${number(recent.wire_mbps)} Mb/s`, `${number(budget.available_mbps)} available`),
     figure(packets.lost == null ? "Packets not sent" : "Packets lost", number(packets.lost ?? packets.dropped), `of ${number(packets.received ?? packets.sent)}`),
     figure("Errored frames", number(errored), "damaged, lost, dropped"),

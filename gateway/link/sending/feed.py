@@ -32,6 +32,7 @@ class Feed:
         self._passing_audio: asyncio.Task[None] | None = None
         self._lock = threading.Lock()
         self._essences: list[Essence] = []
+        self._waited_in_source = 0.0  # seconds, of all frames
         self._ahead: deque[tuple[Frame, int]] = deque(maxlen=FRAMES_KEPT)  # queued, and when they are due
         source, profile = opened.source, opened.profile
         player = self._player = open_player(opened)
@@ -75,6 +76,7 @@ class Feed:
 
     def _queued(self, frame: Frame, due_ns: int) -> None:
         self.input.admit(frame)
+        self._waited_in_source += frame.waited
         with self._lock:
             self._ahead.append((Frame(frame.video, index=frame.index, audio=frame.audio), due_ns))
             for essence in self._essences:
@@ -100,6 +102,7 @@ class Feed:
             "latency": {"stages": {name: played[name] for name in ("wake",) if name in played}},
         }
         if (waited := played.get("source_wait")) and waited["count"]:
+            waited["sum_us"] += 1e6 * self._waited_in_source
             mean = round(waited["sum_us"] / waited["count"], 1)
             figures = merge(figures, {"latency": {"source_wait_us": mean, "stages": {"source_wait": waited}}})
         return merge(figures, self.input.source.report() if self.input.source else {})

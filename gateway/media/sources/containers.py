@@ -24,6 +24,7 @@ from xsgate.transport.mpegts.tables import stride_of
 
 _TIMEOUT = 10.0
 _LIVE_PROBE_MICROSECONDS = 400_000
+_LIVE_PROBE = {"analyzeduration": str(_LIVE_PROBE_MICROSECONDS)}
 _SNIFFED = 1100  # bytes: five packets of a transport stream
 _TS_SUFFIXES = (".ts", ".m2t", ".m2ts", ".mts", ".trp")
 
@@ -33,6 +34,7 @@ Read = Callable[[int], bytes]
 class Opened(NamedTuple):
     container: InputContainer
     reached: float  # when the input began to answer
+    endless: bool  # a server's, with neither a length nor a duration
     segments: Segments | None = None  # if it is part of a transport stream
 
 
@@ -40,22 +42,25 @@ def containers(name: str, options: Options) -> Generator[Opened, None, None]:
     """One pass through an input. A transport stream is a new container whenever its streams change."""
     with ExitStack() as stack:
         with _explained(name):
-            found = _reach(name, options, stack)
+            if is_url(name) and not options.stream:
+                found, endless = _reach_url(name, options, stack)
+            else:
+                found, endless = _reach(name, options, stack), False
         reached = time.monotonic()
         if isinstance(found, Segments):
             while found.begin():
                 try:
-                    container = _open(name, options, found, "mpegts")
+                    container = _open(name, options, found, "mpegts", **_LIVE_PROBE if endless else {})
                 except (av.InvalidDataError, EOFError):
                     container = None  # too little lies between two changes
                 if container:
                     with container:
-                        yield Opened(container, reached, found)
+                        yield Opened(container, reached, endless, found)
                 while found.read(1 << 20):
                     pass
         else:
             with found:
-                yield Opened(found, reached - _LIVE_PROBE_MICROSECONDS / 1e6)
+                yield Opened(found, reached - _LIVE_PROBE_MICROSECONDS / 1e6, endless)
 
 
 def cause_of(error: Exception, name: str) -> str:
@@ -85,7 +90,7 @@ def _explained(name: str) -> Iterator[None]:
 def _open(name: str, options: Options, target: Any, format: str | None = None, **more: str) -> InputContainer:
     settings = {"max_pixels": str(MAX_PIXELS)} | more
     if is_live(name):
-        settings["analyzeduration"] = str(_LIVE_PROBE_MICROSECONDS)
+        settings |= _LIVE_PROBE
     if options.raw:
         format = "rawvideo"
         settings |= {
@@ -108,8 +113,6 @@ def _reach(name: str, options: Options, stack: ExitStack) -> InputContainer | Se
         if video and device[0] == "v4l2":
             settings["video_size"] = str(video.size)  # the driver gives the nearest that it has
         return _open(name, options, device[1], device[0], **settings)
-    if is_url(name):
-        return _reach_url(name, options, stack)
     # "file:" keeps a colon in the name from choosing a protocol.
     if name != "-" and not Path(name).exists() and (pattern := sequence_pattern(name)):
         return _open(name, options, f"file:{pattern}", start_number_range="100000")
@@ -129,17 +132,22 @@ class _Unbuffered(NamedTuple):
     read: Read
 
 
-def _reach_url(name: str, options: Options, stack: ExitStack) -> InputContainer | Segments:
+def _is_endless(container: InputContainer) -> bool:
+    """A playlist's segments come seconds apart, so it is read like a file even while it grows."""
+    return container.format.name not in ("hls", "dash") and not (container.duration or container.size)
+
+
+def _reach_url(name: str, options: Options, stack: ExitStack) -> tuple[InputContainer | Segments, bool]:
     if connection := _connect(name):
         stack.enter_context(connection)
         start = connection.recv(_SNIFFED, socket.MSG_PEEK | socket.MSG_WAITALL)
         if stride := stride_of(start):
-            return Segments(connection.recv, stride)
-        return _open(name, options, f"pipe:{connection.fileno()}")
+            return Segments(connection.recv, stride), True
+        return _open(name, options, f"pipe:{connection.fileno()}"), True
     if scheme(name) not in ("udp", "tcp") and not urlsplit(name).path.lower().endswith(_TS_SUFFIXES):
         container = _open(name, options, name)
         if container.format.name != "mpegts" or len(container.streams.video) < 2:
-            return container
+            return container, _is_endless(container)
         container.close()  # only its tables tell which audio goes with which video
     data = stack.enter_context(_open(name, options, name, "data", raw_packet_size="65536", probesize="32"))
     chunks, start = (bytes(packet) for packet in data.demux() if packet.size), b""
@@ -155,7 +163,8 @@ def _reach_url(name: str, options: Options, stack: ExitStack) -> InputContainer 
         return found
 
     stride = stride_of(start[:_SNIFFED])
-    return Segments(read, stride) if stride else _open(name, options, _Unbuffered(read))
+    found = Segments(read, stride) if stride else _open(name, options, _Unbuffered(read))
+    return found, _is_endless(data)
 
 
 def _connect(name: str) -> socket.socket | None:

@@ -86,7 +86,7 @@ class Demuxer:
 
     def __init__(self, name: str, options: Options, tell: Notify) -> None:
         self._name, self._options, self._tell = name, options, tell
-        self._live = is_live(name)
+        self.live = is_live(name)
         self.selection = Selection(name, options, tell)
         self.rate = (options.profile.video if options.profile else DEFAULT_VIDEO).rate
         self.stated_rate: Fraction | None = None
@@ -94,7 +94,7 @@ class Demuxer:
         self.streamed = False  # its timestamps may leap
         self.frames: int | None = None
         self.reached = 0.0  # when it began to answer
-        self.stored = not (self._live or is_pipe(name))
+        self.stored = not (self.live or is_pipe(name))
         self.repeats = options.loop and self.stored
         self._programme = options.tracks.programme
         self._video_id: int | None = None
@@ -121,7 +121,7 @@ class Demuxer:
                     if streams := self._choose(opened):
                         flushes = []
                         yield from self._read(opened, *streams, flushes)
-                    elif self._live and not self.selection.begun:
+                    elif self.live and not self.selection.begun:
                         return
         except (av.FFmpegError, OSError) as error:
             cause = cause_of(error, self._name)
@@ -138,6 +138,8 @@ class Demuxer:
             streams = [each for each in streams if each.metadata.get("variant_bitrate", variant) == variant]
         audio = audio_streams(streams, self.selection)
         if not self.selection.begun:
+            if opened.endless and self._options.lines:  # an address such as http:// does not say so
+                self.live, self.stored, self.repeats = True, False, False
             self._describe(opened.container, video)
             self.reached = opened.reached
         self._video_id, self.selection.begun = video.id, True
@@ -148,7 +150,7 @@ class Demuxer:
 
     def _programme_of(self, opened: Opened) -> list[Stream]:
         """The streams of the programme to play. That stays the same for as long as it has video."""
-        container, _, segments = opened
+        container, segments = opened.container, opened.segments
         by_pid = {stream.id: stream for stream in container.streams}
         offered = {
             number: [by_pid[entry.pid] for entry in entries if entry.pid in by_pid]
@@ -168,7 +170,7 @@ class Demuxer:
         format = container.format
         still = is_file(self._name) and (format.name == "image2" or format.name.endswith("_pipe"))
         self.timeless = still or format.name in ("image2", "rawvideo")
-        self.streamed = self._live or _may_leap(container)
+        self.streamed = self.live or _may_leap(container)
         self.stated_rate = None if self.timeless else frame_rate(video)
         self.rate = self.stated_rate or self.rate
         if still:
@@ -178,7 +180,7 @@ class Demuxer:
 
     def _decoder(self, container: InputContainer, video: av.VideoStream) -> VideoDecoder:
         context = video.codec_context
-        context.thread_type = "SLICE" if self._live else "AUTO"  # threads by frame add frames of delay
+        context.thread_type = "SLICE" if self.live else "AUTO"  # threads by frame add frames of delay
         own = context.name == "mpeg2video" or _may_leap(container)
         aspect = video.sample_aspect_ratio
         return VideoDecoder(
@@ -213,12 +215,12 @@ class Demuxer:
                     end = (item.pos or 0) + item.size
                     yield _timed(VideoPacket(decoder, item), period)
         except av.FFmpegError as error:
-            if self._live or not (isinstance(error, ValueError) or endings.is_cut_short(self._name, format)):
+            if self.live or not (isinstance(error, ValueError) or endings.is_cut_short(self._name, format)):
                 raise
             self._tell(endings.DAMAGED)
             return
         left_over = format in _BARE_FRAMES and is_file(self._name) and end < (container.size or 0)
-        torn = opened.segments and opened.segments.ends_inside_a_packet and not self._live
+        torn = opened.segments and opened.segments.ends_inside_a_packet and not self.live
         if left_over or torn or endings.is_cut_short(self._name, format):
             self._tell(endings.CUT_SHORT)
 

@@ -1,7 +1,7 @@
 """Pictures and audio from anything that PyAV opens, played by their own times in the link's format."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from itertools import chain
 
@@ -10,13 +10,12 @@ from xsgate.gateway.media.base import Frame, FrameSource, Options, Planes
 from xsgate.gateway.media.conversion import fields
 from xsgate.gateway.media.conversion.converter import fitted_size
 from xsgate.gateway.media.conversion.filters import Filters
-from xsgate.gateway.media.names import capture_device, is_live
+from xsgate.gateway.media.names import capture_device
 from xsgate.gateway.media.sources import shots
 from xsgate.gateway.media.sources.audio_tracks import AudioTracks
 from xsgate.gateway.media.sources.conform import Conformer, own_video
 from xsgate.gateway.media.sources.demux import Demuxer, VideoPacket
 from xsgate.gateway.media.sources.live_timing import LiveTiming
-from xsgate.gateway.media.sources.packets import Item
 from xsgate.gateway.media.sources.playhead import Playhead
 from xsgate.gateway.media.sources.read_ahead import ReadAhead
 from xsgate.gateway.media.sources.selection import telling_once
@@ -32,22 +31,25 @@ class FfmpegSource(FrameSource):
     def __init__(self, name: str, options: Options) -> None:
         self._name, self._options = name, options
         self._tell = telling_once(name, options.notify)
-        self.live = is_live(name)
         self._demuxer = Demuxer(name, options, self._tell)
         self._items = self._demuxer.items()
-        self._reader = ReadAhead(self._items) if self.live else None
+        self._reader = ReadAhead(self._items) if self._demuxer.live else None
         self._playhead: Playhead[Shot] | None = None
         self._timing: LiveTiming | None = None
         self._index = 0
         try:
-            self._start(self._reader or self._items)
+            self._start()
         except BaseException:
             self.close()
             raise
 
-    def _start(self, source: Iterable[Item[VideoPacket]]) -> None:
-        items = iter(source)
+    def _start(self) -> None:
+        items = iter(self._reader or self._items)
         opening = [item for item in [next(items, None)] if item]
+        self.live = self._demuxer.live
+        if self.live and not self._reader:
+            self._reader = ReadAhead(self._items)
+            items = iter(self._reader)
         joined = Splicer[VideoPacket](self._demuxer.streamed).join(chain(opening, items))
         self.channels = self._demuxer.selection.channels
         self._tracks = AudioTracks(joined, self.live, self._tell)
@@ -129,10 +131,9 @@ class FfmpegSource(FrameSource):
         start = playhead.sample()
         playhead.moment += period
         audio = self._tracks.take(start, playhead.sample())
-        if self._timing:
-            self._timing.wait()
+        waited = self._timing.wait() if self._timing else 0.0
         self._index += 1
-        return Frame(self.video, planes, index=self._index - 1, audio=audio)
+        return Frame(self.video, planes, index=self._index - 1, audio=audio, waited=waited)
 
     def _weave(self, playhead: Playhead[Shot], period: Fraction) -> Planes:
         """Each field comes from the picture of its own moment."""

@@ -62,12 +62,14 @@ class LiveTiming:
             if self._cadence:
                 self._cadence.skip(float(gap), time.monotonic())
 
-    def wait(self) -> None:
+    def wait(self) -> float:
+        """Holds the frame until its turn. Returns the seconds since it arrived, apart from its decoding."""
+        queued = self._reader.waited
         if self._sets_pace:
-            return
+            return queued or 0.0
         now = time.monotonic()
         most_held = 2 * float(self._own_period) + (0 if self._device else _BURST_SECONDS)
         self._cadence = self._cadence or Cadence(float(self._period), most_held, now)
-        time.sleep(
-            max(0, self._cadence.delay(now, self._reader.waited) - _EARLY_FRAMES * float(self._period))
-        )
+        held = max(0, self._cadence.delay(now, queued) - _EARLY_FRAMES * float(self._period))
+        time.sleep(held)
+        return (queued or 0.0) + held

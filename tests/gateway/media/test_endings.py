@@ -9,19 +9,23 @@ import sys
 import threading
 import time
 from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import islice
 
 import numpy as np
 import pytest
 
+import xsgate as library
 from tests.gateway.clips import ffmpeg, frames, free_port, profile, read
 from tests.gateway.link.rig import flags, until
 from tests.gateway.media.test_recordings import record
 from tests.gateway.media.tones import Played, breaks, counter, play, sine, transport_stream
 from tests.gateway.run import refusal, xsgate
 from xsgate.gateway.errors import UserError
+from xsgate.gateway.link.sending import feeder
 from xsgate.gateway.media import open_source
 from xsgate.gateway.media.sources import containers, ts_network
+from xsgate.gateway.media.sources.live_timing import LiveTiming
 from xsgate.gateway.profile import make_profile
 
 NOISY = "-f", "lavfi", "-i", "testsrc2=s=64x48:r=25:d=0.4,noise=alls=40:allf=t"
@@ -141,6 +145,53 @@ def test_a_file_that_is_sent_over_tcp_is_played_whole_and_at_its_pace(format, au
         played = Played(list(source), "")
     assert played.numbers == list(range(80)) and time.monotonic() - start > 1.4
     assert breaks(played.audio[4800:-4800, 0], 1000) == 0
+
+
+@contextmanager
+def web_server(data, length):
+    """Gives the data to each request, which it counts."""
+    requests = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            requests.append(self.path)
+            self.send_response(200)
+            if length:
+                self.send_header("Content-Length", len(data))
+            self.end_headers()
+            with suppress(OSError):
+                self.wfile.write(data)
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02]).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}", requests
+        finally:
+            server.shutdown()
+
+
+@pytest.mark.parametrize(("format", "path"), [("mpegts", "/a.ts"), ("mpegts", "/a"), ("matroska", "/a")])
+@pytest.mark.parametrize("length", [False, True], ids=["live", "file"])
+async def test_http_with_no_length_is_live_and_is_asked_for_again(monkeypatch, format, path, length):
+    monkeypatch.setattr(feeder, "RETRY_SECONDS", 0.05)
+    data = ffmpeg(*counter(0.2, 50), "-c:v", "mpeg4", "-f", format, "-")
+    with web_server(data, length) as (address, requests):
+        keys = {"video": "64x48p50", "rtp.rtcp": False}
+        async with library.send(input=address + path, to=f"127.0.0.1:{free_port()}", settings=keys) as link:
+            if length:
+                await link.wait()
+                assert (link.stats().frames.sent, len(requests)) == (10, 1)
+            else:
+                await until(lambda: "The source is back." in [event.text for event in link.stats().events])
+
+
+async def test_the_source_wait_includes_the_time_that_a_burst_is_held(monkeypatch):
+    monkeypatch.setattr(LiveTiming, "wait", lambda _: time.sleep(0.01) or 100.0)
+    with served(transport_stream(*counter(1, 50)), then_silent=True) as name:
+        keys = {"video": "64x48p50", "rtp.rtcp": False}
+        async with library.send(input=name, to=f"127.0.0.1:{free_port()}", settings=keys) as link:
+            await until(lambda: link.stats().latency.source_wait_us)
+            assert link.stats().latency.source_wait_us >= 100e6
 
 
 @pytest.mark.parametrize("format", ["mpegts", "matroska"])

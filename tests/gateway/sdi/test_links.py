@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import socket
@@ -49,6 +50,12 @@ def test_sdi_to_rtp_keeps_the_codestreams_and_their_rate(tmp_path, video, piped)
     assert [picture for _, _, picture in sent] == [data for frame in frames for data in frame.codestreams]
     steps = np.diff([timestamp for timestamp, _, _ in sent])
     assert steps.min() == 90000 / frames[0].video.rate / frames[0].video.fields
+
+
+def test_info_describes_what_a_raster_carries(tmp_path):
+    mapped(path := tmp_path / "a.v210", frames_of(3))
+    facts = json.loads(xsgate("info", name(path), "--json").out)
+    assert (facts["codestreams"], facts["width"], facts["height"]) == (3, 256, 128)
 
 
 @pytest.mark.parametrize("piped", [False, True])

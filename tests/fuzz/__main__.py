@@ -39,6 +39,9 @@ class Run:
         self._inputs, self._findings = 0, set()
         self._began = time.process_time(), time.monotonic()
 
+    def stop(self, *_):
+        self._seconds = 0
+
     def try_input(self, data):
         self._inputs += 1
         before = _peak_memory()
@@ -108,6 +111,9 @@ def fuzz(name, seconds, options):
     longest = min(_LONGEST_INPUT, max(8192, 2 * max(map(len, seeds))))
     flags = [f"-max_len={longest}", "-len_control=0", f"-artifact_prefix={_OUTPUT}/{name}-", *options]
     run = Run(name, target, seconds, folder)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, run.stop)
+    flags = ["-handle_int=0", "-handle_term=0", *flags]
     atheris.Setup([sys.argv[0], *flags, str(corpus)], run.try_input, custom_mutator=mutate)
     with harness.offline():
         atheris.Fuzz()

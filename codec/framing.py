@@ -1,5 +1,6 @@
 """Finding codestreams and slices by their lengths, since coded data can contain any marker."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import IO
 
@@ -17,6 +18,7 @@ from xsgate.codec.header import (
     unboxed,
 )
 
+MAX_BYTES, _MOST_BYTES_A_PIXEL = 256 << 20, 16  # a codestream may be as large as either allows
 _READ_SIZE = 1 << 20
 
 
@@ -57,12 +59,40 @@ def _chunks(source: Data | IO[bytes], wanted: Callable[[], int]) -> Iterator[Dat
         return
     start = source.read(len(SIGNATURE_BOX))
     if start == SIGNATURE_BOX:
-        yield unboxed(start + source.read())
+        yield from _in_boxes(source)
         return
     yield start
     read = getattr(source, "read1", source.read)  # a pipe gives what it has, without waiting for more
     while chunk := read(wanted()):
         yield chunk
+
+
+def _in_boxes(file: IO[bytes]) -> Iterator[bytes]:
+    """The codestream of a still-image file, from behind its signature box."""
+
+    def pieces(left: float) -> Iterator[bytes]:
+        while left > 0 and (piece := file.read(int(min(left, _READ_SIZE)))):
+            left -= len(piece)
+            yield piece
+
+    at = len(SIGNATURE_BOX)
+    while len(head := file.read(8)) == 8:
+        size = int.from_bytes(head[:4])
+        if size == 1:
+            head += file.read(8)
+            size = int.from_bytes(head[8:])
+        if head[4:8] == b"jp2c":
+            yield from pieces(size - len(head) if size else math.inf)
+            return
+        if size < len(head):
+            break
+        at += len(head) + sum(map(len, pieces(size - len(head))))
+    raise CodestreamError(at, "the file's boxes hold no codestream")
+
+
+def _check_size(header: _native.Header, size: int) -> None:
+    if size > MAX_BYTES and size > (limit := _MOST_BYTES_A_PIXEL * math.prod(header.shapes(0)[0])):
+        raise CodestreamError(size, f"the codestream is past the limit of {max(limit, MAX_BYTES) >> 20} MiB")
 
 
 def split(source: Data | IO[bytes], limits: Limits = DEFAULT_LIMITS) -> Iterator[bytes]:
@@ -89,6 +119,7 @@ def split(source: Data | IO[bytes], limits: Limits = DEFAULT_LIMITS) -> Iterator
                     break
             _extend_slice_ends(header, pending, ends)
             if len(ends) < header.slice_count or len(pending) < (size := ends[-1] + len(END_MARKER)):
+                _check_size(header, len(pending))
                 break
             if pending[ends[-1] : size] != END_MARKER:
                 raise CodestreamError(ends[-1], "the end marker is missing after the last slice")

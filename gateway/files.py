@@ -34,9 +34,14 @@ def read_text(path: str | Path, limit: int = TEXT_LIMIT) -> str:
 
 def read_file(file: BinaryIO, name: str, limit: int = TEXT_LIMIT) -> str:
     data = file.read(limit + 1)
-    if len(data) > limit:
-        raise UserError(f"{name} is larger than the limit of {limit // 1024} KiB. Is it the right file?")
+    check_size(len(data), name, limit)
     return decode_text(data, name)
+
+
+def check_size(size: int, name: str, limit: int) -> None:
+    if size > limit:
+        stated = f"{limit >> 10} KiB" if limit % (1 << 20) else f"{limit >> 20} MiB"
+        raise UserError(f"{name} is larger than the limit of {stated}. Is it the right file?")
 
 
 def decode_text(data: bytes, name: str) -> str:

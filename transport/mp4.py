@@ -21,6 +21,9 @@ _COLOUR = struct.Struct(">4sHHHB")
 _VISUAL_ENTRY = struct.Struct(">6xH16xHHII4xH32pHh")
 _DEPENDS_ON_NOTHING, _DEPENDS_AND_IS_NO_SYNC = 0x02000000, 0x01010000
 _MAX_ENTRY, _MAX_TRACKS = 1 << 16, 256
+_TO_TABLES = (b"moov", b"trak", b"mdia", b"minf", b"stbl")
+_SAMPLE_TABLES = (b"stts", b"stsz", b"stz2", b"stsc", b"stco", b"co64")
+_PCM_BLOCK = 1024  # samples
 _FIELD_ORDERS = {"interlaced": b"\2\1", "interlaced-bff": b"\2\6"}  # stored apart, in the order of time
 
 
@@ -129,14 +132,8 @@ class Track:
 
 def find_track(file: BinaryIO, index: int = 0) -> Track | None:
     """What a JPEG XS track says of itself, or None if the file has no such track."""
-    spans = [(0, file.seek(0, 2))]
-    for kind in (b"moov", b"trak", b"mdia", b"minf", b"stbl", b"stsd", b"jxsm"):
-        skipped = 8 if kind == b"jxsm" else 0  # the version and count of stsd
-        inside = (found for start, end in spans for found in _walk(file, start + skipped, end))
-        matches = ((start, end) for name, start, end in inside if name == kind)
-        # The fragments after moov may be very many.
-        if not (spans := list(islice(matches, 1 if kind == b"moov" else _MAX_TRACKS))):
-            return None
+    if not (spans := _find(file, *_TO_TABLES, b"stsd", b"jxsm")):
+        return None
     start, end = spans[min(index, len(spans) - 1)]
     children = {}
     for kind, begin, stop in list(_walk(file, start + _VISUAL_ENTRY.size, min(end, start + _MAX_ENTRY))):
@@ -145,12 +142,60 @@ def find_track(file: BinaryIO, index: int = 0) -> Track | None:
     return Track(_described(children), children.get(b"jxsH", b""), _is_upright(file, start))
 
 
+def _find(file: BinaryIO, *path: bytes) -> list[tuple[int, int]]:
+    """Where the bodies of the boxes at the end of a path start and end."""
+    spans = [(0, file.seek(0, 2))]
+    for kind in path:
+        skipped = 8 if kind == b"jxsm" else 0  # the version and count of stsd
+        inside = (found for start, end in spans for found in _walk(file, start + skipped, end))
+        matches = ((start, end) for name, start, end in inside if name == kind)
+        # The fragments after moov may be very many.
+        spans = list(islice(matches, 1 if kind == b"moov" else _MAX_TRACKS))
+    return spans
+
+
+def index_entries(file: BinaryIO) -> int:
+    """About how many FFmpeg would make of the sample tables, which can state billions in a few bytes."""
+
+    def words(kind: bytes, count: int) -> list[int]:
+        start, end = tables.get(kind, (0, 0))
+        file.seek(start)
+        data = file.read(min(end - start, 4 * count)).ljust(4 * count, b"\0")
+        return list(struct.unpack(f">{count}I", data))
+
+    total = 0
+    for span in _find(file, *_TO_TABLES):
+        tables = {kind: (start, end) for kind, start, end in _walk(file, *span) if kind in _SAMPLE_TABLES}
+        _, runs, _, duration = words(b"stts", 4)
+        samples = max(words(b"stsz", 3)[2], words(b"stz2", 3)[2])
+        if (runs, duration) == (1, 1) and _holds_audio(file, span[0]):  # PCM, which is indexed in blocks
+            chunks = max(words(b"stco", 2)[1], words(b"co64", 2)[1])
+            in_a_chunk = words(b"stsc", 2 + 3 * min(words(b"stsc", 2)[1], _MAX_ENTRY))[3::3]
+            samples = max(samples, chunks * max(in_a_chunk, default=0)) // _PCM_BLOCK
+        total += samples
+    return total
+
+
+def _holds_audio(file: BinaryIO, inside: int) -> bool:
+    """Of the track that holds an offset."""
+    for kind, start, _ in _walk(file, *_around(file, inside, depth=3)):
+        if kind == b"hdlr":
+            file.seek(start + 8)
+            return file.read(4) == b"soun"
+    return False
+
+
+def _around(file: BinaryIO, inside: int, depth: int) -> tuple[int, int]:
+    """The body of the box that holds an offset: moov at depth 1, trak at 2 and mdia at 3."""
+    start, end = 0, file.seek(0, 2)
+    for _ in range(depth):
+        _, start, end = next(box for box in _walk(file, start, end) if box[2] >= inside)
+    return start, end
+
+
 def _is_upright(file: BinaryIO, inside: int) -> bool:
     """Of the track that holds an offset."""
-    start, end = 0, file.seek(0, 2)
-    for _ in ("moov", "trak"):
-        _, start, end = next(box for box in _walk(file, start, end) if box[2] > inside)
-    for kind, _, stop in list(_walk(file, start, end)):
+    for kind, _, stop in _walk(file, *_around(file, inside, depth=2)):
         if kind == b"tkhd":
             file.seek(max(0, stop - 44))  # the matrix, and the size
             a, b, _, c, d = struct.unpack(">5i", file.read(20).ljust(20, b"\0"))

@@ -17,7 +17,8 @@ from xsgate.transport import capture, clock, sdp
 
 MAX_STREAMS = 256
 _PACKETS_TO_TELL = 32  # a stream's kind
-_MOST_UNDECIDED = 4096
+_MOST_UNDECIDED, _MOST_UNDECIDED_BYTES = 4096, 32 << 20
+_MOST_ALIASES = 1 << 16
 _NEAR = 256  # sequence numbers within which another source port carries on the same stream
 _KINDS: dict[str | None, type[Stream]] = {
     "jxsv": JpegXsStream,
@@ -38,9 +39,11 @@ class _Sorter:
         self.notes: list[str] = []
         self._session, self._only, self._extraction = session, only, extraction
         self._undecided: dict[Key, list[Packet]] = {}
+        self._undecided_bytes = 0
         self._reports = SenderReports(MAX_STREAMS)
         self._aliases: dict[Key, Key] = {}
-        self._latest: dict[tuple[str, str, int, int], tuple[Key, deque[Packet]]] = {}
+        # Each sender's stream, with its latest sequence numbers and timestamps.
+        self._latest: dict[tuple[str, str, int, int], tuple[Key, deque[tuple[int, int]]]] = {}
 
     def add(self, whole: capture.Datagram) -> None:
         if self._only and (self._only.port != whole.port or self._only.host not in ("*", whole.destination)):
@@ -61,9 +64,10 @@ class _Sorter:
                 stream.add(packet)
                 continue
             self._undecided.setdefault(key, []).append(packet)
+            self._undecided_bytes += len(datagram.payload)
             if len(self._undecided[key]) == _PACKETS_TO_TELL:
                 self._decide(key)
-            elif len(self._undecided) > _MOST_UNDECIDED:
+            while len(self._undecided) > _MOST_UNDECIDED or self._undecided_bytes > _MOST_UNDECIDED_BYTES:
                 self._decide(next(iter(self._undecided)))
 
     def _key(self, packet: Packet) -> Key:
@@ -73,14 +77,15 @@ class _Sorter:
         sender = (datagram.source, datagram.destination, datagram.port, packet.ssrc)
         known, recent = self._latest.get(sender) or (key, deque(maxlen=_NEAR))
         new = key not in self.streams and key not in self._undecided and key not in self._aliases
-        if new and recent and all(packet.sequence != other.sequence for other in recent):
-            step = (packet.sequence - recent[-1].sequence + _NEAR) % 2**16
-            ticks = clock.ticks_between(recent[-1].timestamp, packet.timestamp)
-            if step <= 2 * _NEAR and abs(ticks) < clock.VIDEO_RATE:
+        if new and recent and all(packet.sequence != sequence for sequence, _ in recent):
+            sequence, timestamp = recent[-1]
+            step = (packet.sequence - sequence + _NEAR) % 2**16
+            ticks = clock.ticks_between(timestamp, packet.timestamp)
+            if step <= 2 * _NEAR and abs(ticks) < clock.VIDEO_RATE and len(self._aliases) < _MOST_ALIASES:
                 self._aliases[key] = known
         key = self._aliases.get(key, key)
         if key == known and (len(self._latest) < MAX_STREAMS or sender in self._latest):
-            recent.append(packet)
+            recent.append((packet.sequence, packet.timestamp))
             self._latest[sender] = known, recent
         return key
 
@@ -113,10 +118,11 @@ class _Sorter:
 
     def _decide(self, key: Key) -> None:
         first = self._undecided.pop(key)
-        encoding = packets.encoding_of(first)
+        self._undecided_bytes -= sum(len(packet.datagram.payload) for packet in first)
         if len(self.streams) == MAX_STREAMS:
             self.skipped[f"beyond the first {MAX_STREAMS} streams"] += len(first)
             return
+        encoding = packets.encoding_of(first)
         told = self._described(first[0].datagram, encoding)
         if told and encoding in (None, "PCM"):
             encoding = told.encoding

@@ -56,7 +56,6 @@ class JpegXsStream(Stream):
         self._field_steps: Counter[int] = Counter()
         self._latest = 0
         self._last: Segment | None = None
-        self._decoded: codec.Picture | None = None
         self._decoders = [codec.Decoder(), codec.Decoder()]  # one for each field
         self._after_gap = False
 
@@ -88,7 +87,7 @@ class JpegXsStream(Stream):
             stated, start = boxes.parse(data)
             codestream = next(iter(codec.split(data[start:])), b"")
             info = codec.info(codestream)
-            self._decode(codestream, info, segment.field)
+            self._decoders[segment.field == 2].decode(codestream)
         except ValueError as error:
             self._after_gap = True
             if self._pictures["undecodable"] < 5:
@@ -107,10 +106,6 @@ class JpegXsStream(Stream):
             self._kinds[kind] += 1
         self.on_picture(Picture(kind, segment.timestamp, segment.field, codestream, self._after_gap))
         self._after_gap = False
-
-    def _decode(self, codestream: bytes, info: codec.Info, field: int) -> None:
-        reusable = self._decoded if self._decoded and self._decoded.format == info.format else None
-        self._decoded = self._decoders[field == 2].decode(codestream, out=reusable)
 
     def rate(self) -> Fraction | None:
         """By the timestamps so far. What is stated only decides between rates that they cannot tell apart."""

@@ -93,6 +93,8 @@ def execute(arguments: Sequence[str]) -> int:
         return _fail(f"{_reworded(message)} See '{context.command_path if context else 'xsgate'} --help'.")
     except (UserError, OSError) as error:
         return _fail(describe(error))
+    except MemoryError:
+        return _fail("Out of memory. Use a smaller picture, or raise this process's memory limit.")
     except ValueError as error:
         # The codec can have raised only if it was imported, and importing it here would slow --help.
         if isinstance(error, getattr(sys.modules.get("xsgate.codec"), "CodestreamError", ())):

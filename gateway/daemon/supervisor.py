@@ -19,6 +19,7 @@ from xsgate.gateway.media.names import is_url, scheme
 from xsgate.gateway.media.ports import Loan
 from xsgate.gateway.profile import Profile
 
+MAX_LINKS = 256
 _OPEN_SECONDS = 2.0  # for which a source that is slow to answer may hold up the start of a daemon
 
 ProfileLike = str | os.PathLike[str] | Profile
@@ -52,6 +53,7 @@ class Gateway:
         if isinstance(profiles, str | os.PathLike | Profile):
             raise TypeError("apply() takes a list of profiles.")
         requests = [Request(None, each, overwrite=overwrite, over_budget=over_budget) for each in profiles]
+        _refuse_too_many(requests)
         async with self._lock, contextlib.AsyncExitStack() as locks:
             jobs = [await in_thread(request.load, "open") for request in requests]
             _refuse_clashes([job.profile for job in jobs])
@@ -84,6 +86,7 @@ class Gateway:
 
     async def start(self, requests: Sequence[Request], persistent: bool = True) -> None:
         """The start of a command. Links that cannot open yet are kept, provided that one can."""
+        _refuse_too_many(requests)
         self._links = [self._new_link(request, persistent) for request in requests]
         for link in self._links:
             with contextlib.suppress(*([Exception] if persistent else [])):  # start() meets it again
@@ -151,6 +154,11 @@ async def _open_all(jobs: dict[Link, Job], loan: Loan) -> dict[Link, Change]:
             await link.discard(change)
         raise
     return changes
+
+
+def _refuse_too_many(requests: Sequence[Request]) -> None:
+    if len(requests) > MAX_LINKS:
+        raise UserError(f"A process runs at most {MAX_LINKS} links, not {len(requests)}. Start another.")
 
 
 def _refuse_clashes(profiles: list[Profile]) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.files import read_text
 
-_SIZE_LIMIT, _LINE_LIMIT, _WIDTH_LIMIT = 32 << 20, 1_000_000, 10_000
+SIZE_LIMIT, _LINE_LIMIT, _WIDTH_LIMIT = 32 << 20, 1_000_000, 10_000
 _HEADER_WITHIN = 50  # lines; titles and notes may stand above it
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -47,7 +47,7 @@ def read_table(
 
 
 def _read_lines(path: Path) -> list[str]:
-    text = read_text(path, _SIZE_LIMIT)
+    text = read_text(path, SIZE_LIMIT)
     if text.count("\n") > _LINE_LIMIT:
         raise UserError(f"{path} has more than the limit of {_LINE_LIMIT} lines. Is it the right file?")
     lines = [line + "\n" for line in text.split("\n")]

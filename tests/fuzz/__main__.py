@@ -61,7 +61,9 @@ class Run:
     def _keep(self, data, error):
         frames = traceback.extract_tb(error.__traceback__)
         root = str(_OUTPUT.parents[1])
-        ours = [frame for frame in frames if frame.filename.startswith(root) and ".venv" not in frame.filename]
+        ours = [
+            frame for frame in frames if frame.filename.startswith(root) and ".venv" not in frame.filename
+        ]
         last = ([frame for frame in ours if "tests/fuzz" not in frame.filename] or ours or frames)[-1]
         kind = f"{type(error).__name__}-{Path(last.filename).stem}-{last.lineno}"
         if kind not in self._findings:

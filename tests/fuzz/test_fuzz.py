@@ -7,7 +7,16 @@ import pytest
 from tests.fuzz import harness
 from tests.fuzz.mutation import mutate
 
-INPUTS = {"captures": 300, "files": 250, "mp4": 250, "mxf": 200, "nmos": 200, "rtcp": 3000, "sdp": 400, "ts": 150}
+INPUTS = {
+    "captures": 300,
+    "files": 250,
+    "mp4": 250,
+    "mxf": 200,
+    "nmos": 200,
+    "rtcp": 3000,
+    "sdp": 400,
+    "ts": 150,
+}
 
 
 @pytest.mark.parametrize("name", harness.NAMES)

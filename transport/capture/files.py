@@ -7,11 +7,12 @@ import struct
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
-from io import BufferedIOBase
+from io import BufferedIOBase, BufferedReader, RawIOBase
 from pathlib import Path
 from typing import Any, NamedTuple
 
-MAX_RECORD = 1 << 24
+MAX_RECORD, MAX_INTERFACES = 1 << 24, 4096
+_XZ_MEMORY = 128 << 20  # xz -9 needs 65 MiB
 
 # Magic number: byte order, and nanoseconds in a tick.
 _PCAP = {
@@ -24,10 +25,11 @@ _SECTION = b"\x0a\x0d\x0d\x0a"
 _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _STATISTICS, _PACKET = 1, 2, 3, 5, 6
 _FLAGS, _DROP_COUNT = 2, 4  # options of a packet
 _INTERFACE_DROPS, _SYSTEM_DROPS = 5, 7  # options of the statistics
+_XZ = b"\xfd7zXZ"
 _READERS: dict[bytes, Callable[[Any], BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
+    _XZ: lambda file: BufferedReader(_Xz(file)),
 }
 _UNPACKERS = {b"\x28\xb5\x2f\xfd": "zstd -d", b"\x04\x22\x4d\x18": "lz4 -d", b"PK\x03\x04": "unzip"}
 
@@ -56,6 +58,32 @@ class _Interface(NamedTuple):
     offset_seconds: int
 
 
+class _Xz(RawIOBase):
+    """lzma.open() would allocate whatever dictionary a file asks for."""
+
+    def __init__(self, file: BufferedIOBase) -> None:
+        self._file, self._unpacker = file, lzma.LZMADecompressor(memlimit=_XZ_MEMORY)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = b""
+        while not data:
+            if self._unpacker.eof:  # another stream may follow
+                packed = (self._unpacker.unused_data + self._file.read(8)).lstrip(b"\0")
+                if not packed.startswith(_XZ):
+                    return 0
+                self._unpacker = lzma.LZMADecompressor(memlimit=_XZ_MEMORY)
+            elif not self._unpacker.needs_input:
+                packed = b""
+            elif not (packed := self._file.read(1 << 16)):
+                raise EOFError
+            data = self._unpacker.decompress(packed, len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
 def records(path: Path) -> Iterator[Record | Dropped]:
     """Raises EOFError where the file ends inside a record."""
     with path.open("rb") as plain:
@@ -66,6 +94,10 @@ def records(path: Path) -> Iterator[Record | Dropped]:
         except (struct.error, zlib.error, lzma.LZMAError, OSError) as error:
             if getattr(error, "errno", None):
                 raise
+            if "Memory usage limit" in str(error):
+                raise CaptureError(
+                    f"unpacking it takes more than the limit of {_XZ_MEMORY >> 20} MiB; use 'xz -d' first"
+                ) from None
             raise CaptureError(f"the capture is damaged ({error}); try pcapfix on it") from None
 
 
@@ -109,6 +141,10 @@ def _pcapng(file: BufferedIOBase) -> Iterator[Record | Dropped]:
         body = (start[8:] + _take(file, size - 12))[:-4]
         index = more = 0
         if kind == _INTERFACE:
+            if len(interfaces) == MAX_INTERFACES:
+                raise CaptureError(
+                    f"it has more than the limit of {MAX_INTERFACES} interfaces; try pcapfix on it"
+                )
             interfaces.append(_interface(body, order))
         elif kind in (_PACKET, _OLD_PACKET):
             index, high, low, size = struct.unpack_from(
@@ -125,6 +161,7 @@ def _pcapng(file: BufferedIOBase) -> Iterator[Record | Dropped]:
             yield Record(time_ns, interfaces[0].link, body[4:])
         elif kind == _STATISTICS:
             (index,), options = struct.unpack_from(order + "I", body), _options(body, 12, order)
+            index = min(index, MAX_INTERFACES)
             more = options.get(_INTERFACE_DROPS, 0) + options.get(_SYSTEM_DROPS, 0) - dropped[index]
         if 0 < more < 2**63:  # all ones stands for an unknown number
             dropped[index] += more

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
-_MOST_PENDING, _MOST_PIECES = 1024, 64
+_MOST_PENDING, _MOST_PIECES, _LARGEST_DATAGRAM = 1024, 64, 65535
 
 
 @dataclass
@@ -20,7 +20,8 @@ class Fragments:
     def add(self, key: Hashable, offset: int, data: bytes, size: int, last: bool) -> bytes | None:
         """The payload once all of it has come, up to where a snap length has cut it."""
         pending = self._pending.setdefault(key, _Pending())
-        if len(pending.pieces) < _MOST_PIECES:
+        held = sum(len(piece) for at, (piece, _) in pending.pieces.items() if at != offset)
+        if len(pending.pieces) < _MOST_PIECES and held + len(data[:size]) <= _LARGEST_DATAGRAM:
             pending.pieces[offset] = data[:size], size
         if last:
             pending.size = offset + size

@@ -10,7 +10,7 @@ from xsgate.transport.boxes import Boxes
 from xsgate.transport.mpegts import layout
 from xsgate.transport.mpegts.tables import Aligner, Entry, Packets, Tables, number_at, payload_of, pids_of
 
-MAX_UNIT = 256 << 20
+MAX_UNIT, MAX_AUDIO_UNIT = 256 << 20, 128 << 10
 _EOC = b"\xff\x11"
 
 
@@ -135,7 +135,7 @@ class Demuxer:
                 yield from self._add_packet(stream, packets[row].tobytes(), in_step=steps[row] == 1)
                 stream.start = int(places[row]) if packets[row, 1] & 0x40 else stream.start
         length = number_at(stream.data, 4, 0xFFFF)
-        if len(stream.data) > MAX_UNIT:
+        if len(stream.data) > (MAX_UNIT if stream.video else MAX_AUDIO_UNIT):
             stream.data.clear()
         elif 0 < length <= len(stream.data) - 6:
             yield from self._close(stream)

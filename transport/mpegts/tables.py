@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from xsgate.transport.mpegts.layout import PACKET_SIZE, PAYLOAD_SIZE, SYNC
 
 Packets = NDArray[np.uint8]
 
+MAX_PROGRAMMES = 256
 _STRIDES = (PACKET_SIZE, 192, 204)  # bare, with a Blu-ray or AVCHD timestamp, with DVB parity
 _REPEATS = 6  # of one programme's table, after which those that are listed but have not come are given up
 _AUDIO_KINDS = {3: "mp3", 4: "mp3", 0x0F: "aac", 0x11: "aac_latm", 0x81: "ac3", 0x87: "eac3"}
@@ -158,7 +160,9 @@ class Tables:
         sections = self._sections | {(0, section[6]): section}
         parts = {key: data for key, data in sections.items() if key[0] == 0 and key[1] <= section[7]}
         rows = (data[at : at + 4] for data in parts.values() for at in range(8, len(data) - 7, 4))
-        listed = {number_at(row, 0, 0xFFFF): number_at(row, 2, 0x1FFF) for row in rows}
+        listed = {
+            number_at(row, 0, 0xFFFF): number_at(row, 2, 0x1FFF) for row in islice(rows, MAX_PROGRAMMES)
+        }
         listed.pop(0, None)  # the network's table
         kept = {number for number in self.programmes if listed.get(number) == self.listed[number]}
         self._sections = parts | {

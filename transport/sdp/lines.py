@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from xsgate.transport.sdp.model import SdpError
 
-MAX_CHARACTERS = 65536
+MAX_CHARACTERS, MAX_LINES, MAX_STREAMS = 65536, 2048, 128
 
 _LINE = re.compile(r"([a-z])\s*=\s*(.*)", re.IGNORECASE | re.ASCII)
 # What word processors and PDF files put in place of a hyphen, and what they slip in unseen.
@@ -57,7 +57,10 @@ def split(text: str, notes: list[str]) -> list[Section]:
     if len(text) > MAX_CHARACTERS:
         raise SdpError(f"too long for an SDP: the limit is {MAX_CHARACTERS} characters")
     sections = [Section()]
-    for number, saved in enumerate(re.split(r"\r*\n|\r", text), 1):
+    lines = re.split(r"\r{0,8}\n|\r", text)
+    if sum(bool(line.strip()) for line in lines) > MAX_LINES:
+        raise SdpError(f"too long for an SDP: the limit is {MAX_LINES} lines")
+    for number, saved in enumerate(lines, 1):
         plain = " ".join(saved.translate(_PLAIN).split())
         if not plain or plain.startswith("#"):
             continue
@@ -69,6 +72,8 @@ def split(text: str, notes: list[str]) -> list[Section]:
             if line.key == "v" and any(earlier.every("v") for earlier in sections):
                 raise line.error("a second description starts here; keep one in each file")
             if line.key == "m":
+                if len(sections) > MAX_STREAMS:
+                    raise line.error(f"the limit is {MAX_STREAMS} streams; keep those that are needed")
                 sections.append(Section())
             sections[-1].append(line)
         elif section and section[-1].key == "fmtp":

@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+from collections import defaultdict
 from dataclasses import replace
 
 from xsgate.transport.sdp.lines import Line, Section, only, shown, split
@@ -10,6 +11,7 @@ from xsgate.transport.sdp.parameters import Parameters, frame_rate
 
 _ENCODINGS = {name.lower(): name for name in ("jxsv", "raw", "smpte291", "MP2T", *AUDIO_ENCODINGS)}
 _STATIC_TYPES = {10: "L16/44100/2", 11: "L16/44100", 33: "MP2T/90000"}  # RFC 3551
+MAX_PAYLOAD_TYPES, MAX_SOURCES = 128, 64
 _HOST_NAME = re.compile(r"(?![0-9.]+$)[A-Za-z0-9][A-Za-z0-9.-]{0,252}")
 
 
@@ -60,7 +62,11 @@ def _stream(section: Section, top: Section, notes: list[str]) -> Stream | None:
     if port == 0 or words[2].upper() not in ("RTP/AVP", "RTP/AVPF"):
         notes.append(f"line {media.number}: skipped a stream that is switched off or is not plain RTP")
         return None
-    offers = [_offer(section, media.integer("the payload type", word, 0, 127)) for word in words[3:131]]
+    if len(words[3:]) > MAX_PAYLOAD_TYPES:
+        raise media.error(f"m= lists more than the {MAX_PAYLOAD_TYPES} payload types that there are")
+    maps = _by_type(section, "rtpmap")
+    types = (media.integer("the payload type", word, 0, 127) for word in words[3:])
+    offers = [_offer(media, number, only(maps[str(number)])) for number in types]
     stream = next((offer for offer in offers if offer.encoding.lower() in _ENCODINGS), offers[0])
     if not stream.encoding and stream.payload_type >= 96:
         raise media.error(f"payload type {stream.payload_type} needs an a=rtpmap line to say what it is")
@@ -69,7 +75,7 @@ def _stream(section: Section, top: Section, notes: list[str]) -> Stream | None:
         lines = section.every(key) or top.every(key)
         return lines[0].value if lines else None
 
-    fmtp = _for_type(section, "fmtp", stream.payload_type)
+    fmtp = only(_by_type(section, "fmtp")[str(stream.payload_type)])
     parameters = Parameters(fmtp or media, fmtp.value if fmtp else "", notes)
     video = None
     if stream.encoding in ("jxsv", "raw", "smpte291"):
@@ -89,23 +95,21 @@ def _stream(section: Section, top: Section, notes: list[str]) -> Stream | None:
     )
 
 
-def _for_type(section: Section, key: str, payload_type: int) -> Line | None:
-    """The attribute that is about one payload type, without that number."""
-    lines = []
+def _by_type(section: Section, key: str) -> defaultdict[str, list[Line]]:
+    """The attributes that are about each payload type, without that number."""
+    lines, listed = defaultdict(list), section[0].value.split()[3:]
     for line in section.every(key):
         number, _, rest = line.value.partition(" ")
-        if number not in section[0].value.split()[3:]:
+        if number not in listed:
             raise line.error(f"a={key} is for payload type {shown(number)}, which its m= line does not list")
-        if number == str(payload_type):
-            lines.append(replace(line, value=rest))
-    return only(lines)
+        lines[number].append(replace(line, value=rest))
+    return lines
 
 
-def _offer(section: Section, payload_type: int) -> Stream:
-    line = _for_type(section, "rtpmap", payload_type)
+def _offer(media: Line, payload_type: int, line: Line | None) -> Stream:
     if line is None and payload_type not in _STATIC_TYPES:
         return Stream("", payload_type, ())
-    line = line or replace(section[0], value=_STATIC_TYPES[payload_type])
+    line = line or replace(media, value=_STATIC_TYPES[payload_type])
     name, *numbers = (part.strip() for part in line.value.split("/"))
     if not numbers or not re.fullmatch(r"[\w.+-]+", name, re.ASCII):
         raise line.error("a=rtpmap needs an encoding and a clock rate, as in 'a=rtpmap:96 jxsv/90000'")
@@ -139,15 +143,20 @@ def _path(section: Section, top: Section, port: int) -> Path:
     # After an IPv6 address the number counts addresses.
     ttl = line.integer("the TTL", suffixes[0], 0, 255) if suffixes and ":" not in address else None
     filters = section.every("source-filter") or top.every("source-filter")
-    return Path(address, port, ttl, tuple(source for each in filters for source in _sources(each, address)))
+    sources: list[str] = []
+    for each in filters:
+        sources += _sources(each, address, MAX_SOURCES - len(sources))
+    return Path(address, port, ttl, tuple(sources))
 
 
-def _sources(line: Line, address: str) -> list[str]:
+def _sources(line: Line, address: str, room: int) -> list[str]:
     words = line.value.split()
     if len(words) < 5 or words[0].lower() != "incl":
         raise line.error("a=source-filter must name the senders to accept, as in 'incl IN IP4 GROUP SOURCE'")
     if words[3] != "*" and _address(line, words[3].partition("/")[0]) != address:
         return []
+    if len(words[4:]) > room:
+        raise line.error(f"the limit is {MAX_SOURCES} senders for a stream; name fewer, or none")
     return [_address(line, word) for word in words[4:]]
 
 

@@ -15,12 +15,15 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from xsgate.gateway.dashboard import access
+from xsgate.gateway.dashboard.listener import listening
 from xsgate.gateway.errors import UserError, describe
 from xsgate.gateway.lab.protocols import DSIS, GRADES, PROTOCOLS
 from xsgate.gateway.lab.viewing.sessions import TIMING_COLUMNS, Session, Sessions
 from xsgate.gateway.lab.viewing.study import GAP, Study, phases, side_by_side
+from xsgate.gateway.profile.values import Address
 
 _WEB = Path(__file__).with_name("web")
+_MAX_BODY = 4 << 10
 _MID_GREY, _DARK = 128, 24
 
 
@@ -29,7 +32,7 @@ async def serve(study: Study, folder: Path, port: int) -> AsyncIterator[str]:
     """Gives the page's address."""
     with closing(Sessions(study, folder)) as sessions:
         test = _Test(study, folder, sessions)
-        app = web.Application(middlewares=[access.guard(None), _errors_as_text], client_max_size=4096)
+        app = web.Application(middlewares=[access.guard(None), _errors_as_text], client_max_size=_MAX_BODY)
         app.on_response_prepare.append(access.add_headers)
         app.add_routes(
             [
@@ -41,18 +44,8 @@ async def serve(study: Study, folder: Path, port: int) -> AsyncIterator[str]:
                 web.static("/page/static", _WEB),
             ]
         )
-        runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
-        await runner.setup()
-        try:
-            try:
-                await web.TCPSite(runner, "127.0.0.1", port).start()
-            except OSError:
-                raise UserError(
-                    f"Port {port} is in use or not allowed. Choose another with --port."
-                ) from None
-            yield f"http://127.0.0.1:{runner.addresses[0][1]}/"
-        finally:
-            await runner.cleanup()
+        async with listening(app, Address("127.0.0.1", port), "the test") as port:
+            yield f"http://127.0.0.1:{port}/"
 
 
 async def serve_until_stopped(study: Study, folder: Path, port: int, ready: Callable[[str], None]) -> None:

@@ -9,11 +9,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from xsgate.gateway.errors import UserError
+from xsgate.gateway.files import check_size
 from xsgate.gateway.lab.protocols import DSIS
-from xsgate.gateway.lab.tables import csv_lines, read_table
+from xsgate.gateway.lab.tables import SIZE_LIMIT, csv_lines, read_table
 from xsgate.gateway.lab.viewing.schedule import SIDES, Trial, observer_name, schedule
 from xsgate.gateway.lab.viewing.study import Study
 
+MAX_OBSERVERS = 1000
 SHEET_COLUMNS = ("protocol", "observer", "trial", "role", "picture", "codec", "bpp", "actual_bpp", "side")
 TIMING_COLUMNS = ("response_ms", "refresh_hz", "frames", "missed_frames", "display_bits")
 _COLUMNS = (*SHEET_COLUMNS, "answer", "vote", *TIMING_COLUMNS, "time")
@@ -58,6 +60,10 @@ class Sessions:
     def of(self, observer: str, side: str | None = None) -> Session:
         name = observer_name(observer)
         if name.casefold() not in self._sessions:
+            if len(self._sessions) >= MAX_OBSERVERS:
+                raise UserError(
+                    f"A test takes at most {MAX_OBSERVERS} observers. Start another with --output."
+                )
             # Half of the observers get the impairment test's reference on each side.
             side = side or min(SIDES, key=[each.trials[0].side for each in self._sessions.values()].count)
             self._sessions[name.casefold()] = Session(name, schedule(self._study, name, side))
@@ -89,7 +95,9 @@ class Sessions:
 
     def _resume(self) -> None:
         header = csv_lines([_COLUMNS])
-        data = self._path.read_bytes() if self._path.exists() else b""
+        size = self._path.stat().st_size if self._path.exists() else 0
+        check_size(size, str(self._path), SIZE_LIMIT)
+        data = self._path.read_bytes() if size else b""
         if not data:
             self._append(header)
             os.fsync(self._lock)  # the folder, so that the new file outlasts a power cut

@@ -19,7 +19,15 @@ from xsgate.gateway.lab.colour import Floats, to_rgb
 from xsgate.gateway.lab.content import Reading, picture_names
 from xsgate.gateway.lab.protocols import DSIS, Protocol
 from xsgate.gateway.lab.rates import on_target
-from xsgate.gateway.lab.viewing.study import FILE, Picture, Stimulus, Study, image_path, load_study
+from xsgate.gateway.lab.viewing.study import (
+    FILE,
+    Picture,
+    Stimulus,
+    Study,
+    check_trials,
+    image_path,
+    load_study,
+)
 from xsgate.gateway.media import Frame
 
 
@@ -40,6 +48,7 @@ class Recipe:
 
 def prepare(recipe: Recipe, folder: Path, advance: Callable[[], None]) -> Study:
     """Makes the test, unless the folder already holds the same one."""
+    check_trials(recipe.job_count * recipe.protocol.repeats)
     frames = {name: next(recipe.reading.frames(path)) for name, path in picture_names(recipe.inputs).items()}
     digest = _digest(recipe, frames)
     if (folder / FILE).exists():

@@ -13,6 +13,8 @@ from xsgate.gateway.lab.colour import Floats
 
 GAP = 20  # pixels between the two sides
 FILE = "study.json"
+MAX_TRIALS = 10_000  # for each observer
+_SIZE_LIMIT = 16 << 20
 
 
 class Stimulus(BaseModel):
@@ -55,14 +57,23 @@ class Study(BaseModel):
             each.picture not in self.pictures for each in self.stimuli
         ):
             raise ValueError("its stimuli and its pictures do not match")
+        check_trials(self.repeats * sum(each.role == "test" for each in self.stimuli))
         return self
+
+
+def check_trials(count: int) -> None:
+    if count > MAX_TRIALS:
+        raise UserError(
+            f"The test has {count} trials for each observer, and the limit is {MAX_TRIALS}. "
+            "Use fewer pictures, codecs, rates or repeats."
+        )
 
 
 def load_study(folder: Path) -> Study:
     if not (folder / FILE).exists():
         raise UserError(f"There is no test in {folder}. Name the pictures to make one from.")
     try:
-        return Study.model_validate_json(read_text(folder / FILE, 16 << 20))
+        return Study.model_validate_json(read_text(folder / FILE, _SIZE_LIMIT))
     except ValidationError as error:
         if error.errors()[0]["loc"] == ("version",):
             raise UserError(f"{folder / FILE} is from a later xsgate. Upgrade xsgate.") from None

@@ -76,7 +76,7 @@ def _flv(file: BinaryIO, size: int) -> bool:
 def _mxf(file: BinaryIO, size: int) -> bool:
     if _read(file, size - int.from_bytes(_read(file, size - 4, 4)), 14) == _MXF_PACK + b"\x11":
         return False
-    footer = _read(file, 0, 64)
+    footer = _read(file, 0, 64).ljust(64, b"\0")
     at = 17 + (footer[16] & 0x7F if footer[16] & 0x80 else 0) + 24  # the header says where the footer is
     return _read(file, min(size, int.from_bytes(footer[at : at + 8])), 14) != _MXF_PACK + b"\x04"
 

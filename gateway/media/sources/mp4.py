@@ -15,6 +15,7 @@ from xsgate.gateway.media.sources.recording import RecordedSource, Stored
 from xsgate.transport import mp4
 from xsgate.transport.boxes import Boxes
 
+MAX_INDEX_ENTRIES, _LEAST_BYTES_AN_ENTRY = 1 << 20, 16
 _SOC = b"\xff\x10"
 
 
@@ -22,6 +23,11 @@ def _track(name: str, index: int = 0) -> mp4.Track | None:
     if not Path(name).is_file():
         return None
     with byte_files.open_input(name) as file:
+        entries, size = mp4.index_entries(file), file.seek(0, 2)
+        if entries > (limit := max(MAX_INDEX_ENTRIES, size // _LEAST_BYTES_AN_ENTRY)):
+            raise UserError(
+                f"{name} lists {entries} samples, and the limit for its size is {limit}. Is it damaged?"
+            )
         return mp4.find_track(file, index)
 
 

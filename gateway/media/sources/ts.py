@@ -3,7 +3,7 @@
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from fractions import Fraction
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 from xsgate.gateway.errors import UserError
@@ -18,7 +18,7 @@ from xsgate.transport.mpegts.layout import JPEG_XS_STREAM
 _READ_SIZE = 188 * 4096
 _TABLES_WITHIN = 32  # reads
 _PIECE = 188 * 64
-_AUDIO_WITHIN = 8  # frames
+_AUDIO_WITHIN, _MOST_EARLY = 8, 1024  # frames, and units of any kind
 
 
 def _file_chunks(name: str) -> Generator[bytes, None, None]:
@@ -64,7 +64,7 @@ class TsFileSource(RecordedSource):
         demuxer, audio = demuxer_for(self._options), TsAudio(self._selection)
         units = self._units(demuxer)
         early: list[mpegts.Unit] = []
-        for unit in units:  # only its packets tell how many channels a track has
+        for unit in islice(units, _MOST_EARLY):  # only its packets tell how many channels a track has
             early.append(unit)
             audio.learn(unit)
             if audio.knows(unit.entries) or sum(each.video for each in early) >= _AUDIO_WITHIN:

@@ -70,7 +70,9 @@ def _profiles():
     every_key = json.dumps(full.model_dump(mode="json"), indent=1)
     shipped = [shipped_profiles()[name].read_text() for name in ("desktop-uhd-1gbe", "2k60-hd-sdi")]
     aliased = "video: 720p50\nrtp: &a {destination: '127.0.0.1:5004'}\naudio: *a\n"
-    return [text.encode() for text in (dump_profile(full), dump_profile(over_srt), every_key, aliased, *shipped)]
+    return [
+        text.encode() for text in (dump_profile(full), dump_profile(over_srt), every_key, aliased, *shipped)
+    ]
 
 
 def _tables():
@@ -80,7 +82,9 @@ def _tables():
             for n in range(4)
             for bpp in (2, 3, 4)
         ]
-        return tables.csv_lines([("observer", "lab", "picture", "codec", "bpp", "vote", "role", "trial"), *rows])
+        return tables.csv_lines(
+            [("observer", "lab", "picture", "codec", "bpp", "vote", "role", "trial"), *rows]
+        )
 
     return [table(("correct", "wrong", "undecided")).encode(), table("1245").replace(",", ";").encode()]
 

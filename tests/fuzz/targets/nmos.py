@@ -199,12 +199,26 @@ def _requests():
     single, (whole, ipv6, unicast, raw) = "/x-nmos/connection/v1.1/single", descriptions()
     aim = {"destination_ip": "233.252.0.9", "destination_port": 6004, "source_ip": "192.0.2.2"}
     join = {"multicast_ip": "233.252.0.9", "interface_ip": "auto", "source_ip": None, "rtp_enabled": True}
-    bulk = json.dumps([{"id": f"${n}", "params": {"activation": {"mode": "activate_immediate"}}} for n in (0, 1)])
+    bulk = json.dumps(
+        [{"id": f"${n}", "params": {"activation": {"mode": "activate_immediate"}}} for n in (0, 1)]
+    )
     talks = [
-        (0, patch("sender", 0, transport_params=[aim, {"rtp_enabled": False}]), f"GET {single}/senders/$0/active"),
-        (0, patch("sender", 1, "scheduled_relative"), f"GET {single}/senders/$1/transportfile\nHost: [::1]:80"),
+        (
+            0,
+            patch("sender", 0, transport_params=[aim, {"rtp_enabled": False}]),
+            f"GET {single}/senders/$0/active",
+        ),
+        (
+            0,
+            patch("sender", 1, "scheduled_relative"),
+            f"GET {single}/senders/$1/transportfile\nHost: [::1]:80",
+        ),
         (0, f"POST /x-nmos/connection/v1.1/bulk/senders\nContent-Type: application/json\n {bulk}"),
-        (0, "GET /x-nmos/node/v1.3/senders/$0\nAuthorization: Basic YTpi", "OPTIONS /\nOrigin: http://a.example"),
+        (
+            0,
+            "GET /x-nmos/node/v1.3/senders/$0\nAuthorization: Basic YTpi",
+            "OPTIONS /\nOrigin: http://a.example",
+        ),
         (1, patch("receiver", 0, **offer(unicast)), patch("receiver", 0, transport_params=[join, join])),
         (1, patch("receiver", 0, **offer(ipv6))),
         (1, patch("receiver", 1, **offer(whole)), patch("receiver", 0, **offer(whole))),

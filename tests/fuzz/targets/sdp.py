@@ -25,7 +25,9 @@ def descriptions():
     fields = declarations.to_sdp(Video.model_validate("1080i59.94"), packet_mode=0, sender_type="2110TPN")
     main = sdp.Stream("jxsv", 112, paths(5004), video, kbps=9, reference_clock=_PTP, extra={"x-fec": "8x5"})
     audio = sdp.Stream("L24", 97, paths(5014), clock_rate=48000, channels=8, packet_time=0.125)
-    data = sdp.Stream("smpte291", 100, paths(5030)[:1], sdp.Video(rate=Fraction(50)), extra={"DID_SDID": "{1,2}"})
+    data = sdp.Stream(
+        "smpte291", 100, paths(5030)[:1], sdp.Video(rate=Fraction(50)), extra={"DID_SDID": "{1,2}"}
+    )
     alone = sdp.Stream("jxsv", 96, (sdp.Path("2001:db8::1", 5004),), fields, media_clock="direct=7 rate=1/1")
     extra = ipmx.parameters(main, video) | {"MAXUDP": "8960"}
     sessions = [

@@ -9,9 +9,7 @@ from xsgate.gateway.errors import UserError
 
 
 def command(
-    input: Annotated[
-        str, typer.Argument(metavar="IN", help="A .jxs, .ts, .mp4 or .mov file, or - for a pipe.")
-    ],
+    input: Annotated[str, typer.Argument(metavar="IN", help="A .jxs, .ts, .mp4, .mov or .mxf file, or -.")],
     output: Annotated[
         str,
         typer.Argument(

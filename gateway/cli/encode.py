@@ -12,7 +12,7 @@ def command(
     input: Annotated[
         str, typer.Argument(metavar="IN", help="A still, a video, a raw file, or - for a pipe.")
     ],
-    output: Annotated[str, typer.Argument(metavar="OUT", help="A .jxs, .ts, .mp4 or .mov file, or -.")],
+    output: Annotated[str, typer.Argument(metavar="OUT", help="A .jxs, .ts, .mp4, .mov or .mxf file, or -.")],
     *,
     compression: RateFlags,
     profile: Annotated[

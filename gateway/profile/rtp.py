@@ -80,7 +80,7 @@ class Fec(Section):
     columns: int = Field(
         default=10, ge=1, le=255, description="Columns, and the longest burst that is repaired."
     )
-    rows: int = Field(default=10, ge=2, le=255, description="Rows.")
+    rows: int = Field(default=10, ge=2, le=255, description="Rows of the FEC matrix.")
     row_parity: bool = Field(default=True, description="Row FEC as well as column FEC.")
 
     @model_validator(mode="after")

@@ -49,7 +49,7 @@ class Video(Section):
         str, choice("progressive", "interlaced", "interlaced-bff", "psf", aliases=_SCAN_ALIASES)
     ] = Field(default="progressive", description="Top field first, unless -bff.")
     sampling: Annotated[str, choice(*SAMPLINGS, aliases=_SAMPLING_ALIASES)] = Field(
-        default="4:2:2", description="Sampling."
+        default="4:2:2", description="YCbCr or RGB."
     )
     depth: Annotated[int, Field(ge=8, le=16), BeforeValidator(_without_bits)] = Field(
         default=10, description="Bits per sample."

@@ -1,4 +1,10 @@
-"""Print the codec tables of docs/comparison.md. Example: scripts/benchmark comparison --corpus ~/corpus"""
+"""Compares our profiles with each other and with other codecs, for each picture of the corpus.
+
+It runs "xsgate lab compare", in about seven minutes of one core. Quality is PSNR over all samples of the
+source format after one generation. High has two vertical levels and Main has one; Light-Subline takes RGB as
+4:2:2. FFmpeg's VC-2 cannot go below one bit per sample, so its figures rest on the higher rates.
+Example: scripts/benchmark comparison --corpus ~/corpus
+"""
 
 import argparse
 import json

@@ -1,7 +1,7 @@
 """What watching costs a link: a 1080p50 loopback with no dashboard open, then with two in Chromium.
 
 It needs "scripts/setup dev". The browser stands for an operator's own computer, so it runs at a low
-priority. Exits with 1 if watching spoilt a frame.
+priority. Exits with 1 if watching cost a frame.
 """
 
 import argparse

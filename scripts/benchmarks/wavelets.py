@@ -1,6 +1,8 @@
 """Compares wavelet filters alone: a dead-zone quantiser and each band's entropy stand in for the codec.
 
 JPEG XS has only the 5/3 filter, so the 13/7 that was considered for it cannot be tried in a real codestream.
+The rate is each band's entropy, with five horizontal levels and one quantiser for the frame. That leaves out
+the longer lookahead that one level of 13/7 would allow within the same latency.
 Example: scripts/benchmark wavelets --corpus ~/corpus
 """
 

@@ -26,8 +26,8 @@ Metrics = Annotated[
     typer.Option("--metric", metavar="NAME", help=f"One of {METRIC_NAMES}. Repeatable.  [default: all]"),
 ]
 _CODECS = (
-    "One of high, main, light, light-subline (with options, as in high:lookahead=frame), jpeg, jpeg2000, "
-    "jpeg2000-stripes, vc2, prores, hevc or webp. Repeatable."
+    "One of high, main, light, light-subline, tdc (with options, as in high:lookahead=frame), jpeg, "
+    "jpeg2000, jpeg2000-stripes, vc2, prores, hevc or webp. Repeatable."
 )
 _COMMAND = "Another codec, as a command with {input}.png, {output}.png and {bpp} in it. Repeatable."
 _FOLDER = "Another codec, as decoded files: PICTURE_BPP.png. Repeatable."

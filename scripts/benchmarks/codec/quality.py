@@ -1,4 +1,7 @@
-"""Picture quality: PSNR against the peers at the same number of bytes, and the loss over generations."""
+"""Picture quality: PSNR against the peers at the same number of bytes, and the loss over generations.
+
+The table of the peers' PSNR has the columns picture, bpp, reference_best, svt_default and svt_all_tools.
+"""
 
 import csv
 import os

@@ -1,4 +1,8 @@
-"""Speed, side by side with SVT-JPEG-XS."""
+"""Speed, side by side with SVT-JPEG-XS.
+
+A time is CPU time for a frame, with the two codecs taking turns. Ours is the whole of codec.encode or
+codec.decode(out=...). The peer's is its program's user time less its start-up, so without its file reading.
+"""
 
 import os
 import resource

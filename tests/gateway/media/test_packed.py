@@ -161,7 +161,7 @@ def test_encode_and_decode_take_packed_files(tmp_path, monkeypatch):
 @pytest.mark.skipif(not shutil.which("gst-launch-1.0"), reason="GStreamer is not installed")
 @pytest.mark.parametrize("packing", ["v210", "UYVY"])
 def test_the_manuals_recipes_work_with_a_test_source_for_the_card(tmp_path, packing):
-    manual = (Path(__file__).parents[3] / "docs/local.md").read_text().replace("\\\n", " ")
+    manual = (Path(__file__).parents[3] / "docs/recipes.md").read_text().replace("\\\n", " ")
     capture = re.search(r"^(gst-launch-1.0 -q decklinkvideosrc.*?) +\| xsgate send", manual, re.MULTILINE)[1]
     playout = re.search(r"\| +(gst-launch-1.0 -q fdsrc.*decklinkvideosink.*)", manual)[1]
     caps = f"video/x-raw,format={packing},width=256,height=128,framerate=50/1"

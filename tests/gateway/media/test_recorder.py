@@ -229,11 +229,11 @@ def test_mistakes_are_named(name, setting, said):
 
 
 def test_the_documented_recorder_starts_twice():
-    manual = (Path(__file__).parents[3] / "docs/daemons.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs/recipes.md").read_text()
     profile = re.search(r"# recorder\.yaml.*?\n(.*?)```", manual, re.DOTALL)[1]
     with sockets.open_receiver("127.0.0.1", 0) as free:
         address = sockets.show(*free.getsockname())
-    Path(".recorder.yaml").write_text(profile.replace("127.0.0.1:5004", address))
+    Path(".recorder.yaml").write_text(profile.replace("0.0.0.0:5004", address))
     with rig.Daemon("send", *rig.flags("video.rate=25"), "--to", address):
         for count in (1, 2):
             with rig.Daemon("run", ".recorder.yaml") as daemon:

@@ -1,6 +1,8 @@
 // Checks each kernel against its scalar twin at every SIMD level, or times it.
 //
 //     check_kernels [--time] [PART_OF_A_NAME]
+//
+// For timings, build it with -DCMAKE_BUILD_TYPE=Release -DXSGATE_PYTHON=OFF -DXSGATE_NATIVE_TESTS=ON.
 #include <cstdio>
 #include <cstring>
 

@@ -33,6 +33,7 @@ def through_ffmpeg(data, width, height, change=lambda frame: frame):
     """Decodes each frame, changes it, and encodes it again."""
     decoder, encoder = av.CodecContext.create("v210", "r"), av.CodecContext.create("v210", "w")
     decoder.width, decoder.height = encoder.width, encoder.height = width, height
+    decoder.thread_count = 1  # with AVX-512, its slices overwrite each other's first pixels
     encoder.pix_fmt = "yuv422p10le"
     size = row_bytes(width) * height
     frames = (decoder.decode(av.Packet(data[at : at + size]))[0] for at in range(0, len(data), size))

@@ -48,9 +48,9 @@ class Signal:
         stated = counters["raster_rate"]
         other_rate = stated not in (0, int(100 * raster.rate))
         return dict(self._causes) | {
-            "{} lines of the SDI input damaged, with slices concealed.": damaged,
-            "{} frames of the SDI input missing, dropped by the path.": counters["lost_frames"],
-            "{} lines of the SDI input repeated, and discarded.": counters["repeated_lines"],
+            "{} lines of the SDI input were damaged, and their slices concealed.": damaged,
+            "{} frames of the SDI input were dropped by the path.": counters["lost_frames"],
+            "{} lines of the SDI input were repeats, and were discarded.": counters["repeated_lines"],
             "The SDI input has been switched to another stream.": counters["switches"],
             f"The SDI input is not {raster_name(raster)}: it has {stated / 100:g} frames/s.": other_rate,
         }

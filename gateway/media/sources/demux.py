@@ -181,6 +181,8 @@ class Demuxer:
     def _decoder(self, container: InputContainer, video: av.VideoStream) -> VideoDecoder:
         context = video.codec_context
         context.thread_type = "SLICE" if self.live else "AUTO"  # threads by frame add frames of delay
+        if context.name == "v210":  # FFmpeg's AVX-512 code writes past a row, into the next thread's slice
+            context.thread_count = 1
         own = context.name == "mpeg2video" or _may_leap(container)
         aspect = video.sample_aspect_ratio
         return VideoDecoder(

@@ -5,8 +5,10 @@ import shutil
 import socket
 import subprocess
 import sys
+from fractions import Fraction
 from pathlib import Path
 
+import av
 import numpy as np
 import pytest
 
@@ -17,6 +19,7 @@ from xsgate import codec
 from xsgate.gateway.media import Frame
 from xsgate.gateway.media.base import RawLayout
 from xsgate.gateway.media.registry import open_reader, open_writer
+from xsgate.gateway.media.sources import demux
 from xsgate.gateway.profile import Video
 
 LOSSLESS = "codec.profile=MLS.12"
@@ -59,6 +62,23 @@ def test_ffmpeg_agrees_on_v210(tmp_path):
     seen = []
     assert v210.through_ffmpeg(data, 1280, 4, lambda frame: seen.append(frame) or frame) == data
     assert same(codec.from_video_frame(seen[0]).planes, planes)
+
+
+def test_a_live_container_of_v210_is_decoded_by_one_thread(tmp_path, monkeypatch):
+    """Threads that each decode a slice race for its first pixels where FFmpeg uses AVX-512."""
+    monkeypatch.setattr(demux, "is_live", lambda name: True)
+    contexts, decoder = [], demux.VideoDecoder
+    monkeypatch.setattr(demux, "VideoDecoder", lambda *given: contexts.append(given[0]) or decoder(*given))
+    planes = [np.tile(plane, (16, 1)) for plane in noise(1920, 10)]
+    with av.open(tmp_path / "a.mov", "w") as container:
+        stream = container.add_stream("v210", 50, width=1920, height=64, pix_fmt="yuv422p10le")
+        for index in range(8):
+            packet = av.Packet(v210.pack(planes))
+            packet.stream, packet.pts, packet.time_base = stream, index, Fraction(1, 50)
+            container.mux(packet)
+    with open_reader(tmp_path / "a.mov") as source:
+        assert all(same(source.read().planes, planes) for _ in range(3))
+        assert [context.thread_count for context in contexts] == [1]
 
 
 @pytest.mark.parametrize("depth", [8, 10, 12, 16])

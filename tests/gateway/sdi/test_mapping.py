@@ -115,7 +115,7 @@ def test_a_damaged_line_costs_its_slices_only(path, frame, line):
     data = mapped(path, frames)
     lost = read_line(data[(frame * HEIGHT + line) * ROW :][:ROW], WIDTH)
     back = demapped(path, spoil(data, frame * HEIGHT + line), told=told)
-    assert told == ["Some lines of the SDI input damaged, with slices concealed."]
+    assert told == ["Some lines of the SDI input were damaged, and their slices concealed."]
     assert [a == b for a, b in zip(codestreams(back), codestreams(frames), strict=True)].count(False) <= 1
     sent, mended = frames[frame].codestreams[0], back[frame].codestreams[0]
     for end, own, got in zip(codec.slice_ends(sent), slices(sent), slices(mended), strict=True):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import IO
+from typing import IO, cast
 
 from xsgate.codec import _native
 from xsgate.codec.errors import CodestreamError, TruncatedError
@@ -59,7 +59,7 @@ def _chunks(source: Data | IO[bytes], wanted: Callable[[], int]) -> Iterator[Dat
         return
     start = source.read(len(SIGNATURE_BOX))
     if start == SIGNATURE_BOX:
-        yield from _in_boxes(source)
+        yield from _in_boxes(cast(IO[bytes], source))
         return
     yield start
     read = getattr(source, "read1", source.read)  # a pipe gives what it has, without waiting for more

@@ -20,6 +20,7 @@ _PACKETS_TO_TELL = 32  # a stream's kind
 _MOST_UNDECIDED, _MOST_UNDECIDED_BYTES = 4096, 32 << 20
 _MOST_ALIASES = 1 << 16
 _NEAR = 256  # sequence numbers within which another source port carries on the same stream
+_PARITY_STEPS = (2, 4)  # from a stream's port to those of its FEC
 _KINDS: dict[str | None, type[Stream]] = {
     "jxsv": JpegXsStream,
     "raw": RawVideoStream,
@@ -27,6 +28,10 @@ _KINDS: dict[str | None, type[Stream]] = {
 }
 
 Key = tuple[str, int, str, int, int]  # source and destination with their ports, and the SSRC
+
+
+def _route(key: Key, ports_below: int = 0) -> tuple[str, str, int]:
+    return key[0], key[2], key[3] - ports_below
 
 
 class _Sorter:
@@ -40,6 +45,7 @@ class _Sorter:
         self._session, self._only, self._extraction = session, only, extraction
         self._undecided: dict[Key, list[Packet]] = {}
         self._undecided_bytes = 0
+        self._routes: Counter[tuple[str, str, int]] = Counter()  # of the streams, decided or not
         self._reports = SenderReports(MAX_STREAMS)
         self._aliases: dict[Key, Key] = {}
         # Each sender's stream, with its latest sequence numbers and timestamps.
@@ -63,6 +69,7 @@ class _Sorter:
             if stream := self.streams.get(key):
                 stream.add(packet)
                 continue
+            self._routes[_route(key)] += key not in self._undecided
             self._undecided.setdefault(key, []).append(packet)
             self._undecided_bytes += len(datagram.payload)
             if len(self._undecided[key]) == _PACKETS_TO_TELL:
@@ -120,18 +127,16 @@ class _Sorter:
         first = self._undecided.pop(key)
         self._undecided_bytes -= sum(len(packet.datagram.payload) for packet in first)
         if len(self.streams) == MAX_STREAMS:
-            self.skipped[f"beyond the first {MAX_STREAMS} streams"] += len(first)
+            self._skip(key, f"beyond the first {MAX_STREAMS} streams", len(first))
             return
         encoding = packets.encoding_of(first)
         told = self._described(first[0].datagram, encoding)
         if told and encoding in (None, "PCM"):
             encoding = told.encoding
-        if encoding is None and any(
-            self._is_parity_of(other, key) for other in (*self.streams, *self._undecided)
-        ):
+        if encoding is None and any(_route(key, step) in self._routes for step in _PARITY_STEPS):
             encoding = "FEC"
         if encoding is None and len(first) < 3:  # any datagram can look like RTP by chance
-            self.skipped["other UDP"] += len(first)
+            self._skip(key, "other UDP", len(first))
             return
         stream = self.streams[key] = _KINDS.get(encoding, Stream)(first[0], encoding, told)
         if self._extraction and not self._extraction.stream and isinstance(stream, JpegXsStream):
@@ -139,9 +144,11 @@ class _Sorter:
         for packet in first:
             stream.add(packet)
 
-    @staticmethod
-    def _is_parity_of(media: Key, key: Key) -> bool:
-        return (media[0], media[2]) == (key[0], key[2]) and key[3] - media[3] in (2, 4)
+    def _skip(self, key: Key, why: str, count: int) -> None:
+        self.skipped[why] += count
+        self._routes[_route(key)] -= 1
+        if not self._routes[_route(key)]:
+            del self._routes[_route(key)]
 
     def _described(self, datagram: capture.Datagram, encoding: str | None) -> sdp.Stream | None:
         streams = self._session.streams if self._session else ()

@@ -4,6 +4,7 @@ import av
 import numpy as np
 
 from xsgate.gateway.lab.colour import Floats
+from xsgate.gateway.profile.values import MAX_PIXELS
 
 
 def encode(rgb: Floats, depth: int = 8) -> bytes:
@@ -19,5 +20,6 @@ def encode(rgb: Floats, depth: int = 8) -> bytes:
 def decode(data: bytes) -> Floats:
     decoder = av.CodecContext.create("png", "r")
     assert isinstance(decoder, av.VideoCodecContext)
+    decoder.options = {"max_pixels": str(MAX_PIXELS)}
     samples = (decoder.decode(av.Packet(data)) + decoder.decode(None))[0].to_ndarray()
     return np.asarray(samples.transpose(2, 0, 1) / (256**samples.itemsize - 1), np.float32)

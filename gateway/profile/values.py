@@ -153,6 +153,7 @@ class Size(NamedTuple):
 
 MAX_SIDE = 16384
 MAX_PIXELS = 1 << 27
+PIXEL_LIMIT = "the limit of 2^27 pixels"
 _NAMED_SIZES = {
     "hd": Size(1920, 1080),
     "uhd": Size(3840, 2160),

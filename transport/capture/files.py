@@ -103,7 +103,8 @@ def records(path: Path) -> Iterator[Record | Dropped]:
 
 def _take(file: BufferedIOBase, size: int, may_end: bool = False) -> bytes:
     if not 0 <= size <= MAX_RECORD:
-        raise CaptureError(f"the capture is damaged (a record claims {size} bytes); try pcapfix on it")
+        claim = f"a record claims {size} bytes, and the limit is {MAX_RECORD >> 20} MiB"
+        raise CaptureError(f"the capture is damaged ({claim}); try pcapfix on it")
     data = file.read(size)
     if len(data) < size and (data or not may_end):
         raise EOFError

@@ -18,6 +18,7 @@ from xsgate.gateway.media.sources.containers import Opened, cause_of, containers
 from xsgate.gateway.media.sources.packets import AudioPacket, Coded, Item, Packet, Restart
 from xsgate.gateway.media.sources.rates import frame_rate
 from xsgate.gateway.media.sources.selection import AudioOffer, Selection
+from xsgate.gateway.profile.values import MAX_PIXELS, PIXEL_LIMIT
 from xsgate.gateway.redaction import shown_address
 
 # FFmpeg's field orders. Its names speak of coding and display, but its decoders take TB as top first.
@@ -180,6 +181,12 @@ class Demuxer:
 
     def _decoder(self, container: InputContainer, video: av.VideoStream) -> VideoDecoder:
         context = video.codec_context
+        if context.width * context.height > MAX_PIXELS:
+            size = f"{context.width}x{context.height}"
+            raise UserError(
+                f"{shown_address(self._name)}: {size} is over {PIXEL_LIMIT}. Scale it down first."
+            )
+        context.options = {"max_pixels": str(MAX_PIXELS)}  # the container's option only bounds the probe
         context.thread_type = "SLICE" if self.live else "AUTO"  # threads by frame add frames of delay
         if context.name == "v210":  # FFmpeg's AVX-512 code writes past a row, into the next thread's slice
             context.thread_count = 1

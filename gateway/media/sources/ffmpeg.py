@@ -23,7 +23,7 @@ from xsgate.gateway.media.sources.shots import Shot
 from xsgate.gateway.media.sources.splicing import Splicer
 from xsgate.gateway.media.sources.straighten import deinterlaced, upright
 from xsgate.gateway.profile import Video
-from xsgate.gateway.profile.values import Size
+from xsgate.gateway.profile.values import PIXEL_LIMIT, Size
 from xsgate.gateway.redaction import shown_address
 
 
@@ -56,7 +56,10 @@ class FfmpegSource(FrameSource):
         decoding = shots.Decoding(self._tracks, self._demuxer, self.live, self._tell)
         self._shots = decoding.shots()
         if (first := next(self._shots, None)) is None:
-            raise UserError(f"{shown_address(self._name)} has no picture that can be decoded. Is it damaged?")
+            raise UserError(
+                f"{shown_address(self._name)} has no picture that can be decoded. "
+                f"Is it damaged, or over {PIXEL_LIMIT}?"
+            )
         self._first, self._own_rate = first, decoding.rate
         if self._options.profile:
             self.convert_to(self._options.profile.video)

@@ -2,6 +2,8 @@
 
 import importlib.util
 import os
+import re
+import resource
 import socket
 import struct
 import time
@@ -35,6 +37,16 @@ def arrival_times():
             if seconds * 10**9 + nanoseconds <= sent:
                 break
         yield
+
+
+@pytest.fixture
+def memory_cap(request):
+    """Lets this process allocate 512 MiB more, or as many as the parameter says, touched or not."""
+    used = int(re.search(r"VmData:\s*(\d+)", Path("/proc/self/status").read_text())[1]) << 10
+    before = resource.getrlimit(resource.RLIMIT_DATA)
+    resource.setrlimit(resource.RLIMIT_DATA, (used + (getattr(request, "param", 512) << 20), before[1]))
+    yield
+    resource.setrlimit(resource.RLIMIT_DATA, before)
 
 
 @pytest.fixture(scope="session")

@@ -89,7 +89,7 @@ def _tables():
     return [table(("correct", "wrong", "undecided")).encode(), table("1245").replace(",", ";").encode()]
 
 
-def _studies():
+def studies():
     stimuli = [
         study.Stimulus(role=role, picture="bars", codec="high", bpp=2, reference=0, test=1)
         for role in ("test", "control", "training")
@@ -114,7 +114,7 @@ def seeds():
         {
             _profile: _profiles(),
             _votes: _tables(),
-            _study: _studies(),
+            _study: studies(),
             _y4m: [_written(".y4m").removeprefix(_Y4M)],
             _ending: [_written(suffix) for suffix in (".mkv", ".nut", ".mov")],
         }

@@ -169,7 +169,7 @@ def test_a_count_of_faults_agrees_with_its_noun(count, told):
     assert [event["text"] for event in events.recent()] == [told]
 
 
-def test_a_flood_of_events_is_told_once_and_counted(monkeypatch):
+def test_a_flood_of_events_is_told_once_and_counted(monkeypatch, memory_cap):
     now = [0.0]
     monkeypatch.setattr("xsgate.gateway.link.events.time.monotonic", lambda: now[0])
     events = Events("test")

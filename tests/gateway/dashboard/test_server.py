@@ -116,7 +116,7 @@ async def test_pictures_are_decoded_only_on_request(video, size):
     assert picture[1, size[0] * 3 // 16].tolist() == pytest.approx([191, 191, 0], abs=12)
 
 
-async def test_bad_offers_take_no_viewers_place():
+async def test_bad_offers_take_no_viewers_place(memory_cap):
     kind = {"Content-Type": "application/sdp"}
     async with client(FakeLink()) as session:
         for body in ["", "v=0\nm=video nonsense\na=recvonly"] * 5:
@@ -125,7 +125,7 @@ async def test_bad_offers_take_no_viewers_place():
         assert (await session.post("/page/offer?link=other", data="", headers=kind)).status == 404
 
 
-async def test_viewers_are_limited_and_get_only_the_dashboards_address():
+async def test_viewers_are_limited_and_get_only_the_dashboards_address(memory_cap):
     offer = (
         "v=0\no=- 1 1 IN IP4 127.0.0.1\ns=-\nt=0 0\nm=video 9 UDP/TLS/RTP/SAVPF 96\n"
         "c=IN IP4 0.0.0.0\na=mid:0\n"

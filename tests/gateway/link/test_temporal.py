@@ -200,7 +200,7 @@ async def test_a_late_receiver_asks_for_a_refresh_and_both_ends_have_a_preview()
         assert sender.stats().frames.refreshes >= 1
 
 
-async def test_a_flood_of_requests_and_junk_is_limited():
+async def test_a_flood_of_requests_and_junk_is_limited(memory_cap):
     with sockets.open_receiver("127.0.0.1", 0) as sock:
         to = sockets.show(*sock.getsockname())
         async with library.send("1080p50", to=to, input="pattern", settings=SLOW_REFRESH) as sender:

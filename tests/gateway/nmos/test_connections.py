@@ -93,7 +93,7 @@ async def more_frames_sent(link):
     await until(lambda: (link.stats().frames.sent or 0) >= enough)
 
 
-async def test_a_pending_activation_can_be_cancelled_and_has_a_limit(tmp_path):
+async def test_a_pending_activation_can_be_cancelled_and_has_a_limit(tmp_path, memory_cap):
     async with node(tmp_path, sender(tmp_path)) as controller:
         before = await controller.read("sender", CAMERA, "active")
         later = {"mode": "activate_scheduled_relative", "requested_time": "100:0"}

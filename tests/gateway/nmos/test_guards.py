@@ -111,7 +111,7 @@ async def test_token_and_tls(tmp_path, monkeypatch):
             assert (await controller.resource("sender", CAMERA))["manifest_href"].startswith("https://")
 
 
-async def test_bodies_and_connections_have_limits(tmp_path):
+async def test_bodies_and_connections_have_limits(tmp_path, memory_cap):
     async with node(tmp_path, profile(tmp_path, "monitor", "receive")) as controller:
         bulk, kind = controller.url + "connection/v1.1/bulk/receivers", {"Content-Type": "application/json"}
         entries = "[" + ",".join(['{"id": "0", "params": {}}'] * 257) + "]"

@@ -2,8 +2,12 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from xsgate.gateway.redaction import hide_secrets
+
+if TYPE_CHECKING:
+    from pydantic import ValidationError
 
 
 class UserError(Exception):
@@ -18,6 +22,13 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     by_spelling = {choice.lower(): choice for choice in choices}
     nearest = difflib.get_close_matches(word.lower()[:100], by_spelling, n=1)
     return f' Did you mean "{by_spelling[nearest[0]]}"?' if nearest else ""
+
+
+def first_mistake(error: "ValidationError") -> str:
+    """In a JSON file, with the key that it is under."""
+    found = error.errors()[0]
+    key, cause = ".".join(map(str, found["loc"]))[:100], found["msg"].removeprefix("Value error, ")[:200]
+    return f"{key}: {cause}" if key else cause
 
 
 def counted(count: int, noun: str) -> str:

@@ -23,6 +23,11 @@ _MARKS = (
 )
 
 
+def from_home(name: str) -> Path:
+    """Expands ~ as a shell does, which leaves that of an unknown user as it is."""
+    return Path(os.path.expanduser(name))  # noqa: PTH111
+
+
 def read_text(path: str | Path, limit: int = TEXT_LIMIT) -> str:
     """The text of a file of at most `limit` bytes, with plain newlines."""
     try:

@@ -11,7 +11,8 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from xsgate.gateway.dashboard.access import is_loopback, token_in
-from xsgate.gateway.errors import UserError, describe
+from xsgate.gateway.errors import UserError
+from xsgate.gateway.files import read_text
 from xsgate.gateway.profile.values import Address, parse_address, shown
 
 TOKEN_VARIABLE = "XSGATE_NMOS_TOKEN"
@@ -144,12 +145,16 @@ def _name_server(text: str) -> Address:
 def _tls(path: Path) -> ssl.SSLContext:
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     try:
-        context.load_cert_chain(path, password=lambda: b"")
+        # Files that were joined may have lost a line break between them, or kept their byte order marks.
+        text = read_text(path).replace("\ufeff", "").replace("-----BEGIN", "\n-----BEGIN")
+        with os.fdopen(os.memfd_create("pem"), "wb", 0) as plain:  # so that the key touches no disk
+            plain.write(text.encode())
+            context.load_cert_chain(f"/proc/self/fd/{plain.fileno()}", password=lambda: b"")
     except ssl.SSLError:
         raise UserError(
             f"--nmos-tls: {path} must hold a certificate and its key, as PEM and with no passphrase. "
             "Join them, as with 'cat chain.pem key.pem'."
         ) from None
-    except OSError as error:
-        raise UserError(f"--nmos-tls: cannot read {path}: {describe(error)}.") from None
+    except UserError as error:
+        raise UserError(f"--nmos-tls takes a PEM file. {error}") from None
     return context

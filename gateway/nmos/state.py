@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field, ValidationError
 
-from xsgate.gateway.errors import UserError, describe
+from xsgate.gateway.errors import UserError, describe, first_mistake
 from xsgate.gateway.files import check_output, read_text, write_text
 from xsgate.gateway.nmos.patch import Id
 from xsgate.gateway.profile.values import Address
@@ -67,10 +67,18 @@ def text_of(state: State) -> str:
 def _read(path: Path) -> State:
     try:
         content = json.loads(read_text(path, _SIZE_LIMIT))
-        if content["version"] != VERSION:
+        if State(version=content["version"]).version != VERSION:
             raise UserError(f"{path} is of another version than {VERSION}. Upgrade xsgate.")
         return State(node=content["node"], connections=content["connections"])
-    except (ValueError, ValidationError, KeyError, TypeError, RecursionError):
-        raise UserError(
-            f"{path} is not an NMOS state file. Name another with --nmos-state, or remove it to get new ids."
-        ) from None
+    except json.JSONDecodeError as error:
+        cause = f"line {error.lineno} is not JSON"
+    except ValidationError as error:
+        cause = first_mistake(error)
+    except KeyError as error:
+        cause = f"it has no {error}"
+    except (ValueError, TypeError, RecursionError):
+        cause = "it holds other JSON"
+    raise UserError(
+        f"{path} is not an NMOS state file ({cause}). "
+        "Correct it, name another with --nmos-state, or remove it to get new ids."
+    )

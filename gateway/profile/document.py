@@ -4,6 +4,7 @@ Every value stays the text that was typed, for the key's own parser: YAML would 
 "no" into False and 010 into 8.
 """
 
+import contextlib
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -126,10 +127,17 @@ class _Reader:
                 event, f"a value is longer than {_MAX_LENGTH} characters. Is it the right file?"
             )
         if event.style:  # quoted
-            return text
+            return self._with_whole_characters(event, text)
         if text.endswith(";"):
             raise self._error(event, "the value ends in a semicolon. Remove it, or put the value in quotes.")
         return None if text.lower() in _NULLS else text
+
+    def _with_whole_characters(self, event: Any, text: str) -> str:
+        """JSON escapes an emoji as two surrogates, which YAML leaves apart."""
+        with contextlib.suppress(UnicodeError):
+            if "\0" not in text:
+                return text.encode("utf-16", "surrogatepass").decode("utf-16")
+        raise self._error(event, "an escape gives a NUL or half a character. Remove it.")
 
     def _count(self, event: Any, values: int) -> None:
         self._values += values
@@ -142,7 +150,7 @@ class _Reader:
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent) or len(event.value) > _MAX_LENGTH:
                 raise self._error(event, "a key must be a plain word.")
-            here = (*place, normal_key(event.value))
+            here = (*place, normal_key(self._with_whole_characters(event, event.value)))
             if here[-1] in mapping:
                 raise self._error(event, f"{'.'.join(here)} is also on line {lines[here]}. Keep one of them.")
             lines[here] = event.start_mark.line + 1 if event.start_mark else 0

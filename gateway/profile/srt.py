@@ -7,7 +7,7 @@ from typing import Annotated, Self
 from urllib.parse import unquote
 
 from xsgate.gateway.errors import UserError, suggest
-from xsgate.gateway.files import read_text
+from xsgate.gateway.files import from_home, read_text
 from xsgate.gateway.profile.values import Address, parse_address, parsed, pick
 from xsgate.gateway.redaction import shown_address
 
@@ -51,6 +51,8 @@ class SrtAddress(Address):
         if key not in known:
             hint = suggest(key, known) or " Write an & within a value as %26."
             raise ValueError(f"the SRT address has a parameter that is none of {', '.join(known)}.{hint}")
+        if "\0" in value:
+            raise ValueError(f"{key} holds a NUL. Write a % within a value as %25.")
         if key in self.parameters or not value:
             raise ValueError(f"{key} must be given once, with a value.")
         if key == "mode":
@@ -100,7 +102,7 @@ class SrtAddress(Address):
             found = read_text(Path(os.environ["CREDENTIALS_DIRECTORY"], name)).strip()
             where = f"the credential {name}"
         elif name := given.get("passphrase_file"):
-            found, where = read_text(Path(name).expanduser()).strip(), name
+            found, where = read_text(from_home(name)).strip(), name
         else:
             return given.get("passphrase", "")
         if not found:
@@ -127,8 +129,11 @@ class SrtAddress(Address):
 
 
 def _check_passphrase(passphrase: str, name: str) -> None:
+    if "\n" not in passphrase and (odd := next((c for c in passphrase if not c.isprintable()), None)):
+        raise ValueError(f"{name} holds the invisible character U+{ord(odd):04X}. Type it again.")
     if not passphrase.isprintable() or not 10 <= len(passphrase.encode()) <= 79:
-        raise ValueError(f"{name} must be one line of 10 to 79 characters.")
+        unit = "characters" if passphrase.isascii() else "bytes, in UTF-8"
+        raise ValueError(f"{name} must be one line of 10 to 79 {unit}.")
 
 
 def parse_destination(text: str, default_host: str = "127.0.0.1") -> Address:

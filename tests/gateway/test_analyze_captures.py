@@ -139,3 +139,10 @@ def test_several_source_ports_are_one_sender_unless_their_numbers_differ(analyze
 
     (tmp_path / "two").write_bytes(pcap([one for each in EVEN for one in (each, rival(each))]))
     assert [each["faults"] for each in analysis.analyze(str(tmp_path / "two"))["streams"]] == [{}, {}]
+
+
+@pytest.mark.parametrize(("step", "found"), [(2, ["jxsv", "FEC"]), (4, ["jxsv", "FEC"]), (6, ["jxsv"])])
+def test_fec_is_known_by_the_port_of_its_stream(tmp_path, step, found):
+    parity = replace(EVEN[-1], port=EVEN[-1].port + step, payload=b"\x80\x60" + b"\x01" * 30)
+    (tmp_path / "capture").write_bytes(pcap([*EVEN, parity]))
+    assert [stream["encoding"] for stream in analysis.analyze(str(tmp_path / "capture"))["streams"]] == found

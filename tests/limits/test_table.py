@@ -62,7 +62,7 @@ def numbers():
         "Table of votes": of("gateway.lab.tables", "SIZE_LIMIT", "_LINE_LIMIT", "_WIDTH_LIMIT"),
         "Viewing test": of("gateway.lab.viewing.study", "_SIZE_LIMIT")
         + of("gateway.lab.viewing.sessions", "MAX_OBSERVERS")
-        + of("gateway.lab.viewing.study", "MAX_TRIALS"),
+        + of("gateway.lab.viewing.study", "MAX_TRIALS", "_IMAGE_LIMIT"),
         "NMOS state file": of("gateway.nmos.state", "_SIZE_LIMIT"),
         "Other text files": of("gateway.files", "TEXT_LIMIT"),
         "Links per process": of("gateway.daemon.supervisor", "MAX_LINKS"),

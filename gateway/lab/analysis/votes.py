@@ -149,6 +149,8 @@ class _Reader:
         """A name as it was first spelt, whatever its letter case or final full stop here."""
         if not row[column]:
             raise ValueError(f"the {column} is empty. Fill it in on every row.")
+        if re.search(r"[\x00-\x1f\x7f-\x9f]", row[column]):  # unseen, it would make one name two
+            raise ValueError(f"the {column} holds a control character. Type it again.")
         name = row[column].rstrip(".") or row[column]
         return self._spellings.setdefault((column, name.casefold()), name)
 

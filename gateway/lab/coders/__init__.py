@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from xsgate.gateway.errors import UserError, suggest
+from xsgate.gateway.files import from_home
 from xsgate.gateway.lab.coders.anchors import ANCHORS, Jpeg2000Stripes
 from xsgate.gateway.lab.coders.base import Coder
 from xsgate.gateway.lab.coders.external import Command, Folder
@@ -29,7 +30,7 @@ def parse_coders(
     coders = [parse_coder(word) for text in codecs for word in text.split(",")]
     coders += [Command(*_named("--command", text)) for text in commands]
     for name, path in (_named("--folder", text) for text in folders):
-        coders.append(Folder(name, Path(path).expanduser().resolve()))
+        coders.append(Folder(name, from_home(path).resolve()))
     names = [coder.name.casefold() for coder in coders]
     if twice := next((name for name in names if names.count(name) > 1), None):
         raise UserError(f'Two codecs are called "{twice}". Give each once.')

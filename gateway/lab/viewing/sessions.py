@@ -103,17 +103,22 @@ class Sessions:
             os.fsync(self._lock)  # the folder, so that the new file outlasts a power cut
             return
         if not data.removeprefix(b"\xef\xbb\xbf").startswith(header.strip().encode()):
-            raise UserError(f"{self._path} was saved in another form. Save it as UTF-8 with commas to go on.")
+            raise UserError(
+                f"{self._path} was saved in another form, so votes cannot be added. "
+                f"Save it as UTF-8, with this first line: {header.strip()}"
+            )
         if last := data[max(data.rfind(b"\n"), data.rfind(b"\r")) + 1 :]:
-            if len(last) == len(data) or re.search(rb":\d\dZ", last):  # the header, or a row with its time
+            if last.count(b",") >= header.count(","):  # the header, or a row with all its cells
                 self._append("\n")
             else:  # torn by a power cut; the page was never told that it counted
                 os.truncate(self._path, len(data) - len(last))
         columns = ("observer", "trial", "side")
         for line, row in read_table(self._path, dict.fromkeys(columns, ()), columns):
-            if not row["trial"].isdecimal() or row["side"] not in SIDES:
-                raise UserError(
-                    f"{self._path}, line {line}: the trial or side is damaged. Correct or remove it."
-                )
-            session = self.of(row["observer"], row["side"])
-            session.done = max(session.done, int(row["trial"]))
+            trial, side = re.fullmatch(r"(\d{1,9})(\.0+)?", row["trial"]), row["side"].casefold()
+            try:
+                if not trial or side not in SIDES:
+                    raise UserError("the trial or side is damaged. Correct or remove it.")
+                session = self.of(row["observer"], side)
+            except UserError as error:
+                raise UserError(f"{self._path}, line {line}: {error}") from None
+            session.done = max(session.done, int(trial[1]))

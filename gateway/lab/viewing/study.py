@@ -6,21 +6,21 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from xsgate.gateway.errors import UserError
-from xsgate.gateway.files import read_text
+from xsgate.gateway.errors import UserError, first_mistake
+from xsgate.gateway.files import check_size, read_text
 from xsgate.gateway.lab import png, protocols
 from xsgate.gateway.lab.colour import Floats
 
 GAP = 20  # pixels between the two sides
 FILE = "study.json"
 MAX_TRIALS = 10_000  # for each observer
-_SIZE_LIMIT = 16 << 20
+_SIZE_LIMIT, _IMAGE_LIMIT = 16 << 20, 256 << 20
 
 
 class Stimulus(BaseModel):
     """A crop and its original, as files in the folder's stimuli/."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     role: Literal["test", "control", "training"]
     picture: str
@@ -75,10 +75,9 @@ def load_study(folder: Path) -> Study:
     try:
         return Study.model_validate_json(read_text(folder / FILE, _SIZE_LIMIT))
     except ValidationError as error:
-        if error.errors()[0]["loc"] == ("version",):
+        if (first := error.errors()[0])["loc"] == ("version",) and isinstance(first["input"], int):
             raise UserError(f"{folder / FILE} is from a later xsgate. Upgrade xsgate.") from None
-        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
-        raise UserError(f"{folder / FILE} is damaged: {cause}. Restore it.") from None
+        raise UserError(f"{folder / FILE} is damaged: {first_mistake(error)}. Restore it.") from None
 
 
 def image_path(folder: Path, number: int) -> Path:
@@ -94,6 +93,7 @@ def phases(folder: Path, stimulus: Stimulus, side: str, flickers: bool) -> list[
 
 def _read_image(path: Path) -> Floats:
     try:
+        check_size(path.stat().st_size, str(path), _IMAGE_LIMIT)
         return png.decode(path.read_bytes())
     except (ValueError, IndexError, EOFError):
         raise UserError(f"{path} is damaged. Restore it.") from None

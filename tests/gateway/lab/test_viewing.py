@@ -100,7 +100,10 @@ def test_votes_resume_after_a_torn_write(make_study, lost, done):
     assert [line.split(",")[2] for line in lines[1:]] == [str(n + 1) for n in range(done + 1)]
 
 
-@pytest.mark.parametrize(("old", "new"), [(b"\n", b"\r"), (b"\n", b"\r\n"), (b"Z\n", b"Z,")])
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [(b"\n", b"\r"), (b"\n", b"\r\n"), (b"Z\n", b"Z,"), (b"Z\n", b""), (b"ann,1,", b"ann,1.0,")],
+)
 def test_a_vote_saved_again_in_a_spreadsheet_is_kept(make_study, old, new):
     study, folder = make_study(THREE_WAY, pictures=1)
     with closing(Sessions(study, folder)) as sessions:
@@ -112,7 +115,17 @@ def test_a_vote_saved_again_in_a_spreadsheet_is_kept(make_study, old, new):
             sessions.vote(sessions.of("ann"), "left", {})
 
 
-def test_a_damaged_test_is_named(make_study):
+@pytest.mark.parametrize("cells", [b",1,", b"ann," + b"1" * 5000 + b","], ids=["observer", "trial"])
+def test_a_damaged_vote_is_named_by_its_line(make_study, cells):
+    study, folder = make_study(THREE_WAY, pictures=1)
+    with closing(Sessions(study, folder)) as sessions:
+        sessions.vote(sessions.of("ann"), "left", {})
+    (folder / "votes.csv").write_bytes((folder / "votes.csv").read_bytes().replace(b"ann,1,", cells))
+    with pytest.raises(UserError, match=r"votes\.csv, line 2: "):
+        Sessions(study, folder)
+
+
+def test_a_damaged_test_is_named(make_study, memory_cap):
     _, folder = make_study(THREE_WAY, pictures=1)
     export = ("lab", "flicker", "--output", folder, "--export-hdr", "ann")
     for data in (b"", b"no picture", (folder / "stimuli" / "0001.png").read_bytes()[:500]):
@@ -122,6 +135,13 @@ def test_a_damaged_test_is_named(make_study):
     for damaged in (text.replace('"dune": {', '"reef": {'), "[" * 100_000, text[:100]):
         (folder / "study.json").write_text(damaged)
         assert "study.json is damaged" in refusal(*export)
+    for old, new, key in (('"bpp": 2.0', '"bpp": NaN', ".bpp: "), ('"seed"', '"sead"', "seed: ")):
+        (folder / "study.json").write_text(text.replace(old, new))
+        assert key in refusal(*export)
+    with (folder / "stimuli" / "0001.png").open("wb") as file:
+        file.truncate(1 << 32)
+    (folder / "study.json").write_text(text)
+    assert "limit of 256 MiB" in refusal(*export)
     (folder / "study.json").write_text(text.replace('"version": 1', '"version": 2'))
     assert "from a later xsgate" in refusal(*export)
 

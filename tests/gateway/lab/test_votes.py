@@ -71,6 +71,7 @@ def test_grades_may_be_numbers_or_words(tmp_path):
         (HEADER + ",p,c,2,5\n", "line 2: the observer is empty"),
         (HEADER + "a,p,c,2,5\na,p,c,3,wrong\n", "line 3: grades and flicker votes are mixed"),
         ("trial," + HEADER + "1,a,p,c,2,5\n1,A,p,c,2,4\n", "line 3: trial 1 of a stands twice"),
+        (HEADER + "\x1b[1ma,p,c,2,5\n", "line 2: the observer holds a control character"),
         (HEADER + "a,p,c,400,5\n", "line 2: 400 bpp is over 64"),
         ("protocol," + HEADER + "dsis,a,p,c,2,wrong\n", "line 2: a flicker vote in a dsis test"),
         ("protocol," + HEADER + "three-way,a,p,c,2,5\n", "line 2: a grade in a three-way test"),

@@ -274,6 +274,9 @@ async def test_a_saved_destination_that_is_no_longer_allowed_stays_off(tmp_path)
     [
         ("{", "not an NMOS state"),
         ("[1]", "not an NMOS state"),
+        ('{\n"version": 1,\n// moved\n}', "line 3 is not JSON"),
+        ('{"version": "1"}', "it has no 'node'"),
+        ('{"version": 1, "node": "a", "connections": {}}', "(node: "),
         (json.dumps({"version": 2}), "Upgrade xsgate"),
     ],
 )

@@ -27,7 +27,7 @@ TOKEN = "sixteen-or-more-characters"
         ("--nmos 0 --nmos-registry ftp://registry", "not a web address"),
         ("--nmos 0 --nmos-registry dns@name", "IP address of a name server"),
         ("--nmos 0 --nmos-tls pyproject.toml", "certificate and its key"),
-        ("--nmos 0 --nmos-tls missing.pem", "cannot read"),
+        ("--nmos 0 --nmos-tls missing.pem", "Cannot read missing.pem"),
         ("--nmos-allow 192.0.2.0/24", "Add --nmos"),
         ("--nmos here", "not an address"),
     ],
@@ -92,16 +92,23 @@ async def test_only_listed_networks_are_answered(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
-async def test_token_and_tls(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "saved",
+    [
+        pytest.param(str.encode, id="plain"),
+        pytest.param(lambda text: text.replace("\n", "\r\n").encode("utf-16"), id="by PowerShell"),
+        pytest.param(lambda text: text.replace("-\n-", "-\ufeff-").encode(), id="joined on one line"),
+    ],
+)
+async def test_token_and_tls(tmp_path, monkeypatch, saved):
     monkeypatch.setenv("XSGATE_NMOS_TOKEN", TOKEN)
     command = "openssl req -x509 -newkey ed25519 -nodes -keyout - -subj /CN=node"
     command += " -addext subjectAltName=IP:127.0.0.1"
-    (pem := tmp_path / "node.pem").write_bytes(
-        subprocess.run(command.split(), capture_output=True, check=True).stdout
-    )
+    text = subprocess.run(command.split(), capture_output=True, check=True, text=True).stdout
+    (pem := tmp_path / "node.pem").write_bytes(saved(text))
     async with node(tmp_path, sender(tmp_path), certificate=pem) as served:
         assert served.url.startswith("https://")
-        trust = aiohttp.TCPConnector(ssl=ssl.create_default_context(cafile=pem))
+        trust = aiohttp.TCPConnector(ssl=ssl.create_default_context(cadata=text))
         async with aiohttp.ClientSession(
             connector=trust, headers={"Authorization": f"Bearer {TOKEN}"}
         ) as http:

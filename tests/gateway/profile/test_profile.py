@@ -1,3 +1,4 @@
+import json
 from fractions import Fraction
 
 import pytest
@@ -169,3 +170,14 @@ def test_any_edit_loads_or_is_refused(load, position, removed, inserted):
     except UserError:
         return
     assert load(dump_profile(profile)).model_dump() == profile.model_dump()
+
+
+def test_a_profile_written_as_json_keeps_its_escaped_characters(load):
+    name = "Studio \U0001f3a5"
+    assert load(json.dumps({"video": "1080p50", "name": name})).name == name
+
+
+@pytest.mark.parametrize("line", [r'name: "\ud83c"', r'input: "a\0.mp4"', r'"\udc00": 1'])
+def test_an_escape_that_is_no_character_is_refused(load, line):
+    with pytest.raises(UserError, match="line 2: an escape"):
+        load(VIDEO + line)

@@ -4,15 +4,15 @@ project(xsgate LANGUAGES NONE)
 if(NOT CMAKE_SYSTEM_NAME STREQUAL "Linux")
   message(FATAL_ERROR " xsgate runs on Linux only: its sockets and clocks need that kernel.")
 endif()
-include(CheckLanguage)
-check_language(CXX)
-if(NOT CMAKE_CXX_COMPILER)
-  unset(CMAKE_CXX_COMPILER CACHE)  # so that the next attempt looks again
+find_program(usual_compiler NAMES c++ g++ clang++ NO_CACHE)
+if(NOT usual_compiler AND NOT CMAKE_CXX_COMPILER AND NOT DEFINED ENV{CXX})
   message(FATAL_ERROR " xsgate needs a C++20 compiler: install g++ or clang (Debian: apt install g++).")
 endif()
 enable_language(CXX)
 
 option(XSGATE_PYTHON "Build the Python extension modules" ON)
+option(XSGATE_UNITY "Compile each library as one unit: a first build is much faster, an edit slower" OFF)
+option(XSGATE_THIS_HOST "Leave out the kernels that this processor cannot run" OFF)
 option(XSGATE_WERROR "Treat compiler warnings as errors" OFF)
 option(XSGATE_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 option(XSGATE_NATIVE_TESTS "Build the native tests, which ctest runs" OFF)
@@ -23,6 +23,8 @@ set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 find_package(Threads REQUIRED)
 
 if(XSGATE_SANITIZE OR XSGATE_FUZZ)
@@ -44,7 +46,14 @@ if(XSGATE_PYTHON)
   find_package(nanobind CONFIG REQUIRED)
 endif()
 
-# Builds PACKAGE._native from SOURCES, linked with LIBRARIES.
+# Parsing the standard headers is most of the work of a small file. For this, the files of a library must
+# not use one name for two things, even in unnamed namespaces.
+function(xsgate_unite)
+  set_target_properties(${ARGN} PROPERTIES UNITY_BUILD "${XSGATE_UNITY}")
+endfunction()
+
+# Builds PACKAGE._native from SOURCES, linked with LIBRARIES. SOURCES are optimised only lightly, so work on
+# samples and packets belongs in LIBRARIES.
 function(xsgate_python_module package)
   if(NOT XSGATE_PYTHON)
     return()
@@ -53,6 +62,12 @@ function(xsgate_python_module package)
   nanobind_add_module(${package}_native NB_SUPPRESS_WARNINGS NOSTRIP NOMINSIZE NB_DOMAIN xsgate_${package} ${ARG_SOURCES})
   set_target_properties(${package}_native PROPERTIES OUTPUT_NAME _native)
   target_link_libraries(${package}_native PRIVATE xsgate_options ${ARG_LIBRARIES})
+  xsgate_unite(${package}_native nanobind-static)
+  target_compile_options(${package}_native PRIVATE $<$<CONFIG:Release>:-O1>)
+  target_compile_options(nanobind-static PRIVATE $<$<CONFIG:Release>:-O1>)
+  # The linker keeps the first copy of each template and inline function, which must be a fully optimised one.
+  list(TRANSFORM ARG_LIBRARIES REPLACE ".+" "$<TARGET_FILE:\\0>" OUTPUT_VARIABLE archives)
+  target_link_options(${package}_native PRIVATE LINKER:--whole-archive ${archives} LINKER:--no-whole-archive)
   install(TARGETS ${package}_native LIBRARY DESTINATION xsgate/${package})
 endfunction()
 

@@ -19,6 +19,7 @@ add_library(xs_gateway STATIC
   thread_group.cpp
   uncompressed.cpp
 )
+xsgate_unite(xs_gateway)
 target_link_libraries(xs_gateway PUBLIC xs_codec xs_transport)
 
 xsgate_python_module(gateway
@@ -32,5 +33,5 @@ xsgate_python_module(gateway
     bind_sending.cpp
     bind_threads.cpp
     module.cpp
-  LIBRARIES xs_gateway
+  LIBRARIES xs_gateway xs_codec xs_transport
 )

@@ -25,23 +25,12 @@ void regrade(const Regrader& regrader, const std::array<Input, 3>& inputs, const
     throw std::invalid_argument("the planes must be of one size, with no gaps between their samples");
   }
   nb::gil_scoped_release released;
-  const int top = (1 << std::clamp(depth, 1, 16)) - 1;
-  Regrader::Run run{};
   for (int64_t row = 0; row < static_cast<int64_t>(rows); ++row) {
-    for (size_t start = 0; start < columns; start += kRun) {
-      const size_t count = std::min<size_t>(kRun, columns - start);
-      for (size_t c = 0; c < 3; ++c) {
-        const uint16_t* samples = inputs[c].data() + row * inputs[c].stride(0) + start;
-        std::fill(std::copy_n(samples, count, run[c].begin()), run[c].end(), 0.0f);
-      }
-      regrader.apply(run);
-      for (size_t c = 0; c < outputs.size(); ++c) {
-        uint16_t* samples = outputs[c].data() + row * outputs[c].stride(0) + start;
-        for (size_t x = 0; x < count; ++x) {
-          samples[x] = static_cast<uint16_t>(std::clamp(static_cast<int>(run[c][x] + 0.5f), 0, top));
-        }
-      }
-    }
+    std::array<const uint16_t*, 3> from;
+    std::array<uint16_t*, 3> to;
+    for (size_t c = 0; c < 3; ++c) from[c] = inputs[c].data() + row * inputs[c].stride(0);
+    for (size_t c = 0; c < outputs.size(); ++c) to[c] = outputs[c].data() + row * outputs[c].stride(0);
+    regrader.apply(from, std::span(to).first(outputs.size()), columns, depth);
   }
 }
 

@@ -11,7 +11,7 @@ using transport::kNever;
 using transport::now;
 
 constexpr Nanos kShortestSleep = 100 * transport::kMicrosecond;  // lets a fast stream go in small batches
-constexpr Nanos kLongestSleep = 100 * kMillisecond;              // how soon an idle thread sees close()
+constexpr Nanos kIdleSleep = 100 * kMillisecond;                 // how soon an idle thread sees close()
 constexpr size_t kMostBytesKept = size_t{128} << 20;
 constexpr size_t kCostOfAPacket = 64;  // so that tiny ones cannot pile up without end
 
@@ -55,7 +55,7 @@ void Outlet::run() {
     output_.send(queue_, end - due_.begin());
     due_.erase(due_.begin(), end);
     if (due_.empty()) continue;
-    const Nanos wake = std::clamp(due_.front(), time + kShortestSleep, time + kLongestSleep);
+    const Nanos wake = std::clamp(due_.front(), time + kShortestSleep, time + kIdleSleep);
     lock.unlock();
     transport::sleep_until(wake);
     lock.lock();
@@ -85,7 +85,7 @@ Inlet::Inlet(const Options& options, ThreadGroup& threads)
 void Inlet::run_rtp() {
   for (bool last = false; !last;) {
     last = closed_;
-    if (!last) input_.wait(now() + kLongestSleep);
+    if (!last) input_.wait(now() + kIdleSleep);
     std::lock_guard lock(mutex_);
     input_.read();
     if (last) input_.finish();
@@ -96,7 +96,7 @@ void Inlet::run_rtp() {
 void Inlet::run_plain() {
   transport::DatagramReceiver socket(options_.sockets.front());
   while (!closed_) {
-    transport::wait_readable(options_.sockets, now() + kLongestSleep);
+    transport::wait_readable(options_.sockets, now() + kIdleSleep);
     std::lock_guard lock(mutex_);
     socket.receive([&](const transport::Datagram& datagram) { keep(datagram.data, 0); });
   }

@@ -8,7 +8,7 @@ namespace {
 using transport::kMillisecond;
 using transport::now;
 
-constexpr Nanos kMaxLag = 100 * kMillisecond;  // pacing makes up for less than this
+constexpr Nanos kMaxInputLag = 100 * kMillisecond;  // pacing makes up for less than this
 constexpr Nanos kLongestOpening = 2 * transport::kSecond;
 
 }  // namespace
@@ -34,7 +34,8 @@ void PackedInput::time_frame(const RowReader::Rows& rows) {
   // What a pipe gives while its link is being opened is made up for, or it would stay as delay.
   const bool opening = reader_.has_pipe() && rate.time_of(frames_++) < kLongestOpening;
   const bool first = slot_++ < 0;
-  const bool stalled = !first && time - due(0, 0) > (opening ? kLongestOpening : kMaxLag) + rate.period();
+  const bool stalled =
+      !first && time - due(0, 0) > (opening ? kLongestOpening : kMaxInputLag) + rate.period();
   const auto grid_time = [&] { return rate.time_of(slot_) - clock_steps_; };
   if (first || stalled || transport::clock_steps() != clock_steps_) {
     stalls_ += stalled;

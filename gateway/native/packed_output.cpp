@@ -17,9 +17,9 @@
 namespace gateway {
 namespace {
 
-constexpr size_t kMinQueue = 3, kMaxQueue = 120, kMaxQueueBytes = size_t{256} << 20;
-constexpr int kPipeBytes = 256 << 10;  // few wake-ups, yet within a core's cache
-constexpr int kLinesAWake = 16;        // at the most; service() announces the rest
+constexpr size_t kMinBlocks = 3, kMaxBlocks = 120, kMaxHeldBytes = size_t{256} << 20;
+constexpr int kOutputPipeBytes = 256 << 10;  // few wake-ups, yet within a core's cache
+constexpr int kLinesAWake = 16;              // at the most; service() announces the rest
 
 // Returns the errno, or 0.
 int write_all(int file, Bytes data) {
@@ -68,7 +68,7 @@ void PackedOutput::Queue::run(const std::string& path) {
   const int error = file < 0 ? errno : 0;
   struct stat status{};
   fstat(file, &status);
-  if (S_ISFIFO(status.st_mode)) fcntl(file, F_SETPIPE_SZ, kPipeBytes);
+  if (S_ISFIFO(status.st_mode)) fcntl(file, F_SETPIPE_SZ, kOutputPipeBytes);
   lock.lock();
   whole_frames = S_ISREG(status.st_mode);
   counters.error = error ? error : write_frames(lock, file);
@@ -105,7 +105,7 @@ uint8_t* PackedOutput::Queue::add_block(size_t size) {
     std::memset(last.data.get() + last.ready, 0, last.size - last.ready);
     last.ready = last.size;
   }
-  if (closed || counters.error || blocks.size() >= std::clamp(kMaxQueueBytes / size, kMinQueue, kMaxQueue)) {
+  if (closed || counters.error || blocks.size() >= std::clamp(kMaxHeldBytes / size, kMinBlocks, kMaxBlocks)) {
     ++counters.dropped;
     return nullptr;
   }

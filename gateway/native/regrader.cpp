@@ -79,6 +79,25 @@ void Regrader::add_gain(const std::array<float, 3>& weights, Curve curve) {
   curves_.push_back(std::move(curve));
 }
 
+void Regrader::apply(const std::array<const uint16_t*, 3>& inputs, std::span<uint16_t* const> outputs,
+                     size_t width, int depth) const {
+  const int top = (1 << std::clamp(depth, 1, 16)) - 1;
+  Run run;
+  for (size_t start = 0; start < width; start += kRun) {
+    const size_t count = std::min<size_t>(kRun, width - start);
+    for (size_t c = 0; c < 3; ++c) {
+      std::fill(std::copy_n(inputs[c] + start, count, run[c].begin()), run[c].end(), 0.0f);
+    }
+    apply(run);
+    for (size_t c = 0; c < outputs.size(); ++c) {
+      uint16_t* samples = outputs[c] + start;
+      for (size_t x = 0; x < count; ++x) {
+        samples[x] = static_cast<uint16_t>(std::clamp(static_cast<int>(run[c][x] + 0.5f), 0, top));
+      }
+    }
+  }
+}
+
 void Regrader::apply(Run& run) const {
   for (const Stage& stage : stages_) {
     if (stage.kind == Stage::kMatrix) {

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstddef>
+#include <cstdint>
 #include <span>
 #include <vector>
 
@@ -38,9 +39,13 @@ class Regrader {
   // component.
   void add_gain(const std::array<float, 3>& weights, Curve curve);
 
-  void apply(Run& run) const;
+  // Converts a row of `width` pixels. Only as many components are written as there are outputs.
+  void apply(const std::array<const uint16_t*, 3>& inputs, std::span<uint16_t* const> outputs, size_t width,
+             int depth) const;
 
  private:
+  void apply(Run& run) const;
+
   struct Stage {
     enum { kMatrix, kCurve, kGain } kind;
     Matrix matrix;

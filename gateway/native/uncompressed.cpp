@@ -9,7 +9,7 @@ namespace {
 using transport::now;
 using transport::PixelFormat;
 
-constexpr Nanos kPictureTimeout = 500 * transport::kMillisecond;  // of silence in the middle of one
+constexpr Nanos kRawPictureTimeout = 500 * transport::kMillisecond;  // of silence in the middle of one
 constexpr int kMostViolationsIn32 = 8, kPicturesBetweenTries = 512;
 
 }  // namespace
@@ -26,7 +26,7 @@ std::optional<Lines> St2110Input::next(Nanos deadline) {
     input_.wait(deadline);
     lock.lock();
     input_.read();
-    if (depacketizer_.in_picture() && now() > input_.last_arrival() + kPictureTimeout &&
+    if (depacketizer_.in_picture() && now() > input_.last_arrival() + kRawPictureTimeout &&
         input_.is_drained()) {
       depacketizer_.finish();
     }

@@ -15,6 +15,7 @@ add_library(xs_transport STATIC
   srt_pump.cpp
   srt_socket.cpp
 )
+xsgate_unite(xs_transport)
 target_link_libraries(xs_transport PUBLIC xsgate_options ${CMAKE_DL_LIBS})
 
 xsgate_python_module(transport SOURCES bind_srt.cpp module.cpp LIBRARIES xs_transport)

@@ -3,6 +3,7 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
+#include "transport/native/python_bytes.h"
 #include "transport/native/srt_pump.h"
 
 namespace nb = nanobind;
@@ -17,8 +18,6 @@ using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
 struct Handle {
   std::shared_ptr<SrtSocket> socket;
 };
-
-Bytes view(const nb::bytes& data) { return {static_cast<const uint8_t*>(data.data()), data.size()}; }
 
 nb::object statistics(const Handle& self) {
   const auto found = [&] {

@@ -6,14 +6,13 @@
 #include "transport/native/counters_dict.h"
 #include "transport/native/pacer.h"
 #include "transport/native/packetizer.h"
+#include "transport/native/python_bytes.h"
 
 namespace nb = nanobind;
 using namespace nb::literals;
 
 namespace transport {
 namespace {
-
-Bytes view(const nb::bytes& data) { return {static_cast<const uint8_t*>(data.data()), data.size()}; }
 
 nb::list drain(PacketQueue& queue) {
   nb::list datagrams;

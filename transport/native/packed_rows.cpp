@@ -11,8 +11,6 @@ namespace {
 
 constexpr int kPrefetchBytes = 2048;  // a card's rows come from memory, not from a cache
 
-uint16_t* words(uint8_t* row) { return reinterpret_cast<uint16_t*>(row); }
-
 // The samples go Cb, Y, Cr, Y, three to a little-endian word from its low end.
 uint16_t* sample_of(const Row& row, int index) {
   return index & 1 ? words(row[0]) + index / 2 : words(row[index & 2 ? 2 : 1]) + index / 4;

@@ -10,8 +10,6 @@
 namespace transport {
 namespace {
 
-uint16_t* words(uint8_t* row) { return reinterpret_cast<uint16_t*>(row); }
-
 void unpack_10(const uint8_t* wire, int groups, const Row& row) {
   uint16_t *y = words(row[0]), *cb = words(row[1]), *cr = words(row[2]);
   for (int i = 0; i < groups; ++i, wire += 5) {

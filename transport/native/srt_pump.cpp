@@ -8,14 +8,14 @@
 namespace transport {
 namespace {
 
-constexpr size_t kBatch = 64, kRoom = 2048;
+constexpr size_t kLaneBatch = 64, kRoom = 2048;
 constexpr Nanos kGather = 500 * kMicrosecond;  // waking for each packet would cost more than moving it
 constexpr Nanos kBehind = 2 * kMillisecond;
 constexpr Nanos kLongestSleep = 50 * kMillisecond, kIdleSleep = 10 * kMillisecond;
 
 struct Batch {
   explicit Batch(Buffer& room) {
-    for (size_t i = 0; i < kBatch; ++i) {
+    for (size_t i = 0; i < kLaneBatch; ++i) {
       parts[i] = {room.data() + i * kRoom, kRoom};
       messages[i].msg_hdr.msg_iov = &parts[i];
       messages[i].msg_hdr.msg_iovlen = 1;
@@ -23,8 +23,8 @@ struct Batch {
   }
   uint8_t* data(size_t index) const { return static_cast<uint8_t*>(parts[index].iov_base); }
 
-  iovec parts[kBatch];
-  mmsghdr messages[kBatch] = {};
+  iovec parts[kLaneBatch];
+  mmsghdr messages[kLaneBatch] = {};
 };
 
 }  // namespace
@@ -52,7 +52,7 @@ std::shared_ptr<SrtSocket> SrtPump::current() const {
 
 void SrtPump::send() {
   pthread_setname_np(pthread_self(), "xsgate-srt-out");
-  Buffer room(kBatch * kRoom);
+  Buffer room(kLaneBatch * kRoom);
   Batch batch(room);
   while (!closed_) {
     wait_readable(lanes_, now() + kLongestSleep);
@@ -60,8 +60,8 @@ void SrtPump::send() {
     uint64_t unsent = 0, oversized = 0;
     bool more = false;
     for (const int lane : lanes_) {
-      const int count = recvmmsg(lane, batch.messages, kBatch, MSG_DONTWAIT, nullptr);
-      more |= count == static_cast<int>(kBatch);
+      const int count = recvmmsg(lane, batch.messages, kLaneBatch, MSG_DONTWAIT, nullptr);
+      more |= count == static_cast<int>(kLaneBatch);
       for (int i = 0; i < count; ++i) {
         const Bytes message(batch.data(i), batch.messages[i].msg_len);
         if (message.size() > kLargestMessage) {
@@ -82,7 +82,7 @@ void SrtPump::send() {
 
 void SrtPump::receive() {
   pthread_setname_np(pthread_self(), "xsgate-srt-in");
-  Buffer room(kBatch * kRoom);
+  Buffer room(kLaneBatch * kRoom);
   while (!closed_) {
     const auto socket = current();
     Nanos late = 0;
@@ -98,7 +98,7 @@ bool SrtPump::deliver(const SrtSocket& socket, Buffer& room, Nanos& late) {
   Batch batch(room);
   SrtPumpCounters seen;
   size_t count = 0;
-  for (; count < kBatch; ++count) {
+  for (; count < kLaneBatch; ++count) {
     if (!(batch.parts[count].iov_len = socket.receive({batch.data(count), kRoom}, late))) break;
     seen.late_ns += static_cast<double>(late);
     seen.transport_stream += batch.data(count)[0] == 0x47;
@@ -116,7 +116,7 @@ bool SrtPump::deliver(const SrtSocket& socket, Buffer& room, Nanos& late) {
   counters_.delivered += count;
   counters_.transport_stream += seen.transport_stream;
   counters_.late_ns += seen.late_ns;
-  return count == kBatch;
+  return count == kLaneBatch;
 }
 
 SrtPumpCounters SrtPump::counters() const {

@@ -15,4 +15,6 @@ namespace transport {
 using ByteVector = uint8_t __attribute__((vector_size(16)));
 using WordVector = uint16_t __attribute__((vector_size(16)));
 
+inline uint16_t* words(uint8_t* row) { return reinterpret_cast<uint16_t*>(row); }
+
 }  // namespace transport

@@ -14,7 +14,7 @@ std::atomic<const Kernels*> active{nullptr};
 
 #if defined(XS_EMULATED_AVX512)
 bool runs_avx512() { return true; }
-#elif defined(XS_X86_KERNELS)
+#elif defined(XS_X86_KERNELS) && !defined(XS_WITHOUT_AVX512)
 bool runs_avx512() {
   return __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
          __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512vbmi") &&
@@ -29,7 +29,9 @@ std::vector<const Kernels*> supported_kernels() {
 #if defined(XS_X86_KERNELS)
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2")) {
     tables.push_back(&kAvx2Kernels);
+#if !defined(XS_WITHOUT_AVX512)
     if (runs_avx512()) tables.push_back(&kAvx512Kernels);
+#endif
   }
 #elif defined(XS_NEON_KERNELS)
   tables.push_back(&kNeonKernels);

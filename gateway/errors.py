@@ -25,7 +25,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def first_mistake(error: "ValidationError") -> str:
-    """In a JSON file, with the key that it is under."""
+    """With the key that it is under."""
     found = error.errors()[0]
     key, cause = ".".join(map(str, found["loc"]))[:100], found["msg"].removeprefix("Value error, ")[:200]
     return f"{key}: {cause}" if key else cause

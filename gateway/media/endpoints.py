@@ -4,8 +4,10 @@ import re
 from dataclasses import dataclass
 from urllib.parse import parse_qsl
 
+from pydantic import ValidationError
+
 from xsgate.gateway import declarations
-from xsgate.gateway.errors import UserError, suggest
+from xsgate.gateway.errors import UserError, first_mistake, suggest
 from xsgate.gateway.profile.rtp import Route, Rtp
 from xsgate.gateway.profile.values import Address, parse_address
 from xsgate.transport import clock, sdp
@@ -25,6 +27,13 @@ def locate(
 
     Either may end in ?KEY=VALUE&KEY=VALUE.
     """
+    try:
+        return _locate(name, encodings, keys)
+    except ValidationError as error:
+        raise UserError(f"{name}: {first_mistake(error)}") from None
+
+
+def _locate(name: str, encodings: tuple[str, ...], keys: tuple[str, ...]) -> Place:
     where, _, query = re.sub(r"(?i)^(st2110|udp|rtp):(//@?)?", "", name).partition("?")
     pairs = [(key.lower(), value) for key, value in parse_qsl(query, keep_blank_values=True)]
     settings = dict(pairs)

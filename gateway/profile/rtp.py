@@ -5,9 +5,10 @@ import re
 from typing import Annotated, Self
 from urllib.parse import parse_qsl, urlencode
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from xsgate import transport
+from xsgate.gateway.errors import first_mistake
 from xsgate.gateway.profile.srt import ANCILLARY_TYPE, AUDIO_TYPE, Destination, SrtAddress
 from xsgate.gateway.profile.values import (
     Address,
@@ -19,6 +20,7 @@ from xsgate.gateway.profile.values import (
     parsed,
     shown,
 )
+from xsgate.transport.sdp.reader import MAX_SOURCES
 
 _STANDARD_PAYLOAD = 1436
 _SRT_PAYLOAD = 1440  # its largest message, less the headers of RTP and RFC 9134
@@ -33,6 +35,10 @@ def _parse_grandmaster(text: str) -> str:
     return f"{match[1].replace(':', '-')}:{int(match[2] or 127)}"
 
 
+def _listed(sources: str | None) -> tuple[str, ...]:
+    return tuple((sources or "").replace(",", " ").split())
+
+
 class Route(Section):
     """One path of a stream."""
 
@@ -43,6 +49,13 @@ class Route(Section):
     )
     interface: Line | None = Field(default=None, description="Network interface. Default: by route.")
 
+    @field_validator("source")
+    @classmethod
+    def _has_few_enough(cls, source: str | None) -> str | None:
+        if len(_listed(source)) > MAX_SOURCES:
+            raise ValueError(f"the limit is {MAX_SOURCES} sources. Name fewer, or none to let all in.")
+        return source
+
     @classmethod
     def parse(cls, text: str) -> Self:
         """Reads HOST:PORT?source=ADDRESS&interface=NAME."""
@@ -50,7 +63,10 @@ class Route(Section):
         keys = dict(parse_qsl(query))
         if unknown := keys.keys() - {"source", "interface"}:
             raise ValueError(f"{shown(unknown.pop())} is neither source nor interface.")
-        return cls(destination=parse_address(address), **keys)
+        try:
+            return cls(destination=parse_address(address), **keys)
+        except ValidationError as error:
+            raise ValueError(first_mistake(error)) from None
 
     @property
     def text(self) -> str:
@@ -60,7 +76,7 @@ class Route(Section):
 
     @property
     def sources(self) -> tuple[str, ...]:
-        return tuple((self.source or "").replace(",", " ").split())
+        return _listed(self.source)
 
     def moved_to(self, destination: Address) -> Self:
         """The senders that were named for one address say nothing about a unicast stream to another."""

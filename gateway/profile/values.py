@@ -77,7 +77,7 @@ def parsed(
 
 def shown(text: object) -> str:
     """A user's value, quoted and short enough for a one-line message."""
-    text = shown_address(str(text))
+    text = shown_address(str(text)).encode(errors="replace").decode()  # pydantic takes only UTF-8
     return f'"{text if len(text) <= 40 else text[:37] + "..."}"'
 
 

@@ -105,7 +105,6 @@ REFUSED = [
     ("budget", "long.yaml", lambda: "name: " + "a" * 4097, None, "4096 characters"),
     ("budget", "wide.yaml", lambda: "video: {size: 16386x16, rate: 50}", None, "16384"),
     ("budget", "audio.yaml", lambda: "video: 1080p50\naudio: {channels: 65}", None, "maximum is 64"),
-    ("send", "mixed.yaml", lambda: "video: 256x64p50\naudio: {channels: 17}", None, "More than 16"),
     (
         "budget",
         "srt.yaml",
@@ -113,6 +112,7 @@ REFUSED = [
         None,
         "8000",
     ),
+    ("budget", "sources.yaml", lambda: "video: 720p50\nrtp:\n source: " + "a," * 65, None, "64 sources"),
     ("receive", "large.sdp", lambda: SDP, HUGE, "limit of 1 MiB"),
     ("receive", "long.sdp", lambda: SDP + STREAM + "a=" + "x" * 65536, None, "65536 characters"),
     ("receive", "lines.sdp", lambda: SDP + STREAM + "a=\n" * 2045, None, "2048 lines"),
@@ -147,8 +147,27 @@ def test_a_small_file_with_too_large_a_picture_is_not_decoded(tmp_path):
         png.decode(path.read_bytes())
 
 
-def test_a_process_takes_only_so_many_links():
-    assert "at most 256 links" in refusal("run", *["1080p50"] * 257)
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [
+        ("st2110://127.0.0.1:0?source=" + "127.0.0.1," * 65, "source: the limit is 64"),
+        ("st2110://127.0.0.1:0?interface=l%0Ao", "interface: must be one line"),
+        ("sdi:st2110://127.0.0.1:0?raster=720p50&source=\udce9" + ",a" * 64, "source: the limit is 64"),
+    ],
+    ids=["sources", "control character", "code page"],
+)
+def test_the_settings_of_an_address_are_checked_like_those_of_a_profile(name, said, nowhere):
+    assert said in refusal("send", "1080p50", "--input", name, "--to", nowhere)
+
+
+def test_more_than_16_channels_are_only_passed_through(nowhere):
+    audio = f"audio={{channels: 17, destination: '{nowhere}'}}"
+    assert "More than 16" in refusal("send", "1080p50", "--to", nowhere, "--set", audio)
+
+
+def test_a_process_takes_only_so_many_links(tmp_path, nowhere):
+    path = write(tmp_path / "a.yaml", f"video: 256x64p50\nrtp: {{destination: '{nowhere}'}}")
+    assert "at most 256 links" in refusal("run", *[path] * 257)
 
 
 def test_a_picture_within_the_limits_but_past_the_cap_gives_one_line(tmp_path):

@@ -82,6 +82,7 @@ async def test_each_server_limits_connections_headers_and_bodies(kind, tmp_path,
 
         await all_but_the_newest_are_closed(urlsplit(url).port)
         assert await status(b"[" * (limit - 1)) == 400
+        assert await status(b"[", **{"Content-Type": f"{content_type}; charset=none"}) == 400
         assert await status(b"[" * (limit + 1)) == 413
         assert await status(b"[" * (limit + 1), Long="a" * 8191) == 400
         assert await status(BOMB, **{"Content-Encoding": "gzip"}) == 413
@@ -123,9 +124,6 @@ def test_a_viewing_test_is_limited(tmp_path):
 
 async def test_peers_are_limited(monkeypatch):
     monkeypatch.setattr("xsgate.gateway.dashboard.peers._ANSWER_SECONDS", 1000)
-    with pytest.raises(UserError, match="at most 64"):
-        async with dashboard.serve("127.0.0.1:0", list, ["127.0.0.1:9"] * 65):
-            pass
 
     async def links(request):
         link = {"name": "a", "role": "send", "video": None, "health": {"status": "idle", "reasons": []}}
@@ -135,6 +133,9 @@ async def test_peers_are_limited(monkeypatch):
     app.router.add_get("/{size}/api/links", links)
     async with listening(app, Address("127.0.0.1", 0), "a peer") as port, aiohttp.ClientSession() as http:
         peers = [f"http://127.0.0.1:{port}/{size}/" for size in (0, 2 << 20)]
+        with pytest.raises(UserError, match="at most 64"):
+            async with dashboard.serve("127.0.0.1:0", list, peers[:1] * 65):
+                pass
         async with dashboard.serve("127.0.0.1:0", list, peers) as url, http.get(f"{url}page/peers") as answer:
             many, large = await answer.json()
     assert (len(many["links"]), large["links"], bool(large["error"])) == (64, [], True)

@@ -57,8 +57,8 @@ def numbers():
         "Capture contents": of("gateway.analysis.capture", "MAX_STREAMS")
         + of("transport.capture", "frames._MOST_LAYERS", "fragments._MOST_PENDING"),
         "Profile": of("gateway.profile.document", "SIZE_LIMIT", "_MAX_DEPTH", "_MAX_VALUES", "_MAX_LENGTH"),
-        "SDP": of("transport.sdp.lines", "MAX_CHARACTERS", "MAX_LINES", "MAX_STREAMS")
-        + of("transport.sdp.reader", "MAX_SOURCES"),
+        "SDP": of("transport.sdp.lines", "MAX_CHARACTERS", "MAX_LINES", "MAX_STREAMS"),
+        "Source filter": of("transport.sdp.reader", "MAX_SOURCES"),
         "Table of votes": of("gateway.lab.tables", "SIZE_LIMIT", "_LINE_LIMIT", "_WIDTH_LIMIT"),
         "Viewing test": of("gateway.lab.viewing.study", "_SIZE_LIMIT")
         + of("gateway.lab.viewing.sessions", "MAX_OBSERVERS")

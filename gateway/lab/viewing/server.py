@@ -4,6 +4,7 @@ The routes under /page/ serve the page alone, and may change in any release.
 """
 
 import asyncio
+import json
 import signal
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, closing
@@ -128,7 +129,7 @@ class _Test:
 
     async def _read(self, request: web.Request, numbered: bool = False) -> tuple[Session, dict[str, Any]]:
         try:
-            message = await request.json()
+            message = json.loads(await request.read())  # json() would trust a stated charset
         except (ValueError, RecursionError):
             message = None
         if not isinstance(message, dict) or not isinstance(message.get("observer"), str):

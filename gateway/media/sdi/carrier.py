@@ -46,5 +46,6 @@ def carrier_of(name: str, reading: bool) -> Carrier:
     if not (raster or described):
         raise UserError(f"{name} needs its raster, as in {EXAMPLE}.")
     if others:
-        where = f"{'' if scheme(where) == 'st2110' else 'st2110:'}{where}?{urlencode(others)}"
+        query = urlencode(others, errors="surrogateescape")
+        where = f"{'' if scheme(where) == 'st2110' else 'st2110:'}{where}?{query}"
     return Carrier(where, raster, over_ip)

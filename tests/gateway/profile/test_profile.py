@@ -1,4 +1,6 @@
+import contextlib
 import json
+import os
 from fractions import Fraction
 
 import pytest
@@ -6,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from xsgate.gateway.errors import UserError
-from xsgate.gateway.profile import dump_profile, load_profile, make_profile, with_settings
+from xsgate.gateway.profile import Profile, dump_profile, load_profile, make_profile, with_settings
 
 CLEAN = """\
 version: 1
@@ -181,3 +183,12 @@ def test_a_profile_written_as_json_keeps_its_escaped_characters(load):
 def test_an_escape_that_is_no_character_is_refused(load, line):
     with pytest.raises(UserError, match="line 2: an escape"):
         load(VIDEO + line)
+
+
+def test_a_setting_typed_in_a_code_page_is_taken_or_refused_in_words(load):
+    typed = os.fsdecode(b"caf\xe9")
+    with pytest.raises(UserError, match=r'"caf\?" is not a size'):
+        load(VIDEO, f"video.size={typed}")
+    for key in Profile.all_keys():
+        with contextlib.suppress(UserError):
+            dump_profile(load(VIDEO, f"{'.'.join(key)}={typed}"))

@@ -23,7 +23,6 @@ class LineSink: ...
 class Standing:
     """What the host has granted to a ThreadGroup."""
 
-    threads: int
     priority: int  # real-time, or 0
     nice: int
     short_slices: bool

@@ -9,8 +9,6 @@ from xsgate.gateway.media.paths import Paths, ReceivePath, SendPath
 from xsgate.gateway.profile.rtp import Rtp
 from xsgate.transport import ipmx, pacing
 
-_PARITY_PORTS = (2, 4)  # above the stream's
-
 
 def open_send_paths(
     rtp: Rtp, events: Events, resources: ExitStack, moved: Callable[[], None]
@@ -26,7 +24,12 @@ def open_send_paths(
 
 
 def open_receive_paths(rtp: Rtp, events: Events, resources: ExitStack) -> list[ReceivePath]:
-    return resources.enter_context(Paths(events.warning)).listen(rtp.routes, _PARITY_PORTS if rtp.fec else ())
+    return resources.enter_context(Paths(events.warning)).listen(rtp.routes, parity_steps(rtp))
+
+
+def parity_steps(rtp: Rtp) -> tuple[int, ...]:
+    """The ports of FEC, counted from the stream's."""
+    return (2, 4) if rtp.fec else ()
 
 
 def packet_size(rtp: Rtp, address: str) -> int:

@@ -1,7 +1,8 @@
 """Whether this host carries a format: each end of a real link runs for a moment, on loopback."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +10,11 @@ import numpy as np
 from xsgate import codec
 from xsgate.codec.planning import native_options
 from xsgate.gateway import _native, capacity, planning, scheduling
-from xsgate.gateway.link import signalling
+from xsgate.gateway.link import network, signalling
+from xsgate.gateway.media.base import ignore
+from xsgate.gateway.media.paths import Paths, ReceivePath
 from xsgate.gateway.profile import Profile
+from xsgate.gateway.profile.rtp import Route
 from xsgate.transport import clock, sockets
 
 _SECONDS = 0.5  # of video for each run
@@ -46,14 +50,23 @@ def try_host(profile: Profile) -> Trial:
     return Trial(cores, send, judged(_receiving(profile)))
 
 
+@contextmanager
+def _listening(profile: Profile) -> Iterator[list[ReceivePath]]:
+    """A stand-in on loopback for each of the profile's paths."""
+    with Paths(ignore) as paths:
+        routes = [Route.model_validate({"destination": f"{_HOST}:0"})] * len(profile.rtp.routes)
+        yield paths.listen(routes, network.parity_steps(profile.rtp))
+
+
 def _sending(profile: Profile) -> float:
     plan, still = planning.plan(profile), capacity.texture(profile.video.format)
     frames = [[np.roll(plane, 7 * index, 1) for plane in still] for index in range(_PICTURES)]
     boxes = signalling.boxes_for(profile.video, plan.info, planning.picture_size(profile))
     coding = _native.Coding(plan.header, boxes, native_options(plan, capacity.sending_threads(profile)))
-    with sockets.open_receiver(_HOST, 0) as unread:
-        port = unread.getsockname()[1]
-        return _play(profile, plan.header, coding, port, lambda player, n: player.push(frames[n % _PICTURES]))
+    with _listening(profile) as unread:
+        return _play(
+            profile, plan.header, coding, unread, lambda player, n: player.push(frames[n % _PICTURES])
+        )
 
 
 def _receiving(profile: Profile) -> float:
@@ -61,9 +74,14 @@ def _receiving(profile: Profile) -> float:
     data = codec.Encoder(video.picture_format, **settings).push(capacity.texture(video.picture_format))
     boxes = signalling.boxes_for(video, codec.info(data), len(data))
     threads = scheduling.thread_group(profile.daemon)
-    with sockets.open_receiver(_HOST, 0) as sock:
+    with _listening(profile) as paths:
         frames = _native.FrameOptions(deliver=False, frame_bytes=capacity.frame_bytes(video))
-        options = _native.ReceiverOptions(media_sockets=[sock.fileno()], frames=frames)
+        options = _native.ReceiverOptions(
+            media_sockets=[path.socket.fileno() for path in paths],
+            parity_sockets=[sock.fileno() for sock in paths[0].parity],
+            order=_native.OrderOptions(repairs=bool(profile.rtp.fec)),
+            frames=frames,
+        )
         receiver = _native.Receiver(options, None, threads)
         receiver.start()
         try:
@@ -75,7 +93,7 @@ def _receiving(profile: Profile) -> float:
                 else profile,
                 b"",
                 _native.Coding(),
-                sock.getsockname()[1],
+                paths,
                 lambda player, _: player.push_coded(boxes, [data] * video.fields),
             )
         finally:
@@ -89,21 +107,24 @@ def _play(
     profile: Profile,
     header: bytes,
     coding: _native.Coding,
-    port: int,
+    paths: list[ReceivePath],
     push: Callable[[_native.Player, int], object],
 ) -> float:
     """Returns the cores that the sender took."""
-    video, threads = profile.video, scheduling.thread_group(profile.daemon)
+    video, rtp, threads = profile.video, profile.rtp, scheduling.thread_group(profile.daemon)
     count = max(_LEAST_FRAMES, round(_SECONDS * video.rate))
     scan = _native.PlayerOptions(
         rate=video.rate.as_integer_ratio(), fields=video.fields, step=planning.lines_a_step(profile)
     )
     player = _native.Player(scan, header)
-    with sockets.open_sender(_HOST, port) as sock:
+    with sockets.open_sender(_HOST, paths[0].port) as sock:
         options = _native.SenderOptions(
             coding=coding,
-            destinations=[_native.Destination(sock.fileno(), _HOST, port)],
-            packets=_native.PacketOptions(payload_size=profile.rtp.payload_size),
+            destinations=[_native.Destination(sock.fileno(), _HOST, path.port) for path in paths],
+            packets=_native.PacketOptions(
+                payload_size=rtp.payload_size, slice_mode=rtp.packet_mode == "slice"
+            ),
+            fec=_native.FecOptions(*rtp.matrix or (0, 0, False)),
             picture_period_ns=round(clock.SECOND / video.rate / video.fields),
             picture_bytes=planning.picture_size(profile),
         )

@@ -8,7 +8,6 @@ namespace gateway {
 void bind_threads(nb::module_& module) {
   using namespace nb::literals;
   nb::class_<Standing>(module, "Standing")
-      .def_ro("threads", &Standing::threads)
       .def_ro("priority", &Standing::priority)
       .def_ro("nice", &Standing::nice)
       .def_ro("short_slices", &Standing::short_slices)

@@ -212,7 +212,6 @@ void ThreadGroup::guard(uint64_t turn) {
 Standing ThreadGroup::standing() const {
   Lock lock(mutex_);
   Standing standing = standing_;
-  standing.threads = static_cast<int>(members_.size());
   for (const Member& member : members_) standing.cpu_time += time_on(member.clock);
   return standing;
 }

@@ -19,7 +19,6 @@ struct Placement {
 
 // What the host has granted.
 struct Standing {
-  int threads = 0;
   int priority = 0;  // real-time, or 0 if that was refused or not asked for
   int nice = 0;      // of threads that have no real-time priority
   bool short_slices = false;

@@ -16,7 +16,8 @@ from tests.gateway import run
 from tests.gateway.link import rig
 from tests.gateway.link.rig import flags, rebuild, sent_by
 from xsgate import codec
-from xsgate.gateway import capacity, scheduling
+from xsgate.gateway import _native, capacity, scheduling
+from xsgate.gateway.link import trial
 from xsgate.transport import sockets
 
 CPU = max(os.sched_getaffinity(0))
@@ -163,6 +164,27 @@ def test_budget_tries_the_host(video, carried, monkeypatch):
     host = json.loads(result.out)["host"]
     assert (result.code, host["cores"], list(host["send"])) == (not carried, 1, ["quality", "fast"])
     assert [end["carried"] for end in (*host["send"].values(), host["receive"])] == [carried] * 3
+
+
+@pytest.mark.parametrize(
+    ("keys", "paths", "parity"),
+    [
+        ({}, 1, False),
+        ({"rtp.fec.rows": 4}, 1, True),
+        ({"rtp.secondary.destination": "192.0.2.9:5004"}, 2, False),
+    ],
+)
+def test_the_trial_does_the_work_of_fec_and_of_a_second_path_on_loopback(monkeypatch, keys, paths, parity):
+    senders, targets = [], []
+    sender, destination = _native.Sender, _native.Destination
+    monkeypatch.setattr(_native, "Sender", lambda *given: senders.append(sender(*given)) or senders[-1])
+    monkeypatch.setattr(
+        _native, "Destination", lambda *given: targets.append(given[1]) or destination(*given)
+    )
+    monkeypatch.setattr(trial, "_SECONDS", 0.01)
+    trial.try_host(xsgate.load_profile("1080p50", {"video": "256x128p50", "codec.preset": "fast", **keys}))
+    assert targets == ["127.0.0.1"] * 2 * paths
+    assert [bool(sender.counters()["parity"]) for sender in senders] == [parity] * 2
 
 
 def test_a_host_counts_as_full_until_it_has_had_idle_time_for_a_while(monkeypatch):

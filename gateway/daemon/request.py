@@ -17,7 +17,7 @@ from xsgate.gateway.media.base import DEFAULT_VIDEO
 from xsgate.gateway.media.names import capture_device, file_of, is_file
 from xsgate.gateway.profile import Profile, load_profile, make_profile, with_settings
 from xsgate.gateway.profile.srt import as_typed, parse_destination
-from xsgate.gateway.profile.values import Address
+from xsgate.gateway.profile.values import Address, one_line
 
 
 @dataclass(frozen=True)
@@ -137,6 +137,11 @@ class Request:
         return profile, []
 
     def _with_flags(self, profile: Profile, role: str) -> Profile:
+        for flag, name in (("--input", self.input), ("--output", self.output), ("--sdp", self.sdp)):
+            try:
+                one_line(name)
+            except ValueError as error:
+                raise UserError(f"{flag}: {error}") from None
         daemon = profile.daemon.replace(
             loop=self.loop or profile.daemon.loop, sdp=self.sdp or profile.daemon.sdp
         )

@@ -264,9 +264,9 @@ def parse_address(text: str, default_host: str = "127.0.0.1") -> Address:
     return Address(host, port)
 
 
-def _one_line(value: Any) -> Any:
+def one_line(value: Any) -> Any:
     if isinstance(value, str) and re.search(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]", value):
-        raise ValueError("must be one line, without control characters.")
+        raise ValueError("must be one line of UTF-8, without control characters.")
     return value
 
 
@@ -278,7 +278,7 @@ def _measure(parse: Callable[[str], float], write: Callable[[float], str]) -> Ge
 
 
 # Keys take these types. Inside a profile a BitRate is in bits per second, and a Duration in seconds.
-Line = Annotated[str, BeforeValidator(_one_line)]
+Line = Annotated[str, BeforeValidator(one_line)]
 Endpoint = Annotated[Address, parsed(parse_address)]
 BitRate = Annotated[float, _measure(parse_bit_rate, write_bit_rate)]
 Duration = Annotated[float, _measure(parse_duration, write_duration)]

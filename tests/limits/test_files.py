@@ -152,12 +152,18 @@ def test_a_small_file_with_too_large_a_picture_is_not_decoded(tmp_path):
     [
         ("st2110://127.0.0.1:0?source=" + "127.0.0.1," * 65, "source: the limit is 64"),
         ("st2110://127.0.0.1:0?interface=l%0Ao", "interface: must be one line"),
-        ("sdi:st2110://127.0.0.1:0?raster=720p50&source=\udce9" + ",a" * 64, "source: the limit is 64"),
+        ("sdi:st2110://127.0.0.1:0?raster=720p50&source=\udce9", "--input: must be one line of UTF-8"),
     ],
     ids=["sources", "control character", "code page"],
 )
 def test_the_settings_of_an_address_are_checked_like_those_of_a_profile(name, said, nowhere):
     assert said in refusal("send", "1080p50", "--input", name, "--to", nowhere)
+
+
+@pytest.mark.parametrize(("command", "flag"), [("send", "--sdp"), ("loopback", "--output")])
+def test_a_name_that_a_profile_cannot_hold_is_refused_by_its_flag(command, flag, tmp_path, nowhere):
+    arguments = ("--frames", 1, "--set", f"rtp.destination={nowhere}", flag, tmp_path / "a\nb")
+    assert f"{flag}: must be one line" in refusal(command, "1080p50", *arguments)
 
 
 def test_more_than_16_channels_are_only_passed_through(nowhere):

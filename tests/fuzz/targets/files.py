@@ -3,6 +3,7 @@
 import io
 import json
 import tempfile
+from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from tests.gateway import clips
 from xsgate.gateway.budget import budget
 from xsgate.gateway.describe import describe_file
 from xsgate.gateway.lab import analysis, tables
-from xsgate.gateway.lab.viewing import schedule, study
+from xsgate.gateway.lab.viewing import schedule, sessions, study
 from xsgate.gateway.media import open_source
 from xsgate.gateway.media.sources import endings
 from xsgate.gateway.profile import dump_profile, load_profile, shipped_profiles
@@ -53,6 +54,14 @@ def _study(data, folder):
         schedule.schedule(study.load_study(folder), "observer", "left")
 
 
+def _resumed(data, folder):
+    saved(folder / "votes.csv", data)
+    begun = study.Study.model_validate_json(studies()[0])
+    with refusable(), closing(sessions.Sessions(begun, folder)) as test:
+        if (session := test.of("simulated")).current:
+            test.vote(session, "left", {})
+
+
 def _y4m(data, folder):
     with refusable(), open_source(saved(folder / "input.y4m", _Y4M + data)) as source:
         list(islice(source, 4))
@@ -89,6 +98,11 @@ def _tables():
     return [table(("correct", "wrong", "undecided")).encode(), table("1245").replace(",", ";").encode()]
 
 
+def _begun():
+    row = ("three-way", "simulated", 1, "test", "bars", "high", 2, 2, "left", "left", "correct", *[1] * 5)
+    return [tables.csv_lines([sessions._COLUMNS, (*row, "2026-01-01T00:00:00Z")]).encode()]
+
+
 def studies():
     stimuli = [
         study.Stimulus(role=role, picture="bars", codec="high", bpp=2, reference=0, test=1)
@@ -117,9 +131,10 @@ def seeds():
             _study: studies(),
             _y4m: [_written(".y4m").removeprefix(_Y4M)],
             _ending: [_written(suffix) for suffix in (".mkv", ".nut", ".mov")],
+            _resumed: _begun(),
         }
     )
 
 
 def run(data, folder):
-    dispatch((_profile, _votes, _study, _y4m, _ending), data, folder)
+    dispatch((_profile, _votes, _study, _y4m, _ending, _resumed), data, folder)

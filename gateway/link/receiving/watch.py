@@ -214,6 +214,8 @@ class ReceiverWatch:
         return merge(self._format, measured)
 
     def _latency(self, meter: dict[str, Any]) -> Report:
+        if not self._decodes:
+            return {"clock": "not measured: this output takes the stream without decoding it"}
         lines = sum(meter["band_counts"])
         if not self._video or lines + meter["unrelated"] == 0:
             return {"clock": "not measured: nothing has been decoded"}

@@ -245,6 +245,11 @@ def test_a_burst_is_reported_against_st_2110_21(codestreams):
     assert report["pacing"]["peak"] > report["pacing"]["cmax"] == 16
 
 
+def test_a_recorder_says_why_it_measures_no_latency(codestreams):
+    frames, report = receive(flat(packets_of(codestreams)), sink=rig.CodestreamCollector())
+    assert len(frames) == 4 and "without decoding" in report["latency"]["clock"]
+
+
 def test_a_port_in_use_is_refused_in_one_line():
     with sockets.open_receiver("127.0.0.1", 0) as taken:
         assert "port is in use" in refusal("receive", "--listen", sockets.show(*taken.getsockname()))

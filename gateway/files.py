@@ -1,4 +1,4 @@
-"""Reads text files as people save them, and writes files without putting good ones at risk."""
+"""Finds and reads text files as people save them, and writes files without putting good ones at risk."""
 
 import codecs
 import os
@@ -120,3 +120,10 @@ def write_text(path: str | Path, text: str) -> None:
     """Writes UTF-8, whole or not at all, with the newlines as they are."""
     with replacing(path) as temporary:
         temporary.write_bytes(text.encode())
+
+
+def shipped_profiles() -> dict[str, Path]:
+    """The profiles that come with xsgate, by name."""
+    package = Path(__file__).resolve().parent
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}

@@ -21,7 +21,7 @@ GATEWAY_LAYERS = [
     {"sdi"},
     {"profile"},
     {"files", "stats"},
-    {"errors", "figures", "_native", "__init__"},
+    {"errors", "extras", "figures", "_native", "__init__"},
     {"redaction"},
 ]
 

@@ -99,6 +99,8 @@ def execute(arguments: Sequence[str]) -> int:
         # The codec can have raised only if it was imported, and importing it here would slow --help.
         if isinstance(error, getattr(sys.modules.get("xsgate.codec"), "CodestreamError", ())):
             return _fail(f"The JPEG XS data cannot be read: {describe(error)}")
+        if "XSGATE_SIMD" in str(error):  # raised wherever the codec is first used
+            return _fail(describe(error))
         raise
     return result if isinstance(result, int) else 0
 
@@ -110,7 +112,8 @@ def _reworded(message: str) -> str:
 
 
 def _with_full_stop(message: str) -> str:
-    return message if message.endswith((".", "?", ".)", "?)")) else f"{message}."
+    """But not after a pip command, which is there to be copied."""
+    return message if message.endswith((".", "?", ".)", "?)", "]'")) else f"{message}."
 
 
 def _fail(message: str) -> int:

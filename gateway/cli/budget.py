@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from xsgate.gateway.cli import options
+from xsgate.gateway.cli import completion, options
 from xsgate.gateway.errors import UserError
 
 if TYPE_CHECKING:
@@ -15,7 +15,12 @@ if TYPE_CHECKING:
 
 def command(
     profile: Annotated[
-        str | None, typer.Argument(metavar="PROFILE", help="A link profile: a file, or a name from --list.")
+        str | None,
+        typer.Argument(
+            metavar="PROFILE",
+            help="A link profile: a file, or a name from --list.",
+            autocompletion=completion.profiles,
+        ),
     ] = None,
     *,
     video: Annotated[

@@ -1,17 +1,23 @@
 """xsgate doctor"""
 
+import shlex
 from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
-from xsgate.gateway.cli import options
+from xsgate.gateway.cli import completion, options
 from xsgate.gateway.errors import printable
 
 
 def command(
     profile: Annotated[
-        str, typer.Argument(metavar="PROFILE", help="A link profile: a file, or a name from budget --list.")
+        str,
+        typer.Argument(
+            metavar="PROFILE",
+            help="A link profile: a file, or a name from budget --list.",
+            autocompletion=completion.profiles,
+        ),
     ] = "1080p50",
     *,
     sets: options.Set = None,
@@ -30,7 +36,8 @@ def command(
     from xsgate.gateway.profile import load_profile
 
     findings = []
-    for finding in examine(load_profile(profile, sets or [])):
+    asked = ["xsgate", "doctor", profile, *(f"--set={setting}" for setting in sets or [])]
+    for finding in examine(load_profile(profile, sets or []), shlex.join(asked)):
         findings.append(finding)
         if not as_json:
             print(f"{finding.verdict:6}{finding.check:17}{printable(finding.text)}")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from xsgate.gateway.cli import completion
 from xsgate.gateway.cli.nmos_options import NmosFlags
 from xsgate.gateway.cli.options import Frames, Set
 
@@ -24,6 +25,7 @@ SenderProfile = Annotated[
     typer.Argument(
         metavar="PROFILE",
         help="A link profile: a file, or a name such as 1080p50. Default: the input's own format.",
+        autocompletion=completion.profiles,
     ),
 ]
 Input = Annotated[

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from xsgate.gateway.cli import completion
 from xsgate.gateway.cli.link_options import LinkFlags, Output
 from xsgate.gateway.cli.nmos_options import NmosFlags
 from xsgate.gateway.cli.options import Overwrite
@@ -13,7 +14,9 @@ def command(
     profile: Annotated[
         str | None,
         typer.Argument(
-            metavar="PROFILE|SDP", help="A link profile, or the sender's SDP. Default: any stream."
+            metavar="PROFILE|SDP",
+            help="A link profile, or the sender's SDP. Default: any stream.",
+            autocompletion=completion.profiles,
         ),
     ] = None,
     *,

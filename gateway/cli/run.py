@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from xsgate.gateway.cli import completion
 from xsgate.gateway.cli.link_options import LinkFlags, OverBudget
 from xsgate.gateway.cli.nmos_options import NmosFlags
 from xsgate.gateway.cli.options import Overwrite
@@ -11,7 +12,12 @@ from xsgate.gateway.cli.options import Overwrite
 
 def command(
     profiles: Annotated[
-        list[str], typer.Argument(metavar="PROFILE|SDP", help="A link profile or an SDP for each link.")
+        list[str],
+        typer.Argument(
+            metavar="PROFILE|SDP",
+            help="A link profile or an SDP for each link.",
+            autocompletion=completion.profiles,
+        ),
     ],
     *,
     overwrite: Overwrite = False,

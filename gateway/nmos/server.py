@@ -9,6 +9,7 @@ from aiohttp import web
 
 from xsgate.gateway.dashboard.listener import listening
 from xsgate.gateway.errors import UserError
+from xsgate.gateway.extras import install_command
 from xsgate.gateway.nmos import state
 from xsgate.gateway.nmos.guard import guard
 from xsgate.gateway.nmos.refusal import Refusal
@@ -19,7 +20,7 @@ try:
     from xsgate.gateway.nmos.api import MAX_BODY, Api
     from xsgate.gateway.nmos.node import Node
 except ModuleNotFoundError as error:
-    raise UserError(f"--nmos needs the package {error.name}. Run: pip install 'xsgate[nmos]'") from None
+    raise UserError(f"--nmos needs the package {error.name}. Run: {install_command('nmos')}") from None
 
 
 @contextlib.asynccontextmanager

@@ -9,20 +9,13 @@ import yaml
 from pydantic import ValidationError
 
 from xsgate.gateway.errors import UserError, printable, suggest
-from xsgate.gateway.files import read_text
+from xsgate.gateway.files import read_text, shipped_profiles
 from xsgate.gateway.profile import mistakes
 from xsgate.gateway.profile.coding import RATE_KEYS
 from xsgate.gateway.profile.document import SIZE_LIMIT, Document, Place, normal_key, parse_yaml
 from xsgate.gateway.profile.model import VERSION, Profile
 from xsgate.gateway.profile.values import Section, shown
 from xsgate.gateway.profile.video import Video, parse_video_name
-
-
-def shipped_profiles() -> dict[str, Path]:
-    """The profiles that come with xsgate, by name."""
-    package = Path(__file__).resolve().parents[1]
-    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
 def find_profile(name: str | Path) -> Path:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from xsgate.gateway.cli import options
+from xsgate.gateway.cli import completion, options
 from xsgate.gateway.cli.lab.flags import METRIC_NAMES, DisplayFlags, Generations, InputFlags, Pictures
 from xsgate.gateway.errors import UserError
 
@@ -24,7 +24,10 @@ def command(
     base: Annotated[
         str | None,
         typer.Option(
-            "--from", metavar="PROFILE", help="Link profile to start from.  [default: the input's format]"
+            "--from",
+            metavar="PROFILE",
+            help="Link profile to start from.  [default: the input's format]",
+            autocompletion=completion.profiles,
         ),
     ] = None,
     sets: options.Set = None,

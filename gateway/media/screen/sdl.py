@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import Any, Protocol, TypeVar
 
 from xsgate.gateway.errors import UserError
+from xsgate.gateway.extras import install_command
 
 T = TypeVar("T")
 
@@ -20,7 +21,7 @@ try:
         sdl: Any = import_module("sdl2")
         gfx: Any = import_module("sdl2.sdlgfx")
 except (ImportError, RuntimeError):
-    raise UserError("Showing pictures needs SDL. Install it with: pip install 'xsgate[display]'") from None
+    raise UserError(f"Showing pictures needs SDL. Run: {install_command('display')}") from None
 
 
 def last_error() -> str:

@@ -13,7 +13,7 @@ COMMANDS = ["compare a", "metrics a b", "flicker a", "dsis a", "analyze a", "tun
 @pytest.mark.parametrize("words", COMMANDS)
 def test_a_missing_extra_is_one_line_and_help_needs_none(words, monkeypatch):
     monkeypatch.setitem(sys.modules, "scipy", None)
-    assert 'pip install "xsgate[lab]"' in refusal("lab", *words.split())
+    assert "'xsgate[lab]'" in refusal("lab", *words.split())
     command = words.split()[0]
     assert f"    xsgate lab {command} " in xsgate("lab", command, "--help").out.partition("Example")[2]
 

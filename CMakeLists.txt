@@ -27,6 +27,9 @@ set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 find_package(Threads REQUIRED)
 
+if(XSGATE_UNITY AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  add_compile_options(--param=ggc-min-heapsize=600000)  # kB that GCC takes before it collects its garbage
+endif()
 if(XSGATE_SANITIZE OR XSGATE_FUZZ)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -g)
   add_link_options(-fsanitize=address,undefined)
@@ -38,7 +41,10 @@ endif()
 # What every target of ours is built with. Includes are written from the project's root.
 add_library(xsgate_options INTERFACE)
 target_include_directories(xsgate_options INTERFACE ${PROJECT_SOURCE_DIR})
-target_compile_options(xsgate_options INTERFACE -Wall -Wextra -Wshadow $<$<BOOL:${XSGATE_WERROR}>:-Werror>)
+# Looking for warnings takes time, and whoever only installs has no use for them.
+if(XSGATE_WERROR OR NOT XSGATE_UNITY)
+  target_compile_options(xsgate_options INTERFACE -Wall -Wextra -Wshadow $<$<BOOL:${XSGATE_WERROR}>:-Werror>)
+endif()
 target_link_libraries(xsgate_options INTERFACE Threads::Threads)
 
 if(XSGATE_PYTHON)

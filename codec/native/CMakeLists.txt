@@ -5,7 +5,7 @@ add_library(xs_codec STATIC
   frame_buffer.cpp splice.cpp temporal_decoder.cpp temporal_encoder.cpp temporal_rows.cpp
   kernels/dispatch.cpp kernels/scalar.cpp)
 xsgate_unite(xs_codec)
-set_source_files_properties(kernels/dispatch.cpp kernels/scalar.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(kernels/scalar.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(xs_codec PUBLIC xsgate_options)
 # Lanes past the end of a line, and the values of hostile streams, may wrap; no sample depends on them.
 target_compile_options(xs_codec PRIVATE -fwrapv)
@@ -32,7 +32,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64)$")
     add_kernels(Avx512 ${avx2} -w -Wno-psabi -include ${PROJECT_SOURCE_DIR}/tests/codec/native/emulated_avx512.h)
     target_compile_definitions(xs_codec PRIVATE XS_EMULATED_AVX512)
   elseif(XSGATE_THIS_HOST AND NOT host_avx512)
-    set_source_files_properties(kernels/dispatch.cpp PROPERTIES COMPILE_DEFINITIONS XS_WITHOUT_AVX512)
+    target_compile_definitions(xs_codec PRIVATE XS_WITHOUT_AVX512)
   else()
     add_kernels(Avx512 ${avx2} -mavx512bw -mavx512dq -mavx512vl -mavx512vbmi -mavx512vbmi2 -mgfni -mlzcnt
       # GCC 12's own AVX-512 headers set these warnings off.

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from xsgate import codec
-from xsgate.gateway import _native, capacity, extras, host_clock, scheduling
+from xsgate.gateway import _native, capacity, extras, host_clock, planning, scheduling
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.link import network
 from xsgate.gateway.link.trial import Trial, try_host
@@ -77,7 +77,8 @@ def _cores(profile: Profile, command: str) -> Finding:
     if trial.carried:
         return Finding("Cores", "note", f"{text} A sender will use the fast preset.")
     allowed, present = len(os.sched_getaffinity(0)), os.cpu_count() or 1
-    if trial.cores == allowed < present and not profile.daemon.cpus and _may_use_more_cpus(present):
+    confined = trial.cores == allowed < present and not profile.daemon.cpus
+    if confined and trial.needed <= capacity.USABLE * present and _may_use_more_cpus(present):
         text += f" This shell is kept to {allowed} of the host's {present}."
         return Finding("Cores", "lack", text, f"taskset --cpu-list --pid 0-{present - 1} $$")
     for settings in _lighter_settings(profile, trial):
@@ -108,10 +109,12 @@ def _lighter_settings(profile: Profile, trial: Trial) -> Iterator[list[str]]:
     lifted = [setting for setting, limited in limits.items() if limited]
     if lifted:
         yield lifted
-    needed = max(trial.receive.cores, min(end.cores for end in trial.send.values()))
-    most = profile.video.rate * min(1, capacity.USABLE * trial.cores / needed) * _MARGIN
+    # A rate that is set to fill the link would otherwise spend on each frame what the fewer frames save.
+    picture = profile.video.picture_format
+    bpp = f"codec.bpp={8 * planning.picture_size(profile) / (picture.width * picture.height):.3g}"
+    most = profile.video.rate * min(1, capacity.USABLE * trial.cores / trial.needed) * _MARGIN
     for rate in [rate for rate in _RATES if rate <= most][:2]:
-        yield [*lifted, f"video.rate={rate}"]
+        yield [*lifted, f"video.rate={rate}", bpp]
 
 
 def _priority(profile: Profile, command: str) -> Finding:

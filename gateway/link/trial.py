@@ -35,6 +35,11 @@ class Trial:
     receive: End
 
     @property
+    def needed(self) -> float:
+        """The cores of the costlier end, with the cheapest preset."""
+        return max(self.receive.cores, min(end.cores for end in self.send.values()))
+
+    @property
     def carried(self) -> bool:
         return self.receive.carried and any(end.carried for end in self.send.values())
 

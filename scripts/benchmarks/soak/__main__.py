@@ -150,7 +150,7 @@ def main() -> int:
     parser = argparse.ArgumentParser("scripts/benchmark soak", description=__doc__)
     parser.add_argument("--minutes", type=float, default=60)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--size", default="192x108", help="of the pictures; at least 128x72")
+    parser.add_argument("--size", default="128x72", help="of the pictures; at least 128x72")
     parser.add_argument("--segment", type=int, default=20, metavar="SECONDS", help="of a recording")
     parser.add_argument("--only", type=re.compile, default="", metavar="REGEX", help="steps, by name")
     parser.add_argument("--keep", action="store_true", help="the logs and samples, even if all is well")

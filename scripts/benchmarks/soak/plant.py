@@ -18,7 +18,7 @@ from typing import Any
 
 import yaml
 
-RATE = 25
+RATE = 10
 FIELD, STUDIO = 1, 2  # the last number of each host's addresses
 NETWORKS = {"red": "192.0.2", "blue": "198.51.100", "wan": "203.0.113", "control": "10.0.0"}
 NMOS = {"field": "http://10.0.0.1:8010/x-nmos", "studio": "http://10.0.0.2:8010/x-nmos"}
@@ -55,13 +55,13 @@ _TWO_PATHS = {
     "fec": _FEC,
 }
 STREAMS = {
-    "plain": Stream("flyaway", ("red",), ".mp4", {"destination": "192.0.2.2:5200"}, {"audio": {}}),
+    "plain": Stream("flyaway", ("red",), ".mp4", {"destination": "192.0.2.2:5200"}),
     "dual": Stream("field", ("red", "blue"), ".mxf", _TWO_PATHS, {"audio": {}}),
     "tdc": Stream("field", ("red",), ".mov", {"destination": "192.0.2.2:5300"}, {"codec": _TDC}),
     "srt": Stream("field", ("wan",), ".ts", {"destination": _SRT.format(9000)}),
     "remote": Stream("van", ("wan",), ".mkv", {"destination": _SRT.format(9001)}, {"codec": _TDC}),
     # A recording tells the two apart by the size of their codestreams.
-    "camera-a": _camera(3, 3),
+    "camera-a": _camera(3, 5),
     "camera-b": _camera(4, 4),
 }
 RECEIVERS = (*(name for name in STREAMS if name not in CAMERAS), "monitor")
@@ -160,8 +160,9 @@ class Plant:
                 (self.disk / link).mkdir(exist_ok=True)
             else:
                 keys["input"] = "pattern"
-                keys["codec"] = keys.get("codec", {}) | {"weights": ("psnr", "visual")[odd]}
-            keys["rtp"]["payload_size"] = 1000
+                coding = {"bpp": 4, "preset": "fast", "weights": ("psnr", "visual")[odd]}
+                keys["codec"] = coding | keys.get("codec", {})
+            keys["rtp"]["payload_size"] = 700
             self.profile(process, link).write_text(yaml.safe_dump(keys))
 
     async def ip(self, host: int, *commands: str) -> None:

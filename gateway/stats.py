@@ -96,7 +96,7 @@ class Srt:
     connections: int = counter("connections", "Times that the connection was made.", default=0)
     refused: int = counter("calls", "Connection attempts refused by either end.", default=0)
     retransmitted: int = counter("packets", "Retransmitted packets; at a receiver, those in time.", default=0)
-    dropped: int = counter("packets", "Packets that SRT gave up on as too late.", default=0)
+    dropped: int = counter("packets", "Packets given up on: too late, or with no connection.", default=0)
     round_trip_ms: float | None = gauge("ms", "The round-trip time.", metric="")
     latency_ms: int | None = gauge("ms", "The latency that the two ends have agreed.", metric="")
     buffer_ms: int | None = gauge("ms", "Fill of the receive or send buffer.", metric="")

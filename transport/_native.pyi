@@ -54,7 +54,7 @@ class Depacketizer:
     """Datagrams in, picture segments out: the receiver's own logic, without its sockets."""
 
     def __init__(
-        self, *, payload_type: int | None = None, wait_ns: int = ..., repairs: bool = False
+        self, *, payload_type: int | None = None, wait_ns: int = ..., repairs: bool = False, paths: int = 0
     ) -> None: ...
     def push(
         self, datagram: bytes, time_ns: int, *, path: int = 0, source_port: int = 0, parity: bool = False

@@ -87,9 +87,13 @@ def open_sender(
     interface: str | None = None,
     ttl: int = 64,
     dscp: int = 0,
+    source_port: int = 0,
     notify: Notify | None = None,
 ) -> socket.socket:
-    """A socket for sending to the host. It is not connected, so that an absent receiver costs no packet."""
+    """A socket for sending to the host, from the source port if that is free.
+
+    It is not connected, so that an absent receiver costs no packet.
+    """
     address = resolve(host)
     with _new_socket(address, f"send to {show(address, port)}") as sock:
         _leave_by(sock, address, interface)
@@ -103,7 +107,10 @@ def open_sender(
             )
             sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, dscp << 2)
         _enlarge(sock, _SO_SNDBUFFORCE, socket.SO_SNDBUF, "wmem_max", 1 << 20, notify)
-        sock.bind(("", 0))
+        try:
+            sock.bind(("", source_port))
+        except OSError:
+            sock.bind(("", 0))
     return sock
 
 

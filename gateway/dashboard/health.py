@@ -23,10 +23,10 @@ _DOWN = {
 _OWN = ("frames", "packets", "pacing")  # the sections that are about the video, which goes without saying
 
 
-def judge(before: Report, now: Report, recent: dict[str, Any]) -> dict[str, Any]:
+def judge(before: Report, lately: Report, now: Report, recent: dict[str, Any]) -> dict[str, Any]:
     """The status is "down" with no picture, "degraded" with a fault in the last seconds, or "healthy".
 
-    A link that has been told to carry no video is "idle".
+    A link that has been told to carry no video is "idle". A path is judged only since `lately`.
     """
     if now["state"] == "idle":
         return {"status": "idle", "reasons": ["The video is switched off."]}
@@ -35,11 +35,11 @@ def judge(before: Report, now: Report, recent: dict[str, Any]) -> dict[str, Any]
         if now["state"] in ("failed", "blocked"):
             reasons += [event["text"] for event in now["events"] if event["level"] == "error"][-1:]
         return {"status": "down", "reasons": reasons}
-    reasons = list(_faults(before, now, recent))
+    reasons = list(_faults(before, lately, now, recent))
     return {"status": "degraded" if reasons else "healthy", "reasons": reasons}
 
 
-def _faults(before: Report, now: Report, recent: dict[str, Any]) -> Iterator[str]:
+def _faults(before: Report, lately: Report, now: Report, recent: dict[str, Any]) -> Iterator[str]:
     def counted(count: int, unit: str, fate: str) -> str:
         return (
             f"{count} {unit if count > 1 else unit.removesuffix('s')} {fate} in the last {WINDOW_SECONDS} s."
@@ -50,7 +50,7 @@ def _faults(before: Report, now: Report, recent: dict[str, Any]) -> Iterator[str
             where = " ".join(str(key) for key in keys[:-1] if key not in _OWN)
             yield (f"{where.capitalize()}: " if where else "") + counted(count, figure.unit, figure.fault)
 
-    arrivals = [growth(before, now, "paths", index, "packets") for index in range(len(now["paths"]))]
+    arrivals = [growth(lately, now, "paths", index, "packets") for index in range(len(now["paths"]))]
     for index, path in enumerate(now["paths"]):
         if len(arrivals) > 1 and any(arrivals) and arrivals[index] == 0:
             yield f"Path {index + 1} ({path['address']}) carries no packets."

@@ -74,9 +74,11 @@ class Watch:
         for link in self.links():
             now = _sample(link)
             history = self._history(link)
-            before = history.recent[0] if history else now
+            samples = history.recent if history else [now]
+            # The last sample may be only a moment old; the one before it is one or two seconds old.
+            before, lately = samples[0], samples[max(0, len(samples) - 2)]
             recent = point(before, now)
-            verdict = health.judge(before.report, now.report, recent)
+            verdict = health.judge(before.report, lately.report, now.report, recent)
             reports.append(now.report | {"health": verdict, "recent": recent, "sdp": link.sdp})
         return reports
 

@@ -194,6 +194,7 @@ class Writer(Sink):
 
     still = False  # makes a file of each frame
     one_format = False  # can neither follow nor convert a change of format
+    held_back = 0  # frames that it has taken, but stores only when the next comes
     longest_gap: float | None = None  # seconds of lost frames through which it can keep time
 
     @abstractmethod

@@ -137,6 +137,7 @@ class SendPath(NetworkPath):
         self.mtu: int | None = None
         self.carrier = True  # without one, the kernel takes the packets and silently drops them
         self._rtp = rtp
+        self._source_ports: dict[int, int] = {}  # by destination; receivers take another for a new sender
 
     @property
     def target(self) -> Target:
@@ -147,6 +148,7 @@ class SendPath(NetworkPath):
         with self._lock, other._lock:
             if self._tie and self._tie == other._tie and not other._closed and self.address == other.address:
                 sockets.renew(self.socket, other.socket.dup())
+                self._source_ports[self.port] = self.socket.getsockname()[1]
 
     def described(self) -> sdp.Path:
         if not (sockets.is_multicast(self.address) or self._rtp.ipmx):  # IPMX always names the source
@@ -156,9 +158,17 @@ class SendPath(NetworkPath):
 
     def _open(self, port: int, tie: interfaces.Interface, notify: Notify) -> Socket:
         rtp = self._rtp
-        return sockets.open_sender(
-            self.address, port, interface=tie.name, ttl=rtp.ttl, dscp=rtp.dscp, notify=notify
+        sock = sockets.open_sender(
+            self.address,
+            port,
+            interface=tie.name,
+            ttl=rtp.ttl,
+            dscp=rtp.dscp,
+            source_port=self._source_ports.get(port, 0),
+            notify=notify,
         )
+        self._source_ports[port] = sock.getsockname()[1]
+        return sock
 
     def _probe(self) -> None:
         local, self.mtu = sockets.route_to(self.address, self.port, self.interface)

@@ -92,15 +92,17 @@ class Recorder(Writer):
                     return
             assert self._sink and self.path and self._zero
             self._sink.write(replace(frame, timecode=frame.timecode or self._zero.plus(frame.index)))
-            self._index, self._written = frame.index, time.monotonic()
+            self._index, self._written, self.held_back = frame.index, time.monotonic(), self._sink.held_back
             if begins and self.path != Path(self._name):
                 self._notify(f"Recording {frame.video} to {self.path}.")
             if self._bytes:
                 before, self._size = self._size, self.path.stat().st_size
                 self._growth = max(self._growth, self._size - before)
         except (UserError, OSError):
+            lost = self.held_back
             with contextlib.suppress(UserError, OSError):
                 self._finish_file()
+            self.held_back = lost
             with contextlib.suppress(OSError):
                 if self.in_parts and self.path and not self.path.stat().st_size:
                     self.path.unlink()
@@ -143,6 +145,7 @@ class Recorder(Writer):
         sink, self._sink, self._first = self._sink, None, None
         if sink:
             sink.close()
+        self.held_back = 0
 
     def close(self) -> None:
         try:

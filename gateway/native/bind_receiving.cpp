@@ -155,6 +155,7 @@ void bind_receiving(nb::module_& module) {
       .def("end_at", &Receiver::end_at)
       .def("heard", &Receiver::heard)
       .def("inherit", &Receiver::inherit, WithoutGil())
+      .def("resume", &Receiver::resume, WithoutGil())
       .def("join", &Receiver::join, WithoutGil())
       .def(
           "next_frame",

@@ -36,7 +36,7 @@ Frame* FrameAssembler::begin_picture(const transport::SegmentInfo& info, const P
     frame_->segmented = since_first == 0;
   } else {
     flush();
-    ended_ |= end_ && time_between(*end_, info.timestamp) >= 0;
+    ended_ |= !wants(info.timestamp);
     if (satisfied() || (second && !(continuous_ && latest_->same_format(picture.header, 2)))) return nullptr;
     begin_frame(info, picture);
     if (second) conceal_field(0);
@@ -124,6 +124,15 @@ void FrameAssembler::restart() {
   flush();
   continuous_ = false;
   counters_.packets = 0;
+}
+
+void FrameAssembler::resume(const FrameAssembler& finished) {
+  if (decodes() != finished.decodes()) return;  // its last frame could not conceal
+  latest_ = finished.latest_;
+  continuous_ = finished.continuous_;
+  period_ = finished.period_ ? finished.period_ : period_;
+  packets_before_latest_ = finished.packets_before_latest_;
+  counters_.packets = finished.counters_.packets;
 }
 
 void FrameAssembler::end_frame() {

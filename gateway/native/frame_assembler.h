@@ -48,8 +48,10 @@ class FrameAssembler {
   // Completes a frame whose second field will not come.
   void flush();
   void restart();
+  void resume(const FrameAssembler& finished);  // so that the frames lost between the two are counted
   void end_at(uint32_t timestamp) { end_ = timestamp; }  // of the first frame that is not wanted
 
+  bool wants(uint32_t timestamp) const { return !end_ || static_cast<int32_t>(timestamp - *end_) < 0; }
   bool in_frame() const { return frame_ != nullptr; }
   bool satisfied() const {
     return ended_ || (options_.max_frames > 0 && counters_.received >= options_.max_frames);

@@ -24,7 +24,7 @@ Receiver::Receiver(const ReceiverOptions& options, LineSink* sink, std::shared_p
       frames_(options.frames),
       decoder_(frames_, sink, {.threads = options.threads, .enrol = helpers_of(threads_, 1)}),
       depacketizer_(decoder_),
-      sequencer_(options.sequencer, depacketizer_) {
+      sequencer_(with_paths(options.sequencer, options.media_sockets), depacketizer_) {
   if (options.media_sockets.size() > transport::kMaxPaths)
     throw std::invalid_argument("there are at most two paths");
   for (int socket : options.media_sockets)
@@ -71,6 +71,15 @@ void Receiver::inherit(Receiver& ended) {
   inherited_ = std::move(ended.handover_.kept);
 }
 
+void Receiver::resume(Receiver& ended) {
+  ended.worker_.wait();
+  std::scoped_lock lock(mutex_, ended.mutex_);
+  if (handover_.begun || !ended.ended_in_silence_ || ended.handover_.ending) return;
+  sequencer_.resume(ended.sequencer_);
+  depacketizer_.resume(ended.depacketizer_);
+  frames_.resume(ended.frames_);
+}
+
 void Receiver::join() { worker_.join(); }
 
 void Receiver::run() {
@@ -110,6 +119,7 @@ void Receiver::run() {
     if (last_arrival_ > stopped_at && frames_.counters().received > *frames_at_stop) break;
     if (reached > last_arrival_ + 50 * kMillisecond) {
       end_stream();
+      ended_in_silence_ = true;
       break;
     }
   }
@@ -163,10 +173,23 @@ bool Receiver::in_turn(const transport::Datagram& datagram, int path) {
   return true;
 }
 
+// The first packets beyond the end are needed to show that it has come.
+bool Receiver::push(const transport::Datagram& datagram, int path) {
+  const auto packet = handover_.ending ? transport::parse_rtp(datagram.data) : std::nullopt;
+  if (!packet || frames_.wants(packet->timestamp)) return sequencer_.push(datagram, path);
+  const transport::SequencerCounters before = sequencer_.counters();
+  const bool taken = sequencer_.push(datagram, path);
+  const transport::SequencerCounters after = sequencer_.counters();
+  beyond_end_.received += after.received - before.received;
+  beyond_end_.bytes += after.bytes - before.bytes;
+  beyond_end_.paths[path].packets += after.paths[path].packets - before.paths[path].packets;
+  return taken;
+}
+
 void Receiver::take(const transport::Datagram& datagram, int path) {
   if (!in_turn(datagram, path) || frames_.satisfied()) return;
   if (path < 0) return sequencer_.push_parity(datagram);
-  if (!sequencer_.push(datagram, path)) return;
+  if (!push(datagram, path)) return;
   if (first_arrival_ == 0) first_arrival_ = datagram.arrival;
   last_arrival_ = datagram.arrival;
 
@@ -183,6 +206,7 @@ void Receiver::take(const transport::Datagram& datagram, int path) {
 
 Nanos Receiver::expire(Nanos time) {
   const Nanos deadline = sequencer_.expire(time);
+  last_arrival_ = std::max(last_arrival_, sequencer_.advanced());
   if (deadline != kNever || (!depacketizer_.in_picture() && !frames_.in_frame())) return deadline;
   if (time < last_arrival_ + kPictureTimeout) return last_arrival_ + kPictureTimeout;
   end_stream();
@@ -220,7 +244,11 @@ ReceiverCounters Receiver::counters() const {
   uint64_t overflows = 0;
   for (const Input& input : inputs_) overflows += input.socket.overflows();
   const transport::SenderLock& sender = sequencer_.sender();
-  return {sequencer_.counters(),
+  transport::SequencerCounters packets = sequencer_.counters();
+  packets.received -= beyond_end_.received;
+  packets.bytes -= beyond_end_.bytes;
+  for (int i = 0; i < transport::kMaxPaths; ++i) packets.paths[i].packets -= beyond_end_.paths[i].packets;
+  return {packets,
           depacketizer_.deviations(),
           frames_.counters(),
           decoder_.counters(),

@@ -53,6 +53,7 @@ class Receiver {
   void end_at(Nanos time);
   Nanos heard() const { return handover_.heard; }
   void inherit(Receiver& ended);  // before start(), from one that had the same sockets
+  void resume(Receiver& ended);   // from one of the same stream: an outage that began there is counted here
 
   std::shared_ptr<Frame> next_frame(std::optional<Nanos> timeout) { return frames_.next_frame(timeout); }
   void trim() { frames_.trim(); }
@@ -70,6 +71,7 @@ class Receiver {
   void run();
   Nanos read_sockets(Nanos time);
   void take(const transport::Datagram& datagram, int path);
+  bool push(const transport::Datagram& datagram, int path);
   bool in_turn(const transport::Datagram& datagram, int path);
   Nanos expire(Nanos time);
   void end_stream();
@@ -96,6 +98,8 @@ class Receiver {
   PacingCounters pacing_;
   uint64_t paced_frame_ = 0, violating_frame_ = 0;
   Nanos first_arrival_ = 0, last_arrival_ = 0;
+  transport::SequencerCounters beyond_end_;  // which are the successor's to count
+  bool ended_in_silence_ = false;
   Nanos horizon_ = transport::kNever;  // how far the socket that is furthest behind has been read
 
   Worker worker_;

@@ -9,7 +9,9 @@ using transport::Nanos;
 
 StreamInput::StreamInput(const std::vector<int>& sockets, const transport::SequencerOptions& options,
                          transport::PacketListener& listener)
-    : descriptors_(sockets), sockets_(sockets.begin(), sockets.end()), sequencer_(options, listener) {
+    : descriptors_(sockets),
+      sockets_(sockets.begin(), sockets.end()),
+      sequencer_(with_paths(options, sockets), listener) {
   if (sockets.size() > transport::kMaxPaths) throw std::invalid_argument("there are at most two paths");
 }
 
@@ -29,6 +31,7 @@ void StreamInput::read() {
     if (more) reached = std::min(reached, arrival);
   }
   due_ = sequencer_.expire(reached);
+  last_arrival_ = std::max(last_arrival_, sequencer_.advanced());
   if (reached < time) due_ = 0;
 }
 

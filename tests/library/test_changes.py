@@ -173,6 +173,20 @@ async def test_a_new_output_on_the_same_port_takes_up_at_the_next_frame(tmp_path
     assert follow_on([level for file in files for level in recorded(file)], DARK)
 
 
+async def test_a_packet_at_a_change_is_counted_once():
+    address = free_address()
+    async with xsgate.Gateway() as gateway:
+        await gateway.apply([recording("taker", address, "none")])
+        taker = gateway["taker"]
+        async with camera(address, DARK) as sender:
+            for ttl in (8, 9):
+                await more_frames(taker, 3)
+                await gateway.apply([recording("taker", address, "none", rtp__ttl=ttl)])
+            await more_frames(taker, 3)
+        await until(lambda: taker.stats().frames.received == sender.stats().frames.sent)
+    assert taker.stats().packets.received == taker.stats().paths[0].packets == sender.stats().packets.sent
+
+
 async def test_a_link_keeps_its_port_on_another_address():
     port = free_address().split(":")[1]
     async with xsgate.Gateway() as gateway, camera(f"127.0.0.1:{port}", DARK):

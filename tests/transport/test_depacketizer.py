@@ -225,3 +225,33 @@ def test_parity_repairs_one_percent_of_random_loss_although_it_suffers_too():
     segments, counters = receive(survivors, repairs=True, wait_ns=8 * MS)
     assert whole(segments) == pictures
     assert counters["repaired"] > 150
+
+
+@pytest.mark.parametrize("slice_mode", [False, True])
+def test_joining_a_protected_stream_anywhere_is_not_loss(slice_mode):
+    pictures, arrivals = stream(5, slice_mode=slice_mode)
+    sent = list(protected(arrivals, lost=()))
+    for joined in range(2 * PACKETS):
+        heard = [arrival for arrival in sent if arrival.time >= arrivals[joined].time]
+        segments, counters = receive(heard, repairs=True, wait_ns=41 * SPACING)
+        assert (counters["lost"], counters["paths"][0][1]) == (0, 0), joined
+        assert whole(segments)[-3:] == pictures[-3:]
+        assert counters["repaired"] == 0 or joined % PACKETS  # nothing of an earlier picture is rebuilt
+
+
+@pytest.mark.parametrize(
+    "heard", [range(2500), range(2500, 5000), range(0)], ids=["dies", "is late", "never"]
+)
+def test_a_dead_path_counts_what_it_has_not_brought(heard):
+    _, first = stream(100)
+    second = [first[index]._replace(path=1, port=2) for index in heard]
+    _, counters = receive(first + second, paths=2)
+    assert counters["paths"] == [(len(first), 0), (len(second), len(first) - len(second))]
+
+
+def test_two_paths_that_return_together_lose_no_more_than_the_outage():
+    _, first = stream(60, spacing=30_000)
+    del first[1000:2000]
+    second = [a._replace(time=a.time + 40_000, path=1, port=2) for a in first]
+    _, counters = receive(first + second, paths=2)
+    assert (counters["lost"], counters["foreign"], counters["paths"]) == (1000, 0, [(2000, 1000)] * 2)

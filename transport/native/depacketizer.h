@@ -47,6 +47,9 @@ class Depacketizer final : public PacketListener {
   // Ends the picture in progress, whose other packets will not come.
   void finish();
 
+  // Carries on from one that has finished.
+  void resume(const Depacketizer& finished) { packets_ = finished.packets_; }
+
   bool in_picture() const { return open_; }
   const Deviations& deviations() const { return deviations_; }
 

@@ -140,11 +140,11 @@ void bind_receiving(nb::module_& module) {
   nb::class_<Collector>(module, "Depacketizer")
       .def(
           "__init__",
-          [](Collector* self, std::optional<int> payload_type, Nanos wait, bool repairs) {
-            new (self) Collector({payload_type.value_or(-1), wait, repairs});
+          [](Collector* self, std::optional<int> payload_type, Nanos wait, bool repairs, int paths) {
+            new (self) Collector({payload_type.value_or(-1), wait, repairs, paths});
           },
           nb::kw_only(), "payload_type"_a = nb::none(), "wait_ns"_a = SequencerOptions{}.wait,
-          "repairs"_a = false)
+          "repairs"_a = false, "paths"_a = 0)
       .def("push", &Collector::push, "datagram"_a, "time_ns"_a, nb::kw_only(), "path"_a = 0,
            "source_port"_a = 0, "parity"_a = false)
       .def("finish", &Collector::finish)

@@ -30,8 +30,15 @@ bool Sequencer::push(const Datagram& datagram, int path) {
   } else if (started_ && !skip_outage(*packet, datagram.arrival) && !fits(*packet, datagram.arrival, path)) {
     suspect(*packet, datagram, path);
   } else {
-    counters_.foreign += paths_[path].suspects.size();
-    paths_[path].suspects.clear();
+    // The other path may have proved meanwhile that the jump was real.
+    for (const auto& early : std::exchange(paths_[path].suspects, {})) {
+      if (datagram.arrival - early.arrival < SenderLock::kSilence &&
+          fits(early.header, early.arrival, path)) {
+        admit(*parse_rtp(early.data), {early.data, early.source, early.arrival}, path);
+      } else {
+        ++counters_.foreign;
+      }
+    }
     admit(*packet, datagram, path);
     return true;
   }
@@ -110,8 +117,10 @@ void Sequencer::admit(const RtpPacket& packet, const Datagram& datagram, int pat
   if (!started_) {
     // Numbering from a new multiple of 65536 leaves no slot looking like one of this stream's.
     next_ = end_ = (end_ / 65536 + 2) * 65536 + packet.sequence - kLeadIn;
-    start_ = next_ + kLeadIn;
+    origin_ = start_ = next_ + kLeadIn;
     started_ = true;
+    advanced_ = datagram.arrival;
+    for (Path& each : paths_) each.heard = datagram.arrival;
   }
   const int64_t index = extend(packet.sequence);
   reach(index, datagram.arrival);
@@ -126,6 +135,7 @@ void Sequencer::admit(const RtpPacket& packet, const Datagram& datagram, int pat
   }
   entry.paths |= static_cast<uint8_t>(1 << path);
   Path& state = paths_[path];
+  if (state.first < 0 && path < options_.paths && is_dead(state)) state.first = origin_;
   ++state.packets;
   state.heard = datagram.arrival;
   if (index < state.highest) ++counters_.reordered;
@@ -193,7 +203,8 @@ void Sequencer::release(Nanos missing_since) {
     } else {
       report_loss();
       entry.state = State::kDelivered;
-      delivering_ = true;
+      delivering_ |=
+          entry.paths != 0;  // what is missing before the first to arrive may never have been sent here
       listener_.on_packet(*parse_rtp(entry.data), entry.time);
     }
     recycle(options_.repairs ? slot(next_ - options_.slots / 8) : entry);
@@ -255,7 +266,9 @@ bool Sequencer::apply(Parity& parity, Nanos time) {
   }
   const auto datagram = parity.remainder(static_cast<uint16_t>(missing), lock_.ssrc());
   const auto packet = datagram ? parse_rtp(*datagram) : std::nullopt;
-  if (packet && listener_.accepts(*packet)) {
+  // After a join, a scrap of an earlier picture is of no use.
+  if (packet && listener_.accepts(*packet) &&
+      (missing >= start_ || packet->timestamp == slot(start_).timestamp)) {
     ++counters_.repaired;
     place(missing, *packet, *datagram, time);
   }
@@ -302,13 +315,33 @@ void Sequencer::finish() {
   lock_.refuse_waiting();
 }
 
+void Sequencer::resume(Sequencer& finished) {
+  if (!finished.started_ || finished.slots_.size() != slots_.size()) return;
+  lock_ = finished.lock_;
+  counters_.foreign -= lock_.refused();  // which counters() adds, and the other has reported
+  slots_.swap(finished.slots_);
+  started_ = delivering_ = true;
+  start_ = finished.start_;
+  origin_ = next_ = end_ = finished.end_;
+  advanced_ = finished.advanced_;
+  for (int i = 0; i < options_.paths; ++i) paths_[i] = {end_, end_ - 1, finished.paths_[i].heard, 0, {}};
+}
+
+// Further behind the other path than any skew that is waited for.
+bool Sequencer::is_dead(const Path& path) const {
+  return started_ && advanced_ - path.heard > SenderLock::kSilence + wait_;
+}
+
 SequencerCounters Sequencer::counters() const {
   SequencerCounters total = counters_;
   total.foreign += lock_.refused();
   for (int i = 0; i < kMaxPaths; ++i) {
     const Path& path = paths_[i];
     total.paths[i].packets += path.packets;
-    if (path.packets > 0) total.paths[i].lost += path.highest - path.first + 1 - path.packets;
+    const bool dead = is_dead(path), heard = path.first >= 0;
+    if (!heard && !(dead && i < options_.paths)) continue;
+    const int64_t end = std::max({path.highest + 1, dead ? next_ : 0, heard ? 0 : origin_});
+    total.paths[i].lost += end - (heard ? path.first : origin_) - path.packets;
   }
   return total;
 }

@@ -22,9 +22,15 @@ struct SequencerOptions {
   int payload_type = -1;          // any, if negative
   Nanos wait = 2 * kMillisecond;  // for a missing packet; grows for a while after one has come too late
   bool repairs = false;           // keep past packets for push_parity()
+  int paths = 0;                  // so many count their losses from the start, even if they are never heard
   // A power of two. Half are for packets behind a gap, and half are there to recognise late copies.
   int64_t slots = 32768;
 };
+
+inline SequencerOptions with_paths(SequencerOptions options, const std::vector<int>& sockets) {
+  options.paths = static_cast<int>(sockets.size());
+  return options;
+}
 
 struct SequencerCounters {
   uint64_t received = 0;   // different packets of the stream that arrived in time
@@ -58,8 +64,14 @@ class Sequencer {
   // The stream has ended: waits for nothing more.
   void finish();
 
+  // Before the first push: carries on from one that has finished, so that the loss between the two is
+  // counted.
+  void resume(Sequencer& finished);
+
   SequencerCounters counters() const;
   const SenderLock& sender() const { return lock_; }
+  // When the last new packet came. One that must prove a new sender or a jump is taken after its push().
+  Nanos advanced() const { return advanced_; }
 
  private:
   enum class State : uint8_t { kMissing, kHeld, kDelivered, kGivenUp };
@@ -94,6 +106,7 @@ class Sequencer {
   void recycle(Slot& slot);
   void repair(Nanos time);
   bool apply(Parity& parity, Nanos time);
+  bool is_dead(const Path& path) const;
   void restart();
   void follow_successor();
 
@@ -108,6 +121,7 @@ class Sequencer {
   bool started_ = false;         // a packet has arrived since the last restart
   bool delivering_ = false;      // and one has been delivered
   int64_t start_ = 0;            // the first of an unbroken run of slots
+  int64_t origin_ = 0;           // the first to arrive
   int64_t next_ = 0;             // to deliver
   int64_t end_ = 0;              // one past the highest seen
   Nanos advanced_ = 0;           // when the last new packet came

@@ -44,7 +44,7 @@ class Statistics:
     received: int = 0
     missed: int = 0  # gaps that this end asked to have filled
     retransmitted: int = 0
-    send_drops: int = 0
+    send_drops: int = 0  # too late, or for want of a connection
     receive_drops: int = 0  # not repaired in time
     oversized: int = 0
     round_trip_ms: float = 0.0
@@ -199,7 +199,10 @@ class Connection:
         if self._peer:
             self._peer.socket.close()
         if self._readings:
-            self._totals.update({name: self._readings[-1][1][name] for name in _TOTALS})
+            last = self._readings[-1][1]
+            self._totals.update({name: last[name] for name in _TOTALS})
+            if not self.statistics.alive:
+                self._totals["send_drops"] += last["unacknowledged"]
         self._peer = None
         self._readings.clear()
 
@@ -228,6 +231,7 @@ class Connection:
         )
         self._held_ms += (self._pumped["late_ns"] - before["late_ns"]) / 1e6
         present |= {name: self._pumped[name] for name in _PUMPED}
+        totals["send_drops"] = totals.get("send_drops", 0) + self._pumped["unsent"]
         self.statistics = Statistics(
             **totals | present, held_ms=self._held_ms, encrypted=bool(self._settings.passphrase)
         )

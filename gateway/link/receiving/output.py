@@ -27,10 +27,12 @@ class Output:
         self._events = events
         self._next_index = self._shift = 0
         self._retry_at = math.inf
+        self.unwritten = 0
 
     def write(self, frame: Frame) -> bool:
-        """False if the frame could not be written."""
+        """False if the frame could not be written. `unwritten` then tells how many frames that has cost."""
         assert isinstance(self.sink, Writer)
+        self.unwritten = 1
         if self.failure and time.monotonic() < self._retry_at:
             return False
         # After a reload the frames count from 0 again, and the file's must not.
@@ -38,6 +40,7 @@ class Output:
         try:
             self.sink.write(dataclasses.replace(frame, index=frame.index + self._shift))
         except (UserError, OSError) as error:
+            self.unwritten += 0 if self.failure else self.sink.held_back
             self.failure = error
             self._events.error(f"The output has failed, so frames are dropped: {describe(error)}", "output")
             # A recorder that chooses its files' names can go on in a new one, as when there is room again.
@@ -47,7 +50,7 @@ class Output:
                 self._retry_at = math.inf
                 self.close()
             return False
-        self.failure = None
+        self.failure, self.unwritten = None, 0
         self._next_index = frame.index + self._shift + 1
         return True
 

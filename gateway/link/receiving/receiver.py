@@ -168,6 +168,8 @@ class Receiver(Pipeline):
         def follow() -> None:
             if self._borrows:
                 self._native.inherit(before._native)
+            if self._inlets and before._inlets and self.profile.rtp.routes == before.profile.rtp.routes:
+                self._native.resume(before._native)
             self._launch()
 
         await in_thread(follow, "receive")
@@ -273,12 +275,13 @@ class Receiver(Pipeline):
             )
             next_index = frame.index + 1 if frame else -1
             if not (frame := mender.mend(frame) if mender and frame else frame):
-                self._unwritten += 1
+                self._unwritten += not (received.damaged or received.recovering)  # which are counted as that
                 continue
             for other in self._essences:
                 frame = other.receiving(frame)
             self._writing_since = time.monotonic()
-            self._unwritten += not self._output.write(frame)
+            if not self._output.write(frame):
+                self._unwritten += self._output.unwritten
             self._writing_since = None
             if isinstance(self._output.failure, BrokenPipeError):
                 self.stop()

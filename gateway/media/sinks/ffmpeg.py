@@ -107,6 +107,7 @@ class FfmpegSink(FrameSink):
                     )
                 container.mux(self._stream.encode(picture))
         self._count += 1
+        self.held_back = int(self._suffix == ".mkv")
 
     def _choose_format(self, video: Video) -> None:
         self._format = own = pixel_format(video)
@@ -161,6 +162,8 @@ class FfmpegSink(FrameSink):
     def _open(self, first: Frame) -> OutputContainer:
         # Y4M above 8 bits is an extension that FFmpeg writes only when told that it may.
         settings = {"strict": "-1", "flush_packets": "1"}
+        if self._suffix == ".mkv":  # a cluster stays in memory until it ends, so a full disk would lose it
+            settings["cluster_size_limit"] = "0"
         url, format = ("pipe:1", "yuv4mpegpipe") if self._piped else (f"file:{self._name}", None)
         container = av.open(url, "w", format, container_options=settings)
         stream = container.add_stream(self._codec, rate=self._video.rate)

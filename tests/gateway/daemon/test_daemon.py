@@ -1,10 +1,12 @@
 """Signals, reloads, failing links and lost sources."""
 
 import asyncio
+import itertools
 import json
 import os
 import signal
 import socket
+import time
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ import pytest
 from tests.gateway.link import rig
 from tests.gateway.link.rig import Daemon, drain, rebuild, until
 from tests.gateway.run import refusal
+from tests.library.links import free_address
 from xsgate import codec
 from xsgate.gateway.daemon.link import Link
 from xsgate.gateway.daemon.request import Request
@@ -92,6 +95,40 @@ async def test_a_recording_carries_on_through_reloads_good_and_bad(tmp_path, wir
     assert recording.read_bytes() == b"".join(codestreams)
     assert link.profile.rtp.ttl == 9
     assert any("port is in use" in event.text for event in link.stats().events)
+
+
+async def test_an_outage_is_counted_though_the_link_is_reloaded_in_it(tmp_path, wire):
+    path = tmp_path / "monitor.yaml"
+    profile = f"{VIDEO}output: none\nrtp: {{rtcp: false, destination: '{free_address()}', ttl: %d}}"
+    path.write_text(profile % 8)
+    link = Link(Request(None, str(path)), persistent=True)
+    await link.start()
+    pictures = rig.packets_of([codec.encode(rig.pictures(1)[0])] * 8)
+    send_to(link, wire, itertools.chain(*pictures[:3]))
+    await until(lambda: link.state == "silent")
+    path.write_text(profile % 9)
+    await link.reload()
+    send_to(link, wire, itertools.chain(*pictures[6:]))
+    await until(lambda: link.stats().frames.received == 5)
+    await link.finish()
+    assert (link.stats().frames.lost, link.stats().packets.lost) == (3, sum(map(len, pictures[3:6])))
+
+
+async def test_the_first_picture_of_a_new_sender_may_come_slowly(tmp_path, wire):
+    path = tmp_path / "monitor.yaml"
+    path.write_text(f"{VIDEO}output: none\nrtp: {{rtcp: false, destination: '127.0.0.1:0'}}")
+    link = Link(Request(None, str(path)), persistent=True)
+    await link.start()
+    data = codec.encode(rig.pictures(1)[0])
+    send_to(link, wire, rig.packets_of([data], ssrc=1)[0])
+    await until(lambda: link.state == "silent")
+    first, *rest = rig.packets_of([data], ssrc=2)[0]
+    send_to(link, wire, [first])
+    time.sleep(0.03)  # longer than a missing packet is waited for
+    send_to(link, wire, rest)
+    await until(lambda: link.stats().frames.received == 2)
+    await link.finish()
+    assert link.stats().frames.intact == 2
 
 
 async def test_a_reload_opens_an_output_that_had_failed(tmp_path, wire):

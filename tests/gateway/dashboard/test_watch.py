@@ -66,3 +66,14 @@ def test_history_is_bounded(watch):
     for _ in range(720):
         watch.sample()
     assert [len(series.points) for series in watch.histories["studio"].series.values()] == [600, 12]
+
+
+def test_a_path_is_dead_after_two_samples_without_packets_and_alive_with_the_first(link, watch):
+    def reasons_after(*paths):
+        watch.sample()
+        for index in paths:
+            link.report["paths"][index]["packets"] += 100
+        return watch.reports()[0]["health"]["reasons"]
+
+    dead = ["Path 2 (127.0.0.1:5104) carries no packets."]
+    assert [reasons_after(*paths) for paths in ((0, 1), (0,), (0,), (0, 1))] == [[], [], dead, []]

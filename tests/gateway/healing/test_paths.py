@@ -78,6 +78,7 @@ def test_a_path_outlives_its_interface(hosts, keys):
                 for step in steps:
                     path.beside(step)
         descriptors = sender.socket.fileno(), receiver.socket.fileno()
+        source_port = sender.socket.getsockname()[1]  # by which a receiver tells an outage from a new sender
         until(lambda: arrives(sender, receiver))
         hosts[0].ip("link delete red")
         until(lambda: sender.absence and receiver.absence)
@@ -85,6 +86,7 @@ def test_a_path_outlives_its_interface(hosts, keys):
         for step in (0, 1, 2):
             until(lambda: arrives(sender, receiver, step))  # noqa: B023
         assert descriptors == (sender.socket.fileno(), receiver.socket.fileno())
+        assert sender.socket.getsockname()[1] == source_port
         until(lambda: sum("is back" in text for text in said) == 2)
 
 

@@ -218,6 +218,13 @@ def test_a_sink_of_codestreams_gets_them_untouched_and_never_a_broken_one(codest
     assert not frames[0].planes
 
 
+def test_a_broken_first_codestream_counts_as_damaged_and_not_also_as_dropped(codestreams):
+    pictures = packets_of(codestreams)
+    del pictures[0][7]
+    frames, report = receive(flat(pictures), sink=rig.CodestreamCollector())
+    assert (len(frames), report["frames"]["damaged"], report["frames"]["dropped"]) == (3, 1, 0)
+
+
 def test_a_stuck_sink_costs_frames_but_no_packets(monkeypatch):
     tiny = codec.encode(rig.pictures(1, codec.Format(64, 16))[0], bpp=6)
     received, check = threading.Event(), ReceiverWatch.check

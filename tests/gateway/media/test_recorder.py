@@ -2,6 +2,7 @@
 
 import os
 import re
+import resource
 import time
 from dataclasses import replace
 from fractions import Fraction
@@ -18,7 +19,7 @@ from xsgate import codec
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import Job
 from xsgate.gateway.link.receiving import output
-from xsgate.gateway.media import Frame, audio, open_reader, recorder
+from xsgate.gateway.media import Frame, audio, open_reader, open_source, recorder
 from xsgate.gateway.media.conversion import fields
 from xsgate.gateway.profile import Video, load_profile
 from xsgate.transport import sockets, timecode
@@ -199,6 +200,23 @@ def test_a_recorder_goes_on_in_a_new_file_when_the_disk_has_room_again(monkeypat
     opened.close()
     assert (written, opened.failure) == ([True, True, False, False, True, True], None)
     assert [coded(play(path)) for path in files()] == [coded(frames[:2]), coded(frames[4:])]
+
+
+@pytest.mark.parametrize("suffix", [".mkv", ".mp4", ".mxf", ".jxs"])
+def test_each_frame_is_in_a_file_that_can_grow_no_more_or_is_counted(suffix):
+    frames, opened = [replace(frame, audio=None) for frame in clip(8)], open_output(TIMED + suffix)
+    assert all(opened.write(frame) for frame in frames[:5])
+    limits, unwritten = resource.getrlimit(resource.RLIMIT_FSIZE), 0
+    resource.setrlimit(resource.RLIMIT_FSIZE, (files()[0].stat().st_size, limits[1]))
+    try:
+        for frame in frames[5:]:
+            opened.write(frame)
+            unwritten += opened.unwritten
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    opened.close()
+    with open_source(str(files()[0]), load_profile(None, ["video=128x64p29.97"])) as source:
+        assert len(list(source)) == len(frames) - unwritten >= 4
 
 
 def test_audio_of_frames_lost_at_a_joint_does_not_shift_the_next_file():

@@ -137,6 +137,16 @@ async def test_the_link_returns_after_a_restart_of_either_end_and_after_an_outag
                 await flows(receiver)
 
 
+async def test_a_sender_counts_the_packets_that_have_no_connection():
+    port = free_port()
+    async with send(url(port, 60)) as sender:
+        async with receive(url(port, 60)) as receiver:
+            await flows(receiver)
+        await until(lambda: not sender.stats().srt[0].connected)
+        before = sender.stats().srt[0].dropped
+        await until(lambda: sender.stats().srt[0].dropped > before + 1000)
+
+
 async def test_two_connections_merge_and_either_can_fail():
     ports = free_port(), free_port()
     with (

@@ -165,7 +165,9 @@ class Unpacker:
         timestamp, end = (frame.timestamp - video_offset) % 2**32, latest + self._offset - offset
         steps = (clock.ticks_between(end, sample_of(timestamp + wraps * 2**32)) for wraps in range(15))
         step = min(steps, key=abs)
-        if abs(step) < _RELATED:
+        # A frame that has waited for a slow output is that much behind the latest audio.
+        waited = time.monotonic() - frame.completed if frame.completed else 0
+        if -_RELATED - waited * SAMPLE_RATE < step < _RELATED:
             self._origin = latest + step - begin
         elif self._origin is None or (self._fresh and abs(latest - self._origin - begin) > _RELATED):
             self._notify(

@@ -1,5 +1,6 @@
 """Turns a sender's counters into its events and its part of the report."""
 
+import errno
 import os
 
 from xsgate.gateway import _native
@@ -42,8 +43,9 @@ class SenderWatch:
         for out, (_, failed, error, segments) in zip(self._outlets, counters["paths"], strict=True):
             where = sockets.show(out.address, out.port)
             if (count := rises(out, failed)) and out.carrier:
+                cause = os.strerror(error or errno.ENETDOWN)  # without a carrier, a send gives no error
                 self._events.error(
-                    f"{counted(count, 'packet')} could not be sent to {where}: {os.strerror(error)}.", where
+                    f"{counted(count, 'packet')} could not be sent to {where}: {cause}.", where
                 )
             if rises(("no batches", out), not segments):
                 self._events.warning(

@@ -1,5 +1,6 @@
 import json
 import subprocess
+import time
 from fractions import Fraction
 
 import numpy as np
@@ -38,6 +39,15 @@ def carry(settings, samples, count, slot=SLOT, lose=(), shift=0):
         if index:
             received.append(unpacker.take(Frame(VIDEO, index=index - 1, timestamp=ticks(index - 1) % 2**32)))
     return np.vstack(received), unpacker
+
+
+def test_a_frame_that_has_waited_long_for_the_output_keeps_its_own_audio():
+    video, said = Video.model_validate("1080p50"), []
+    samples, unpacker = audio_noise(8 * 48000, 2), Unpacker(2, 24, said.append)
+    unpacker.add([(0, audio.to_pcm(samples, 24))])
+    frame = Frame(video, index=0, timestamp=0, completed=time.monotonic() - 8)
+    assert np.array_equal(unpacker.take(frame), samples[:960])
+    assert said == []
 
 
 def test_ten_minutes_are_exact_and_in_sync_while_both_timestamps_wrap():

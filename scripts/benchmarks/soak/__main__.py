@@ -29,7 +29,7 @@ from benchmarks.soak.plant import CAMERAS, FIELD, NETWORKS, STREAMS, STUDIO, Pla
 from benchmarks.soak.recordings import Archive
 
 _DAEMONS = ("studio", "field")
-_SETTLE_SECONDS = 1.5  # for TDC's refresh, and so that no gap lies at the edge of a step
+_SETTLE_SECONDS = 3.0  # for TDC's refresh, and so that no gap lies at the edge of a step
 
 
 class Soak:

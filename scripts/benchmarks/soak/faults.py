@@ -19,6 +19,7 @@ from benchmarks.soak.plant import CAMERAS, FIELD, KILLED, NMOS, RATE, RECEIVERS,
 Action = Callable[[Step], Awaitable[None]]
 
 _CARRIER_SECONDS = 1.5  # for which packets may count as sent when the cable is out
+_SRT_BUFFER_SECONDS = 1.0  # of an outage's end, which SRT still delivers
 _SECOND = 1.0
 
 
@@ -59,10 +60,11 @@ class Faults:
         begin: Callable[[], Awaitable[object]],
         end: Callable[[], Awaitable[object]],
         also: tuple[End, ...] = (),
-    ) -> float:
-        """Returns how long it lasted. One in three has a reload in the middle."""
-        hold, meanwhile = self._random.uniform(0.5, 4), self._random.choice(["studio", "field", *[""] * 4])
+    ) -> tuple[float, float]:
+        """Returns the least and the most that it lasted. One in three has a reload in the middle."""
+        hold, meanwhile = self._random.uniform(0.5, 6), self._random.choice(["studio", "field", *[""] * 4])
         self._monitor.release(wanted)
+        beginning = time.monotonic()
         await begin()
         began = time.monotonic()
         await self._monitor.expect(events[0], wanted, began)
@@ -71,10 +73,11 @@ class Faults:
             await self._reload(meanwhile, step)
         await asyncio.sleep(hold)
         self._monitor.release([*wanted, *also])
+        ending = time.monotonic()
         await end()
         ended = time.monotonic()
         await self._monitor.expect(events[1], dict.fromkeys([*wanted, *also], "up"), ended)
-        return ended - began
+        return ending - began, ended - beginning
 
     async def _kill(self, name: str, step: Step) -> None:
         process, link = self._plant.processes[name], self._plant.links[name][0]
@@ -112,18 +115,25 @@ class Faults:
             if paths
         }
         events = ("interface down", "SRT interface back" if cables == ["wan"] else "interface back")
-        seconds = await self._fault(step, events, wanted, cut, mend)
+        least, seconds = await self._fault(step, events, wanted, cut, mend)
         for end, health in wanted.items():
             receives, before, stream = end.process == "studio", step.before[end], streams[end]
             fate = "received" if receives else "sent"
             # A temporally coded frame has no fixed size.
             each = before(f"packets.{fate}") / before(f"frames.{fate}")
-            fewest, most = (1, math.inf) if "profile" in stream.keys.get("codec", {}) else (0.95 * each, 1.05 * each)
+            fewest, most = (1, math.inf) if stream.temporal else (0.95 * each, 1.05 * each)
             if end.link == "monitor":
                 fewest, most = 0.7 * each, 1.4 * each
-            slack = 0.5 if receives else _CARRIER_SECONDS
-            frames = (seconds - slack) * RATE, (seconds + HEALTH_SECONDS) * RATE
+            slack = 0.5 + _SRT_BUFFER_SECONDS * stream.over_srt if receives else _CARRIER_SECONDS
+            frames = (least - slack) * RATE, (seconds + HEALTH_SECONDS) * RATE
             packets = frames[0] * fewest, frames[1] * most
+            # A caller that hears nothing calls again, and is refused if the old connection revives first.
+            step.expect(end, "srt.0.refused", 0, stream.over_srt)
+            if stream.over_srt and not receives:  # SRT takes the packets, and gives up on them later
+                step.expect(end, "srt.0.dropped", packets[0] / 2, packets[1])  # libsrt misses a third
+                step.expect(end, "srt.0.connections", 0, 1)
+                continue
+            step.expect(end, "srt.0.dropped", 0, packets[1] if stream.over_srt else 0)
             for path in dead[end]:
                 step.expect(end, f"paths.{path}.lost", *packets)
             if "audio" in stream.keys and not receives:
@@ -135,7 +145,7 @@ class Faults:
             step.expect(end, "srt.0.connections", 0, stream.over_srt)
             if receives:
                 step.expect(end, "frames.damaged", 0, 4)
-                step.expect(end, "frames.recovering", 0, 2 * RATE * (most == math.inf))
+                step.expect(end, "frames.recovering", 0, 2 * RATE * stream.temporal)
                 step.expect(end, "packets.repaired", 0, 16 * ("fec" in stream.rtp))
                 if "audio" in stream.keys:
                     step.expect(end, "audio.packets.lost", *(count / RATE * 1000 for count in frames))
@@ -143,9 +153,9 @@ class Faults:
     async def _fill_disk(self, step: Step) -> None:
         wanted = {End("studio", name): "down" for name in RECEIVERS}
         fill, free = (partial(asyncio.to_thread, f) for f in (self._plant.fill_disk, self._plant.free_disk))
-        seconds = await self._fault(step, ("disk full", "disk freed"), wanted, fill, free)
+        least, most = await self._fault(step, ("disk full", "disk freed"), wanted, fill, free)
         for end in wanted:
-            step.expect(end, "frames.dropped", (seconds - _SECOND) * RATE, (seconds + HEALTH_SECONDS) * RATE)
+            step.expect(end, "frames.dropped", (least - _SECOND) * RATE, (most + HEALTH_SECONDS) * RATE)
 
     async def _hang_up(self, name: str, answers: dict[str, int]) -> None:
         """Sends SIGHUP, and waits until the log has each answer so many times."""
@@ -161,7 +171,13 @@ class Faults:
     async def _reload(self, name: str, step: Step) -> None:
         self._plant.editions[name] += 1
         self._plant.write_profiles(name)
-        await self._hang_up(name, {"The new profile ": len(self._plant.links[name])})
+        # A link that has no way out or in at the moment may keep its old profile.
+        answer = "The new profile is in force" if step.name.startswith("reload") else "The new profile "
+        for link, stream in STREAMS.items():
+            if stream.temporal and name == "studio":  # a new decoder waits for a refresh
+                self._monitor.disturb([end := End(name, link)])
+                step.expect(end, "frames.recovering frames.dropped", 0, RATE + 2)
+        await self._hang_up(name, {answer: len(self._plant.links[name])})
 
     async def _reload_bad(self, step: Step) -> None:
         link = self._random.choice(RECEIVERS)
@@ -200,6 +216,7 @@ class Faults:
         await self._fault(step, ("receiver off", "receiver on"), {monitor: "idle"}, off, on)
         step.cuts["monitor"] = 1
         step.expect(monitor, "frames.damaged", 0, 1)  # it may join in the middle of one
+        step.expect(monitor, "packets.repaired", 0, 4)  # and rebuild the start of that
 
     async def _stray(self, step: Step) -> None:
         link, count = self._random.choice(["plain", "tdc"]), self._random.randint(1, 50)

@@ -34,7 +34,7 @@ Readings = dict[End, Reading]
 FAULT_COUNTERS = (
     *(f"frames.{key}" for key in ("lost", "damaged", "recovering", "dropped", "repeated")),
     *(f"packets.{key}" for key in ("lost", "dropped", "repaired", "invalid", "foreign", "late", "duplicate")),
-    *("paths.0.lost", "paths.1.lost", "srt.0.connections", "srt.0.refused"),
+    *("paths.0.lost", "paths.1.lost", "srt.0.connections", "srt.0.refused", "srt.0.dropped"),
     *("audio.packets.lost", "audio.packets.failed", "audio.packets.foreign"),
 )
 _SKEW_FRAMES = 4  # in flight, or in an SRT buffer, while two processes are read

@@ -27,7 +27,7 @@ def condition(health: dict[str, Any]) -> str:
     """One of "up", "down", "idle", "without path 1" and "without path 2"."""
     if health["status"] in ("down", "idle"):
         return str(health["status"])
-    dead = [reason.split()[1] for reason in health["reasons"] if reason.endswith("carries nothing.")]
+    dead = [reason.split()[1] for reason in health["reasons"] if reason.endswith("carries no packets.")]
     return f"without path {dead[0]}" if dead else "up"
 
 

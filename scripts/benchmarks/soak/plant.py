@@ -39,6 +39,10 @@ class Stream:
     keys: dict[str, Any] = field(default_factory=dict)
 
     @property
+    def temporal(self) -> bool:
+        return self.keys.get("codec") == _TDC
+
+    @property
     def over_srt(self) -> bool:
         return self.cables == ("wan",)
 
@@ -87,7 +91,7 @@ class Process:
     async def start(self) -> None:
         """Returns when its first link has opened."""
         with self.log.open("ab") as log:
-            offset, environment = log.tell(), os.environ | {"XSGATE_TOKEN": TOKEN}
+            offset, environment = log.tell(), os.environ | {"XSGATE_TOKEN": TOKEN, "TZ": "UTC"}
             self._child = subprocess.Popen(self._command, stdout=log, stderr=log, env=environment)
         while not any(word in self.said(offset) for word in ("Sending", "Listening")):
             if not self.running:
@@ -147,21 +151,20 @@ class Plant:
         return self.folder / f"{process}-{link}.yaml"
 
     def write_profiles(self, process: str) -> None:
-        """Each edition differs from the last in a key that makes every link open afresh."""
-        odd = self.editions.get(process, 0) % 2
+        """Each edition makes every link open afresh, and every other one has new outputs."""
+        edition = self.editions.get(process, 0)
         for link in self.links[process]:
             stream = STREAMS[CAMERAS[0] if link == "monitor" else link]
             keys = {"name": link, "video": self.video, "rtp": dict(stream.rtp), **stream.keys}
+            keys["link"] = {"type": f"{1000 + edition} Mb/s"}
             if process == "studio":
-                keys["output"] = f"{self.disk}/{link}/%Y%m%d-%H%M%S%z{stream.suffix}"
+                keys["output"] = f"{self.disk}/{link}/%Y%m%d-%H%M%S-{edition // 2:04}{stream.suffix}"
                 keys["recording"] = {"segment_time": f"{self._segment_seconds} s", "keep": "1 h"}
-                keys["rtp"]["reorder_wait"] = f"{2 + odd} ms"
                 keys["rtp"]["destination"] += "&mode=listener" if stream.over_srt else ""
                 (self.disk / link).mkdir(exist_ok=True)
             else:
                 keys["input"] = "pattern"
-                coding = {"bpp": 4, "preset": "fast", "weights": ("psnr", "visual")[odd]}
-                keys["codec"] = coding | keys.get("codec", {})
+                keys["codec"] = {"bpp": 4, "preset": "fast"} | keys.get("codec", {})
             keys["rtp"]["payload_size"] = 700
             self.profile(process, link).write_text(yaml.safe_dump(keys))
 
@@ -194,7 +197,7 @@ def built(folder: Path, size: str, segment_seconds: int) -> Iterator[Plant]:
     """Call it only in network and mount namespaces that were made for the purpose."""
     width, height = map(int, size.split("x"))
     # Room for the longest step and an open file, with every link at 8 bits a pixel.
-    room = width * height * RATE * len(RECEIVERS) * (segment_seconds + 20)
+    room = width * height * RATE * len(RECEIVERS) * (segment_seconds + 100)
     (folder / "disk").mkdir()
     subprocess.run(["mount", "-t", "tmpfs", "-o", f"size={room}", "soak", folder / "disk"], check=True)
     # The field's namespace lasts as long as this process, which ends when its input is closed.

@@ -59,7 +59,9 @@ def play(path: Path, video: str) -> Played:
         with open_coded(str(path), load_profile(None, [f"video={video}"]), warnings.append) as source:
             source.carry_audio(source.channels)
             for frame in source:
-                pictures.append(Picture(number_in(decoder.decode(frame).planes[0]), len(frame.codestreams[0])))
+                pictures.append(
+                    Picture(number_in(decoder.decode(frame).planes[0]), len(frame.codestreams[0]))
+                )
                 with_audio += frame.audio is not None and bool(frame.audio.any())
     return Played(pictures, with_audio, warnings)
 
@@ -93,7 +95,9 @@ class Archive:
         if not fresh:
             self._findings.add("recordings", f"{path.name} has no picture.")
         elif link in STREAMS and "audio" in STREAMS[link].keys and played.with_audio < fresh - 2 * RATE:
-            self._findings.add("recordings", f"{path.name}: {played.with_audio} of {fresh} frames have audio.")
+            self._findings.add(
+                "recordings", f"{path.name}: {played.with_audio} of {fresh} frames have audio."
+            )
         elif odd := [text for text in played.warnings if not any(w in text for w in _EXPECTED)]:
             self._findings.add("recordings", f"{path.name}: {odd}")
         else:
@@ -112,11 +116,14 @@ class Archive:
 _EXPECTED = ("the one before is repeated", "cut short", "damaged")
 
 
-def wrong_pictures(link: str, pictures: list[Picture], steps: Sequence[Step], final: Reading) -> Iterator[str]:
+def wrong_pictures(
+    link: str, pictures: list[Picture], steps: Sequence[Step], final: Reading
+) -> Iterator[str]:
     """The counters say which of the pictures belong to each step, and how many are missing among them."""
     end, decoded = End("studio", link), link in STREAMS and STREAMS[link].suffix == ".mkv"
     if not decoded:  # codestreams cannot be concealed, so the frame before stands in
-        pictures = [picture for picture, _ in groupby(pictures)]
+        shown = groupby(pictures, key=lambda picture: picture if link == "monitor" else picture.number)
+        pictures = [next(same) for _, same in shown]
 
     def stored(reading: Reading) -> int:
         return reading("frames.received" if decoded else "frames.intact") - reading("frames.dropped")

@@ -37,7 +37,7 @@ class Viewers:
             except (aiohttp.ClientError, TimeoutError) as error:
                 self._findings.add("dashboard", f"A visit to {name}/{link} failed: {error!r}.")
             self.visits += 1
-            await asyncio.wait([leaving := asyncio.create_task(self.leaving.wait())], timeout=12)
+            await asyncio.wait([leaving := asyncio.create_task(self.leaving.wait())], timeout=25)
             if not leaving.cancel():
                 return
 

@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any, Self, TypeVar
 
 from xsgate import codec
+from xsgate.gateway import memory
 from xsgate.gateway.daemon.change import Change, open_change
 from xsgate.gateway.daemon.request import Request
 from xsgate.gateway.daemon.routing import Routing
@@ -25,6 +26,7 @@ from xsgate.transport import clock, sdp
 
 RETRY_SECONDS = 5.0
 _CLOSE_SECONDS = 1.0  # for an output that was stuck, and has been replaced
+_RELEASE_SECONDS = 1.0  # after a change, by when the old pipeline has been freed
 
 Result = TypeVar("Result")
 
@@ -266,6 +268,8 @@ class LifeCycle:
         self._running = self._loop.create_task(self._run(new))
         self._following = self._following or self._spawn(self._follow_far_end())
         self._changed(self)
+        if old.job:
+            self._spawn(_give_back_memory())
         if old.output and old.output is not change.output:
             closing = in_thread(old.output.close, "close")
             closing.add_done_callback(self._tell_if_unfinished)
@@ -339,6 +343,11 @@ class LifeCycle:
             self.stop()
             assert self._ending
             await to_the_end(self._ending)
+
+
+async def _give_back_memory() -> None:
+    await asyncio.sleep(_RELEASE_SECONDS)
+    await in_thread(memory.give_back, "close")
 
 
 @contextlib.contextmanager

@@ -114,7 +114,7 @@ class Sequencer {
   PacketListener& listener_;
   SenderLock lock_;
   SequencerCounters counters_;
-  std::vector<Slot> slots_;
+  Pages<Slot> slots_;
   std::vector<Buffer> spare_;
   std::array<Path, kMaxPaths> paths_;
   std::deque<Parity> parities_;  // those that still lack two or more of their packets

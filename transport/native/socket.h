@@ -9,6 +9,7 @@
 
 #include "transport/native/clock.h"
 #include "transport/native/packet_queue.h"
+#include "transport/native/pages.h"
 
 namespace transport {
 
@@ -71,7 +72,7 @@ class DatagramReceiver {
 
  private:
   int socket_;
-  Buffer buffer_;
+  Pages<uint8_t> buffer_;
   uint32_t overflows_ = 0, kernel_overflows_ = 0;
   Nanos last_arrival_ = 0;
 };

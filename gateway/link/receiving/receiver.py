@@ -61,6 +61,7 @@ class Receiver(Pipeline):
         self._unwritten = 0
         self._writing_since: float | None = None
         self._launched = False
+        self._in_doubt = False  # the output was blocked before a change, and has been given no frame since
         try:
             self._ptp = self._watch_ptp(before)
             self._open(before)
@@ -159,6 +160,7 @@ class Receiver(Pipeline):
         # Far enough ahead that neither thread has met a frame of that time yet.
         instant = max((at_ns or 0) - STAMP_ERROR_NS, clock.now() + _FORESIGHT_NS)
         flowing = before.state in _RECEIVING
+        self._in_doubt = self._delivers and before.state == "blocked"
         self._native.begin_at(instant - clock.steps() if flowing or at_ns else 0)
         if flowing or at_ns:
             before._native.end_at(instant - clock.steps())
@@ -175,7 +177,7 @@ class Receiver(Pipeline):
         await in_thread(follow, "receive")
         await clocks.reaches(instant)
         if flowing and (self._borrows or self._native.heard()):
-            self.state = self._watch.presume_flowing()
+            self._show(self._watch.presume_flowing())
 
     @property
     def _borrows(self) -> bool:
@@ -282,7 +284,7 @@ class Receiver(Pipeline):
             self._writing_since = time.monotonic()
             if not self._output.write(frame):
                 self._unwritten += self._output.unwritten
-            self._writing_since = None
+            self._writing_since, self._in_doubt = None, False
             if isinstance(self._output.failure, BrokenPipeError):
                 self.stop()
 
@@ -298,12 +300,16 @@ class Receiver(Pipeline):
             if self._output.reader_has_gone():
                 self.stop()
             state = self._watch.check()
-            self.state = "blocked" if state == "running" and (self._output.failure or self._stuck) else state
+            self._show(state)
             if state != "running":
                 self._output.sink.no_signal(self._watch.cause(self._places))
             if self._output.sink.ended:
                 self.stop()
             await asyncio.sleep(WATCH_SECONDS)
+
+    def _show(self, state: str) -> None:
+        blocked = self._in_doubt or self._output.failure or self._stuck
+        self.state = "blocked" if state == "running" and blocked else state
 
     def measurements(self) -> Report:
         measured = self._watch.measurements()

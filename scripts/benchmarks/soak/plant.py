@@ -176,7 +176,9 @@ class Plant:
         await self.ip(STUDIO, f"link add {cable} type veth peer {cable} netns {self._field_pid}")
         for host in (FIELD, STUDIO):
             address = f"address add {NETWORKS[cable]}.{host}/24 dev {cable}"
-            await self.ip(host, f"link set {cable} addrgenmode none", address, f"link set {cable} up")
+            # Or the kernel would hold seconds of packets for a neighbour that is gone, and shorten an outage.
+            queue = f"ntable change name arp_cache dev {cable} queue 3"
+            await self.ip(host, f"link set {cable} addrgenmode none", queue, address, f"link set {cable} up")
 
     def fill_disk(self) -> None:
         """Can be called again, to take what has become free."""

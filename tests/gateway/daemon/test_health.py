@@ -146,6 +146,28 @@ async def test_a_receiver_whose_output_takes_nothing_is_down(tmp_path, monkeypat
             freed.set()
 
 
+async def test_a_receiver_with_a_full_disk_stays_down_through_a_change(tmp_path):
+    address, states = free_address(), []
+    full, other = tmp_path / "full.raw", tmp_path / "other.raw"
+    full.symlink_to("/dev/full")
+
+    def recording(output, ttl):
+        keys = {"name": "taker", "output": output, "rtp.destination": address, "rtp.ttl": ttl}
+        return [xsgate.load_profile("1080p50", SMALL | keys)]
+
+    async with xsgate.Gateway() as gateway, camera(address, [100]):
+        await gateway.apply(recording(full, 8))
+        link = gateway["taker"]
+        await goes_down(link, "blocked")
+        gateway.watch(lambda link: states.append(link.state))
+        await gateway.apply(recording(full, 9))
+        dropped = link.stats().frames.dropped
+        await until(lambda: link.stats().frames.dropped > dropped + 2)
+        assert "running" not in states
+        await gateway.apply(recording(other, 9))
+        await more_frames(link)
+
+
 async def test_a_link_that_is_switched_off_is_idle_and_not_down():
     async with receiver() as link:
         await link.disable()

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any, Self, TypeVar
 
 from xsgate import codec
-from xsgate.gateway import memory
+from xsgate.gateway.daemon import memory
 from xsgate.gateway.daemon.change import Change, open_change
 from xsgate.gateway.daemon.request import Request
 from xsgate.gateway.daemon.routing import Routing

@@ -127,7 +127,7 @@ async def test_srt_through_an_outage():
 
         async def outage():
             route.set(loss=1)
-            end = source.next + 15
+            end = source.next + 40  # SRT can still deliver the last second of it
             await until(lambda: source.next > end)
             route.set(loss=0.02)
 

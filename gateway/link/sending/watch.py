@@ -30,14 +30,19 @@ class SenderWatch:
         if plan := opened.plan:
             design = {"design_lines": plan.design_lines, "design_stages": plan.stages}
             self._format = merge(self._format, {"latency": design})
+        self._follow_carriers()  # or the first packets would count as sent
+
+    def _follow_carriers(self) -> None:
+        for index, out in enumerate(self._outlets):
+            self._native.set_carrier(index, out.carrier)
 
     def check(self) -> str:
         """Tells what has happened since the last call, and returns the link's state."""
         counters, rises = self._native.counters(), self._rises
         if not self._outlets:
             return "idle"
-        for index, out in enumerate(self._outlets):
-            self._native.set_carrier(index, out.carrier)
+        self._follow_carriers()
+        for out in self._outlets:
             if not out.carrier:
                 self._events.error(f"The interface towards {out} is down, or its cable is out.")
         for out, (_, failed, error, segments) in zip(self._outlets, counters["paths"], strict=True):

@@ -58,6 +58,8 @@ async def test_a_sender_whose_packets_do_not_leave_is_down(host, fault, cure):
                 await until(lambda: any("cable is out" in event.text for event in sender.stats().events))
             await goes_down(sender, "blocked")
             before = sender.stats()
+            if host:  # without a route, no change could be opened
+                await sender.redirect("233.252.0.1:5004")
             await until(lambda: sender.stats().frames.dropped > before.frames.dropped + 2)
             after = sender.stats()
             assert (after.packets.sent, after.bytes) == (before.packets.sent, before.bytes)

@@ -35,7 +35,15 @@ _STILL_CODECS = {
     ".jpg": "mjpeg",
     ".jpeg": "mjpeg",
 }
-_WITH_PCM = (".nut", ".mkv", ".avi", ".mov")
+_PCM = "pcm_s24le"
+_AUDIO_CODECS = {
+    **dict.fromkeys((".nut", ".mkv", ".avi", ".mov"), _PCM),
+    ".mp4": "aac",
+    ".ts": "aac",
+    ".webm": "libopus",
+}
+_LOSSY_CHANNELS = 2  # of a copy for viewing
+_LOSSY_CHANNEL_BITS = 96_000  # a second
 _LOSSY_SETTINGS = {
     "prores_ks": {},
     "libx264": {"preset": "veryfast", "crf": "16"},
@@ -60,7 +68,8 @@ class FfmpegSink(FrameSink):
         if self._codec not in av.codecs_available:
             raise UserError(f"Cannot write {name}: this PyAV has no {self._codec}. Use .y4m or .mkv.")
         self.still = self._suffix in _STILL_CODECS
-        self.takes_audio = self._suffix in _WITH_PCM
+        self._audio_codec = _AUDIO_CODECS.get(self._suffix, "")
+        self.takes_audio = self._audio_codec in av.codecs_available
         self._count = 0
         if not self._piped:
             check_output(self._path(), options.overwrite)
@@ -172,9 +181,22 @@ class FfmpegSink(FrameSink):
         self._configure(stream.codec_context)
         stream.codec_context.field_order = _FIELD_ORDERS.get(self._video.scan, 1)
         if self.takes_audio and first.audio is not None:
-            layout = audio.layout(first.audio.shape[1])
-            self._audio = container.add_stream("pcm_s24le", rate=audio.SAMPLE_RATE, layout=layout)
+            self._audio = self._add_audio(container, first.audio.shape[1])
         return container
+
+    def _add_audio(self, container: OutputContainer, given: int) -> av.AudioStream:
+        channels = given if self._audio_codec == _PCM else min(given, _LOSSY_CHANNELS)
+        if channels < given:
+            self._notify(
+                f"{self._name} gets the first {channels} of {given} audio channels. For all, use .mkv."
+            )
+        stream = container.add_stream(
+            self._audio_codec, rate=audio.SAMPLE_RATE, layout=audio.layout(channels)
+        )
+        assert isinstance(stream, av.AudioStream)
+        if self._audio_codec != _PCM:
+            stream.bit_rate = channels * _LOSSY_CHANNEL_BITS
+        return stream
 
     def _write_still(self, picture: av.VideoFrame) -> None:
         if self._count and not is_sequence(self._name):
@@ -197,3 +219,5 @@ class FfmpegSink(FrameSink):
             with self._explained(), container:
                 if self._count:
                     container.mux(self._stream.encode(None))
+                    if self._audio:
+                        container.mux(self._audio.encode(None))

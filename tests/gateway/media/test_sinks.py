@@ -1,7 +1,10 @@
+import av
 import numpy as np
 import pytest
 
-from tests.gateway.clips import flat, noise, profile, read, same, write
+from tests.gateway.clips import ffmpeg, flat, noise, profile, read, same, write
+from tests.gateway.media import tones
+from tests.gateway.run import xsgate
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import Frame, open_sink, open_source
 
@@ -85,3 +88,17 @@ def test_a_file_is_kept_until_there_is_a_frame_to_replace_it(tmp_path, suffix):
 def test_an_unknown_kind_is_refused_at_once(tmp_path):
     with pytest.raises(UserError, match=r'Did you mean "\.mkv"'):
         open_sink(tmp_path / "a.mkvv")
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".ts", ".webm"])
+@pytest.mark.parametrize("channels", [1, 4])
+def test_a_copy_for_viewing_has_the_first_two_audio_channels(tmp_path, suffix, channels):
+    clip, master, copy = tmp_path / "a.nut", tmp_path / "a.mxf", tmp_path / f"b{suffix}"
+    ffmpeg(*tones.counter(1), *tones.sine(500, 1, channels), "-c:v", "ffv1", "-c:a", "pcm_s24le", clip)
+    assert xsgate("encode", clip, master).code == 0
+    result = xsgate("decode", master, copy)
+    assert ("first 2 of 4 audio channels" in result.err) == (channels == 4)
+    with av.open(copy) as container:
+        waves = np.concatenate([frame.to_ndarray() for frame in container.decode(audio=0)], axis=1)
+    assert [tones.pitch(wave) for wave in waves] == [500, 600][:channels]
+    assert 48000 <= waves.shape[1] <= 48000 + 2048  # the codec's own delay and padding

@@ -74,7 +74,8 @@ class JxsSource(CodestreamSource):
                         count, fields = count + 1, []
             except codec.CodestreamError as error:
                 if not (count and isinstance(error, TruncatedError)):
-                    raise UserError(f"{self._name}, codestream {number + 1}: {error}") from None
+                    other = "" if number or error.offset else " For other video, use 'xsgate encode' first."
+                    raise UserError(f"{self._name}, codestream {number + 1}: {error}.{other}") from None
                 self._tell(endings.CUT_SHORT)
             if fields:
                 if not count:

@@ -141,6 +141,7 @@ def test_a_failed_job_leaves_the_old_file(tmp_path):
         ("encode a.y4m b.jxs --bpp 0.01", "headers"),
         ("encode pattern b.jxs", "--frames"),
         ("decode a.y4m b.raw", "not a JPEG XS codestream"),
+        ("decode a.y4m b.raw", "use 'xsgate encode' first"),
         ("info a.raw", "not JPEG XS, an SDP or a link profile"),
     ],
 )

@@ -8,6 +8,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "codec/native/decoder.h"
+#include "codec/native/feed_bound.h"
 #include "codec/native/framing.h"
 #include "codec/native/kernels/dispatch.h"
 #include "codec/native/python_options.h"
@@ -80,15 +81,8 @@ class PythonDecoder {
     offset = header.header_size;
   }
 
-  // The rows of each plane that feeding `data` could finish, at most.
   std::vector<int> rows_within(const Data& data) const {
-    const int rows = whole_precincts(bytes_of(data)) / divide_up(header_.width, column_width(header_));
-    const int lines = (rows + 2) * header_.row_lines() + (Tetrix::delay(header_) << reduction_);
-    std::vector<int> counts;
-    for (int p = 0; p < header_.plane_count(); ++p) {
-      counts.push_back(std::min(Header::reduced(lines, reduction_) << header_.bayer(), rows_left(p)));
-    }
-    return counts;
+    return xs::rows_within(decoder, reduction_, bytes_of(data));
   }
 
   size_t feed(const Data& data, const std::vector<WritableArray>& arrays) {
@@ -123,19 +117,6 @@ class PythonDecoder {
     decoder.set_output(view(header_, reduction_, arrays, [&](int p) {
       return std::pair{decoder.rows_ready(p), decoder.rows_ready(p) + count(p)};
     }));
-  }
-
-  // A precinct never starts with FF, and a slice header always does.
-  int whole_precincts(Bytes data) const {
-    int count = 0;
-    bool temporal = decoder.in_temporal_slice();
-    for (size_t at = 0; at + 3 <= data.size();) {
-      if (data[at] == 0xFF) temporal = read_big_endian(&data[at], 2) == kSLI;
-      count += data[at] != 0xFF;
-      at += data[at] == 0xFF ? kSliceHeaderSize
-                             : precinct_header_size(header_, temporal) + read_big_endian(&data[at], 3);
-    }
-    return std::min(count, 1 << 24);
   }
 
   Header header_;

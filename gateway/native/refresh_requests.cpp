@@ -23,7 +23,9 @@ int family_of(int socket) {
   return family;
 }
 
-bool holds_request(std::span<const uint8_t> rtcp, uint32_t ssrc) {
+}  // namespace
+
+bool holds_request(transport::Bytes rtcp, uint32_t ssrc) {
   for (size_t at = 0; at + kPictureLossSize <= rtcp.size();
        at += 4 + 4 * xs::read_big_endian(&rtcp[at + 2], 2)) {
     if (xs::read_big_endian(&rtcp[at], 4) == kPictureLoss && xs::read_big_endian(&rtcp[at + 8], 4) == ssrc)
@@ -31,8 +33,6 @@ bool holds_request(std::span<const uint8_t> rtcp, uint32_t ssrc) {
   }
   return false;
 }
-
-}  // namespace
 
 bool RefreshAsker::ask(int socket, const transport::Endpoint& sender, uint32_t ssrc, Nanos time) {
   if (time < next_ || sender.port == 0) return false;

@@ -8,6 +8,8 @@
 
 namespace gateway {
 
+bool holds_request(transport::Bytes rtcp, uint32_t ssrc);  // in a compound packet
+
 class RefreshAsker {
  public:
   // Does nothing if it asked a moment ago. Returns whether it asked.

@@ -48,7 +48,8 @@ Sender::~Sender() {
 
 std::unique_ptr<Sender::Coder> Sender::make_coder(Coding coding) const {
   coding.encoder.enrol = helpers_of(threads_, options_.pacing_thread + 1);
-  auto coder = std::make_unique<Coder>(std::move(coding));
+  auto coder = std::make_unique<Coder>();
+  coder->coding = std::move(coding);
   if (!coder->coding.header.empty()) coder->encoder.emplace(coder->coding.header, coder->coding.encoder);
   return coder;
 }

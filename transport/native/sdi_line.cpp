@@ -198,10 +198,20 @@ void SdiLineCoder::write(const SdiLine& line, uint16_t* words) {
   std::ranges::fill(bytes_, 0);
   write_header(line, bytes_.data());
   std::ranges::copy(line.audio, std::ranges::copy(line.video, bytes_.begin() + kHeaderSize).out);
+  encode(words);
+}
+
+void SdiLineCoder::seal(Bytes content, uint16_t* words) {
+  std::ranges::fill(bytes_, 0);
+  std::ranges::copy(content.first(std::min(content.size(), bytes_.size())), bytes_.begin());
+  encode(words);
+}
+
+void SdiLineCoder::encode(uint16_t* words) {
   const size_t checked = bytes_.size() - kCheckSize;
   write32(&bytes_[checked], crc32c(Bytes(bytes_).first(checked), vectors_));
 
-  const size_t key = line.header.line % kKeys;
+  const size_t key = read16(&bytes_[6]) % kKeys;  // the line's number
   *std::ranges::copy(kMarker, words).out = static_cast<uint16_t>(kKeys + key);
   uint16_t *leads = words + kOpening, *data = leads + blocks_;
   if (vectors_) {
@@ -215,6 +225,11 @@ void SdiLineCoder::write(const SdiLine& line, uint16_t* words) {
 }
 
 std::optional<SdiLine> SdiLineCoder::read(uint16_t* words) {
+  const std::optional<Bytes> content = unseal(words);
+  return content ? read_line(*content) : std::nullopt;
+}
+
+std::optional<Bytes> SdiLineCoder::unseal(uint16_t* words) {
   const size_t key = words[kMarker.size()] - kKeys;
   if (!std::equal(kMarker.begin(), kMarker.end(), words) || key >= kKeys) return std::nullopt;
   uint16_t *leads = words + kOpening, *data = leads + blocks_;
@@ -228,7 +243,7 @@ std::optional<SdiLine> SdiLineCoder::read(uint16_t* words) {
   }
   const Bytes checked = Bytes(bytes_).first(bytes_.size() - kCheckSize);
   if (crc32c(checked, vectors_) != read32(&bytes_[checked.size()])) return std::nullopt;
-  return read_line(checked);
+  return checked;
 }
 
 }  // namespace transport

@@ -69,7 +69,13 @@ class SdiLineCoder {
   // Nothing unless the line is whole. It spoils `words`, and its result lasts until the next call.
   std::optional<SdiLine> read(uint16_t* words);
 
+  // The layer below those two: a line's header and payload as bytes, whatever they say.
+  void seal(Bytes content, uint16_t* words);  // cuts it or pads it to size
+  std::optional<Bytes> unseal(uint16_t* words);
+
  private:
+  void encode(uint16_t* words);
+
   size_t word_count_, blocks_, data_words_;
   bool vectors_;
   Buffer whitening_, bytes_, illegal_;

@@ -1,17 +1,10 @@
 // Drives the decoder as a receiver does, for the native tests and the fuzzer.
 #pragma once
 
-#include <cstdio>
-#include <cstdlib>
-
 #include "codec/native/decoder.h"
 #include "codec/native/framing.h"
 #include "codec/native/kernels/dispatch.h"
-
-#define CHECK(condition) \
-  ((condition)           \
-       ? void()          \
-       : (std::fprintf(stderr, "%s:%d: not true: %s\n", __FILE__, __LINE__, #condition), std::abort()))
+#include "tests/codec/native/check.h"
 
 namespace xs::testing {
 
@@ -35,12 +28,10 @@ struct Picture {
   std::vector<int> damaged_slices;
 };
 
-// Decodes every slice that can be found.
-inline Picture salvage(const Header& header, Bytes data, const DecoderOptions& options) {
-  Picture picture(header, options.reduction);
-  Decoder decoder(options);
-  decoder.begin(header, picture.planes());
-  for (size_t at = header.header_size; !decoder.finished();) {
+// Decodes every slice that can be found from `at` onwards.
+inline void salvage_rest(Decoder& decoder, Bytes data, size_t at) {
+  const Header& header = decoder.header();
+  while (!decoder.finished()) {
     try {
       at += decoder.feed(data.subspan(at));
     } catch (const CodestreamError&) {
@@ -50,25 +41,31 @@ inline Picture salvage(const Header& header, Bytes data, const DecoderOptions& o
     at += next ? next->offset : 0;
     decoder.skip_to_slice(next ? next->slice : header.slice_count(), at);
   }
+}
+
+inline Picture salvage(const Header& header, Bytes data, const DecoderOptions& options) {
+  Picture picture(header, options.reduction);
+  Decoder decoder(options);
+  decoder.begin(header, picture.planes());
+  salvage_rest(decoder, data, header.header_size);
   CHECK(decoder.lines_ready() == Header::reduced(header.height, options.reduction));
   picture.damaged_slices.assign(decoder.damaged_slices().begin(), decoder.damaged_slices().end());
   return picture;
 }
 
 // Any bytes at all must give an error, or the same picture and the same losses with every kernel table.
-inline void check_any_bytes(Bytes data) {
+inline std::optional<Picture> check_any_bytes(Bytes data, const DecoderOptions& options,
+                                              const Limits& limits) {
   std::optional<Header> header;
   try {
-    header = parse_header(data, {4096, 1 << 16});
+    header = parse_header(data, limits);
   } catch (const CodestreamError&) {
   }
-  if (!header) return;
+  if (!header) return std::nullopt;
   try {
     CHECK(codestream_size(*header, data).value_or(0) <= data.size());
   } catch (const CodestreamError&) {
   }
-  const DecoderOptions options{std::max(static_cast<int>(data.size() % 5) - 2, 0), data.size() % 7 ? 1 : 2,
-                               data.size() % 2 == 0};
   std::optional<Picture> first;
   for (const Kernels* kernels : supported_kernels()) {
     use_kernels(kernels->name);
@@ -76,6 +73,7 @@ inline void check_any_bytes(Bytes data) {
     if (!first) first = picture;
     CHECK(picture == *first);
   }
+  return first;
 }
 
 }  // namespace xs::testing

@@ -151,7 +151,8 @@ void check_vector(const Data& data) {
       const size_t at = random() % (round % 3 ? damaged.size() : std::min<size_t>(damaged.size(), 160));
       damaged[at] ^= 1 << random() % 8;
     }
-    check_any_bytes(damaged);
+    check_any_bytes(damaged, {std::max(round % 5 - 2, 0), round % 7 ? 1 : 2, round % 2 == 0},
+                    {4096, 1 << 16});
   }
 }
 

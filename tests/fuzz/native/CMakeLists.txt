@@ -1,0 +1,21 @@
+add_library(xs_fuzzing STATIC codestreams.cpp input.cpp traffic.cpp)
+target_link_libraries(xs_fuzzing PUBLIC xs_gateway)
+add_library(xs_fuzz_driver OBJECT $<IF:$<BOOL:${XSGATE_FUZZ}>,guided.cpp,seeded.cpp>)
+target_link_libraries(xs_fuzz_driver PUBLIC xsgate_options)
+
+# `samples` is how many seeded ones ctest runs: a few seconds' worth.
+function(add_fuzz_target name samples)
+  add_executable(fuzz_${name} ${name}.cpp)
+  target_link_libraries(fuzz_${name} PRIVATE xs_fuzz_driver xs_fuzzing)
+  if(XSGATE_FUZZ)
+    target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
+  else()
+    add_test(NAME fuzz_${name} COMMAND fuzz_${name} ${CMAKE_CURRENT_SOURCE_DIR}/findings/${name} ${samples})
+  endif()
+endfunction()
+
+add_fuzz_target(codestream 200)
+add_fuzz_target(reception 200)
+add_fuzz_target(sdi 200)
+add_fuzz_target(temporal 100)
+add_fuzz_target(uncompressed 200)

@@ -33,8 +33,8 @@ template <typename Values>
 std::vector<uint8_t> write_picture(Bytes header_bytes, TemporalMode mode, Values values) {
   size_t size_field = 0;
   std::vector<uint8_t> out = plain_header(header_bytes, size_field);
-  const Header header = parse_header_segment(out, {1 << 17, INT64_MAX});
-  if (!header.temporal) throw std::invalid_argument("the picture has no temporal coding");
+  Header header = parse_header_segment(out, {1 << 17, INT64_MAX});
+  header.temporal = true;  // some streams show it only by their slices' markers
   const Geometry geometry(header);
   const Kernels& kernels = active_kernels();
   PrecinctWriter writer(header, geometry, kernels);

@@ -156,11 +156,12 @@ bool PictureDecoder::find_slice() {
 }
 
 void PictureDecoder::hand_over_lines() {
-  const int begin = lines_, end = decoder_.lines_ready(), field = info_.field == Field::kSecondField;
+  const int rows = 1 + header().bayer();  // for each of the decoder's lines
+  const int begin = lines_, end = rows * decoder_.lines_ready(), field = info_.field == Field::kSecondField;
   if (end <= begin) return;
   lines_ = end;
   for (const xs::LineRange& spoilt : decoder_.damaged_lines()) {
-    const int from = std::max(spoilt.begin, begin), to = std::min(spoilt.end, end);
+    const int from = std::max(rows * spoilt.begin, begin), to = std::min(rows * spoilt.end, end);
     if (from < to) frame_->conceal(field, from, to, frames_.latest().get());
   }
   // Pictures that were stamped before a step of the clock tell nothing about the latency.

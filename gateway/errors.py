@@ -2,12 +2,14 @@
 
 import difflib
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from xsgate.gateway.redaction import hide_secrets
 
 if TYPE_CHECKING:
     from pydantic import ValidationError
+
+Error = TypeVar("Error", bound=BaseException)
 
 
 class UserError(Exception):
@@ -34,6 +36,12 @@ def first_mistake(error: "ValidationError") -> str:
 def counted(count: int, noun: str) -> str:
     """As in "1 frame" and "2 frames"."""
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def without_traceback(error: Error) -> Error:
+    """For an error that is kept. A traceback would keep all that its callers had, such as a whole link."""
+    error.__cause__ = error.__context__ = None
+    return error.with_traceback(None)
 
 
 def printable(text: str) -> str:

@@ -1,6 +1,7 @@
 """Asks the host's ptp4l whom it follows, with the management messages of IEEE 1588. It sends only GET."""
 
 import contextlib
+import errno
 import select
 import socket
 import struct
@@ -125,8 +126,9 @@ class Client:
                 return sock
             except OSError as error:
                 sock.close()
-                failures.append(OSError(error.errno, error.strerror or str(error), path))
-        raise min(failures, key=lambda failure: isinstance(failure, FileNotFoundError))
+                failures.append((error.errno, error.strerror or str(error), path))
+        # An error that a local holds would form a cycle with its traceback, and keep the callers alive.
+        raise OSError(*min(failures, key=lambda failure: failure[0] == errno.ENOENT))
 
     def _exchange(self, sock: socket.socket, deadline: float) -> Status | None:
         asked = False

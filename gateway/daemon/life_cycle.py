@@ -263,6 +263,7 @@ class LifeCycle:
             await asyncio.wait([self._running])
         self.ports.claim()
         self._carried = fold(Stats, self._carried, old.pipeline.figures(), operator.add)
+        old.pipeline.successor = None  # or whatever still holds one pipeline would hold all later ones
         self._job, self._now, self.failure, self.events.link = change.job, change, None, new.profile.name
         new.on_change = self._tell
         self._running = self._loop.create_task(self._run(new))

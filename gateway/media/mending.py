@@ -72,7 +72,7 @@ class Mender:
             if not self._last or self._last.video.format != frame.video.format:
                 return None
             return replace(frame, codestreams=repeated(self._last.codestreams))
-        self._last = replace(frame, planes=())
+        self._last = replace(frame, planes=(), alone=None)
         return frame
 
     def _follow(self, codestreams: Sequence[bytes]) -> bool:

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing, suppress
 from socket import socket as Socket
 from typing import TypeVar
 
-from xsgate.gateway.errors import UserError
+from xsgate.gateway.errors import UserError, without_traceback
 from xsgate.gateway.media import ports
 from xsgate.gateway.media.base import Notify, ignore
 from xsgate.gateway.profile.rtp import Route, Rtp
@@ -70,7 +70,7 @@ class NetworkPath(ABC):
                 self._probe()
                 self.absence = None
             except sockets.NetworkError as error:
-                self.absence = error
+                self.absence = without_traceback(error)
 
     def close(self) -> None:
         with self._lock:

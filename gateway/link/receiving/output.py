@@ -7,7 +7,7 @@ import math
 import os
 import time
 
-from xsgate.gateway.errors import UserError, describe
+from xsgate.gateway.errors import UserError, describe, without_traceback
 from xsgate.gateway.link.events import Events
 from xsgate.gateway.link.job import Job
 from xsgate.gateway.media import Frame, Sink, Writer, byte_files
@@ -41,7 +41,7 @@ class Output:
             self.sink.write(dataclasses.replace(frame, index=frame.index + self._shift))
         except (UserError, OSError) as error:
             self.unwritten += 0 if self.failure else self.sink.held_back
-            self.failure = error
+            self.failure = without_traceback(error)
             self._events.error(f"The output has failed, so frames are dropped: {describe(error)}", "output")
             # A recorder that chooses its files' names can go on in a new one, as when there is room again.
             if isinstance(self.sink, Recorder) and self.sink.in_parts:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xsgate.gateway import _native
-from xsgate.gateway.errors import UserError
+from xsgate.gateway.errors import UserError, without_traceback
 from xsgate.gateway.media import byte_files, packed
 from xsgate.gateway.media.base import DEFAULT_VIDEO, Frame, FrameSource, LineSource, Options, Planes, Source
 from xsgate.gateway.media.conversion.converter import Converter, to_av
@@ -108,7 +108,7 @@ class PackedLines(LineSource):
             while (frame := self._input.read()) is not None and self.lines.push(frame):
                 self._in_use.append(frame)
         except (UserError, OSError) as error:
-            self._failure = error
+            self._failure = without_traceback(error)
         finally:
             self.lines.close()
             self._input.close()

@@ -1,13 +1,17 @@
 """A daemon that is changed again and again does not grow."""
 
 import ctypes
+import gc
 import mmap
 from pathlib import Path
 
 import pytest
 
+import xsgate
 from tests.gateway.link import rig
-from tests.library.links import receiver
+from tests.library.links import SMALL, free_ports, receiver
+from xsgate.gateway.link.pipeline import Pipeline
+from xsgate.gateway.media.mending import Mender
 
 LIBC = ctypes.CDLL(None)
 MIB = 1 << 20
@@ -47,3 +51,42 @@ async def test_freed_memory_goes_back_to_the_host_after_a_change(monkeypatch):
         before = resident()
         await link.disable()
         await rig.until(lambda: resident() < before - 50 * MIB)
+
+
+@pytest.mark.parametrize(
+    ("output", "settings"),
+    [
+        ("full.raw", {}),
+        ("out.mov", {"codec.profile": "TDC444.12"}),
+        ("out.mxf", {"audio.channels": 2}),
+        ("none", {"rtp.secondary.destination": "127.0.0.2:5004", "rtp.secondary.interface": "absent"}),
+    ],
+    ids=["full disk", "TDC", "audio", "absent path"],
+)
+async def test_what_a_change_replaces_is_freed_without_the_garbage_collector(
+    tmp_path, monkeypatch, output, settings
+):
+    """Which may not come for minutes, since it counts objects and not their sizes."""
+    monkeypatch.chdir(tmp_path)
+    Path("full.raw").symlink_to("/dev/full")
+    keys = SMALL | settings | {"rtp.destination": f"127.0.0.1:{free_ports()}"}
+    ends = {"name": "far", "output": output}, {"name": "near", "input": "pattern"}
+
+    def alive():
+        return sum(issubclass(type(each), Pipeline | Mender) for each in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        async with xsgate.Gateway() as gateway:
+            counts = []
+            for rate in (1, 2, 3):
+                change = keys | {"link.type": f"{rate} Gb/s"}
+                await gateway.apply([xsgate.load_profile("1080p50", change | end) for end in ends])
+                far = gateway["far"]
+                before = far.stats().frames.received
+                await rig.until(lambda: far.stats().frames.received > before + 5)  # noqa: B023
+                counts.append(alive())
+            await rig.until(lambda: alive() <= counts[0])
+    finally:
+        gc.enable()

@@ -216,7 +216,8 @@ class Faults:
         await self._fault(step, ("receiver off", "receiver on"), {monitor: "idle"}, off, on)
         step.cuts["monitor"] = 1
         step.expect(monitor, "frames.damaged", 0, 1)  # it may join in the middle of one
-        step.expect(monitor, "packets.repaired", 0, 4)  # and rebuild the start of that
+        each = step.before[monitor]("packets.received") / step.before[monitor]("frames.received")
+        step.expect(monitor, "packets.repaired", 0, each - 1)  # and rebuild the start of that
 
     async def _stray(self, step: Step) -> None:
         link, count = self._random.choice(["plain", "tdc"]), self._random.randint(1, 50)

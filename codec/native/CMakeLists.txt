@@ -2,7 +2,8 @@ add_library(xs_codec STATIC
   analysis.cpp curve.cpp decoder.cpp encoder.cpp framing.cpp generation.cpp geometry.cpp header.cpp
   precinct_reader.cpp precinct_writer.cpp rate_control.cpp rate_model.cpp row_encoder.cpp
   sample_writer.cpp schedule.cpp shaper.cpp synthesis.cpp tetrix.cpp workers.cpp
-  frame_buffer.cpp splice.cpp temporal_decoder.cpp temporal_encoder.cpp temporal_rows.cpp
+  fingerprints.cpp frame_buffer.cpp splice.cpp still_synthesis.cpp temporal_decoder.cpp temporal_encoder.cpp
+  temporal_rows.cpp temporal_syntax.cpp tiles.cpp windows.cpp
   kernels/dispatch.cpp kernels/scalar.cpp)
 xsgate_unite(xs_codec)
 set_source_files_properties(kernels/scalar.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -52,18 +52,19 @@ Analysis::Analysis(const Header& header, const Geometry& geometry, const Kernels
     for (int sample = 0; sample < 1 << header.depth; ++sample)
       curve_.push_back(sample_to_value(header, sample));
   }
-  free_.reserve(kept_rows);
+  for (size_t at = 0; at < rows_.size(); at += row_stride_) free_.push_back(&rows_[at]);
   if (header.bayer()) tetrix_.emplace(header, header.width, header.height, true);
 }
 
-void Analysis::start(int line) {
+void Analysis::start(int line, int width) {
+  for (; released_ < begun_; ++released_) free_.push_back(row(released_));
   released_ = rows_done_ = begun_ = line >> header_.levels_y;
-  free_.clear();
-  for (size_t at = 0; at < rows_.size(); at += row_stride_) free_.push_back(&rows_[at]);
   for (int c = 0; c < header_.component_count; ++c) {
     channels_[c].rows_done = rows_done_;
+    channels_[c].width = width / header_.components[c].sx;
     for (int d = 0; d < 2; ++d) {
       Level& level = channels_[c].levels[d];
+      level.width = Header::reduced(channels_[c].width, d);
       level.first_row = line / header_.components[c].sy >> d;
       level.even = level.odd = nullptr;
     }
@@ -93,7 +94,7 @@ void Analysis::push_lines(const Planes& planes, int line, Lines<Value> Channel::
   if (header_.mixed_components()) {
     const void* samples[] = {planes[0].row(line), planes[1].row(line), planes[2].row(line)};
     Value* values[] = {values_of(0, line), values_of(1, line), values_of(2, line)};
-    bits_seen_ |= load_rgb(type, samples, header_.width, scaling_, values);
+    bits_seen_ |= load_rgb(type, samples, channels_[0].width, scaling_, values);
     for (int c = 0; c < 3; ++c) feed(c, 1, line, values[c]);
   }
   for (int c = header_.mixed_components(); c < header_.component_count; ++c) {
@@ -102,7 +103,7 @@ void Analysis::push_lines(const Planes& planes, int line, Lines<Value> Channel::
     if (channels_[c].direct) {
       feed(c, 1, y, planes[c].row(y));
     } else {
-      bits_seen_ |= load(type, planes[c].row(y), geometry_.components[c].width, scaling_, values_of(c, y));
+      bits_seen_ |= load(type, planes[c].row(y), channels_[c].width, scaling_, values_of(c, y));
       feed(c, 1, y, values_of(c, y));
     }
   }
@@ -227,12 +228,12 @@ void Analysis::split(int component, int level, int k, const void* next, bool alo
 void Analysis::split_wide_row(int component, int y, int32_t* line) {
   const ComponentBands& bands = geometry_.components[component];
   for (int level = bands.levels_y + 1; level <= bands.levels_x; ++level) {
-    kernels_.split_1d(line, Header::reduced(bands.width, level - 1), header_.fraction_bits,
+    kernels_.split_1d(line, Header::reduced(channels_[component].width, level - 1), header_.fraction_bits,
                       band_row(bands.hl[level], y));
   }
   const int offset = has_level_offset(header_, component) << (header_.precision - 1);
-  kernels_.narrow(line, Header::reduced(bands.width, bands.levels_x), offset, header_.fraction_bits,
-                  band_row(bands.low, y));
+  kernels_.narrow(line, Header::reduced(channels_[component].width, bands.levels_x), offset,
+                  header_.fraction_bits, band_row(bands.low, y));
 }
 
 // The low half goes to `low`, or at the last level to its band.
@@ -240,9 +241,9 @@ void Analysis::split_short_row(int component, int level, int y, uint16_t* line, 
                                RowAhead ahead) {
   const ComponentBands& bands = geometry_.components[component];
   const bool last = level == bands.levels_x;
-  kernels_.split_short({line, Header::reduced(bands.width, level - 1), short_fraction_bits(component),
-                        last ? nullptr : low, last ? band_row(bands.low, y) : nullptr,
-                        band_row(bands.hl[level], y), ahead});
+  kernels_.split_short({line, Header::reduced(channels_[component].width, level - 1),
+                        short_fraction_bits(component), last ? nullptr : low,
+                        last ? band_row(bands.low, y) : nullptr, band_row(bands.hl[level], y), ahead});
 }
 
 RowAhead Analysis::row_ahead(int component, int level, int y) const {

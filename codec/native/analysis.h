@@ -15,7 +15,8 @@ class Analysis {
   Analysis(const Header& header, const Geometry& geometry, const Kernels& kernels, int kept_rows);
 
   // The next line pushed is `line`, taken as the top of the picture: the second row from there on is true.
-  void start(int line);
+  // The picture is taken to be `width` wide, at most its true width.
+  void start(int line, int width);
   void push(const Planes& planes, int line);
   // Copies the caller's lines that are still needed.
   void detach();
@@ -26,6 +27,17 @@ class Analysis {
   void release(int end) {
     for (end = std::min(end, rows_done()); released_ < end; ++released_) free_.push_back(row(released_));
   }
+  // Instead, the caller may keep a finished row's memory, or that of no row, until it gives it back.
+  int16_t* take(int index) {
+    release(index);
+    return row(released_++);
+  }
+  int16_t* borrow() {
+    int16_t* const memory = free_.back();
+    free_.pop_back();
+    return memory;
+  }
+  void give_back(int16_t* memory) { free_.push_back(memory); }
   uint32_t bits_seen() const { return bits_seen_; }
 
  private:
@@ -42,7 +54,7 @@ class Analysis {
     ShortLines short_input;
     std::array<std::vector<uint8_t>, 2> held;
     bool direct;  // the first level reads the caller's samples
-    int rows_done;
+    int width, rows_done;
   };
 
   void push_through_curve(const Planes& planes, int line);

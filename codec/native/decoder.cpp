@@ -170,15 +170,15 @@ void Decoder::begin(const Header& header, const Planes& output, int field) {
     s.geometry.emplace(header);
     const int threads = header.bayer() ? 1 : std::min(s.options.threads, header.slice_count());
     for (int i = 0; i < threads; ++i) {
-      s.workers.push_back(
-          std::make_unique<RowDecoder>(s.header, *s.geometry, *s.kernels, s.options.reduction));
-      s.workers.back()->makes_samples = s.options.makes_samples;
+      s.workers.push_back(std::make_unique<RowDecoder>(s.header, *s.geometry, *s.kernels, s.options));
     }
   }
   if (header.temporal) {
     std::optional<FrameBuffer>& frame = s.frame_buffers[field & 1];
     s.frame = frame ? &*frame : &frame.emplace(*s.geometry, s.geometry->rows);
     s.frame->begin_picture();
+    StillSynthesis::suits(header, s.options) ? s.frame->make_room_for_samples(header)
+                                             : s.frame->forget_samples();
     s.use_memory(s.main());
   }
   s.main().start(0, header.header_size);

@@ -90,6 +90,8 @@ Precinct lay_out(const Header& header, const std::vector<Band>& bands, int row, 
     part.first_unit = precinct.units;
     part.first_plane = precinct.plane_bytes;
     part.plane_stride = round_up(part.groups, kSlack);
+    part.first_word = precinct.words;
+    precinct.words = part.word(band.lines);
     precinct.units += band.lines * part.units;
     precinct.plane_bytes += band.lines * part.plane_stride;
     precinct.parts.push_back(part);

@@ -32,9 +32,11 @@ struct BandPart {
   int groups, units;
   int lines;  // that exist in this precinct
   int first_unit, first_plane, plane_stride;
+  int first_word;  // of a set with a bit for each unit
 
   int unit(int line) const { return first_unit + line * units; }
   int plane(int line) const { return first_plane + line * plane_stride; }
+  int word(int line) const { return first_word + line * ((units + 63) / 64); }
 };
 
 struct BandLine {
@@ -62,8 +64,9 @@ struct Precinct {
   std::vector<Packet> packets;
   std::vector<LinePlace> lines;    // in the order of the packets
   int units = 0, plane_bytes = 0;  // the storage of all parts
-  size_t smallest = 0;             // its bytes when every coefficient is zero
-  size_t most_flags = 0;           // the bytes that temporal coding can add to that
+  int words = 0;
+  size_t smallest = 0;    // its bytes when every coefficient is zero
+  size_t most_flags = 0;  // the bytes that temporal coding can add to that
 };
 
 class Geometry {

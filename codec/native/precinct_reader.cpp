@@ -93,6 +93,13 @@ void PrecinctReader::read(Bytes bytes, size_t offset, int row, int column, Synth
     if (!kernels_.read_data(coded, data, signs)) {
       throw CodestreamError(packet_offset, "a packet has less data than its counts call for");
     }
+    for (int i = 0; runs && i < line_count; ++i) {
+      for_each_stretch(
+          precinct.parts[packet.lines[i].band], packet.lines[i].line, [&](const Stretch& stretch) {
+            runs->coded[stretch.word] =
+                kernels_.coded_units(lines_[i].planes + stretch.first * kUnitGroups, stretch.count, 0);
+          });
+    }
   }
   above.truncations.swap(truncations_);
 }

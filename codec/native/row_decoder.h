@@ -3,25 +3,30 @@
 
 #include "codec/native/framing.h"
 #include "codec/native/precinct_reader.h"
-#include "codec/native/temporal_decoder.h"
+#include "codec/native/still_synthesis.h"
 
 namespace xs {
 
 class RowDecoder {
  public:
-  RowDecoder(const Header& header, const Geometry& geometry, const Kernels& kernels, int reduction)
-      : writer(header, geometry, kernels, reduction),
+  RowDecoder(const Header& header, const Geometry& geometry, const Kernels& kernels,
+             const DecoderOptions& options)
+      : writer(header, geometry, kernels, options.reduction),
         header_(header),
         geometry_(geometry),
-        synthesis_(header, geometry, kernels, reduction, writer),
-        reader_(header, geometry, kernels, reduction) {
-    if (header.temporal) temporal.emplace(header, geometry, kernels, reduction);
+        makes_samples_(options.makes_samples),
+        synthesis_(header, geometry, kernels, options.reduction, writer),
+        reader_(header, geometry, kernels, options.reduction) {
+    if (header.temporal) temporal.emplace(header, geometry, kernels, options.reduction, synthesis_);
+    if (StillSynthesis::suits(header, options))
+      still_.emplace(header, geometry, *temporal, synthesis_, writer);
   }
 
   void start(int slice, size_t at) {
     row = slice * header_.slice_rows;
     writer.start(row * header_.row_lines());
-    synthesis_.start(row);
+    synthesis_.start(row, header_.width);
+    if (still_) still_->start(row);
     expect_slice(at);
   }
 
@@ -45,12 +50,12 @@ class RowDecoder {
       reader_.read(rest.first(*size), offset, row, column_, synthesis_,
                    temporal_slice_ ? &temporal->runs : nullptr);
       if (temporal)
-        temporal_slice_ ? temporal->reconstruct(rest, row, column_, synthesis_)
-                        : temporal->clear(row, column_);
+        note(column_,
+             temporal_slice_ ? temporal->reconstruct(rest, row, column_) : temporal->clear(row, column_));
       offset += *size;
       if (++column_ < geometry_.columns) continue;
       column_ = 0;
-      if (makes_samples) synthesis_.push_row(row);
+      push_row();
       ++row;
       between_slices_ = row % header_.slice_rows == 0;
     }
@@ -61,8 +66,9 @@ class RowDecoder {
   void skip(int end, size_t at) {
     for (; row < end; ++row) {
       synthesis_.clear_row(row);
-      if (temporal) temporal->conceal(row, synthesis_);
-      if (makes_samples) synthesis_.push_row(row);
+      for (int column = 0; temporal && column < geometry_.columns; ++column)
+        note(column, temporal->conceal(row, column));
+      push_row();
     }
     expect_slice(at);
   }
@@ -72,11 +78,19 @@ class RowDecoder {
 
   SampleWriter writer;
   std::optional<TemporalDecoder> temporal;
-  bool makes_samples = true;
   int row = 0;
   size_t offset = 0;
 
  private:
+  void note(int column, Cells changed) {
+    changed_ = changed;
+    if (makes_samples_ && !still_) temporal->fill(row, column, ~Cells{0});
+  }
+
+  void push_row() {
+    if (makes_samples_) still_ ? still_->push_row(row, changed_) : synthesis_.push_row(row);
+  }
+
   void expect_slice(size_t at) {
     offset = at;
     column_ = 0;
@@ -85,8 +99,11 @@ class RowDecoder {
 
   const Header& header_;
   const Geometry& geometry_;
+  const bool makes_samples_;
   Synthesis synthesis_;
   PrecinctReader reader_;
+  std::optional<StillSynthesis> still_;
+  Cells changed_ = 0;
   int column_ = 0;
   bool between_slices_ = true, temporal_slice_ = false;
 };

@@ -35,7 +35,8 @@ RowEncoder::RowEncoder(const EncoderSetup& setup, History* history)
     : setup_(setup),
       columns_(setup.geometry.columns),
       kept_rows_(std::min(setup.schedule.most_rows_seen() + kSpareRows, setup.geometry.rows)),
-      analysis_(setup.header, setup.geometry, setup.kernels, kept_rows_),
+      analysis_(setup.header, setup.geometry, setup.kernels,
+                kept_rows_ + (history ? TemporalRows::kRowsGoneBack : 0)),
       control_(setup.header, setup.geometry, setup.kernels, setup.schedule, setup.options,
                kept_rows_ * columns_),
       writer_(setup.header, setup.geometry, setup.kernels),
@@ -43,7 +44,8 @@ RowEncoder::RowEncoder(const EncoderSetup& setup, History* history)
       counts_(slot_units_ * kUnitGroups * kept_rows_ * columns_),
       column_coefficients_(columns_ > 1 ? counts_.size() * kGroupSize : 0),
       history_(history) {
-  if (history) temporal_.emplace(setup.header, setup.geometry, analysis_, *history, kept_rows_);
+  if (history)
+    temporal_.emplace(setup.header, setup.geometry, setup.kernels, analysis_, *history, kept_rows_);
 }
 
 void RowEncoder::start(int first, int end, size_t offset, size_t* slice_ends) {
@@ -54,7 +56,7 @@ void RowEncoder::start(int first, int end, size_t offset, size_t* slice_ends) {
   slice_ends_ = slice_ends;
   // The wavelet reaches back into the two rows above.
   line_ = std::max(rows_admitted_ - 2, 0) * setup_.header.row_lines();
-  analysis_.start(line_);
+  analysis_.start(line_, setup_.header.width);
   if (temporal_) temporal_->start(rows_admitted_, end_, line_);
   start_segment(first);
 }
@@ -94,6 +96,7 @@ void RowEncoder::take_line(const Planes& planes) {
     while (rows_admitted_ < analysis_.rows_done()) admit_row(rows_admitted_++);
     return;
   }
+  temporal_->release(next_);
   for (temporal_->push(planes, line_++); rows_admitted_ < temporal_->rows_done(); ++rows_admitted_) {
     PrecinctData precinct = temporal_->row(rows_admitted_);
     precinct.counts = &counts_[rows_admitted_ % kept_rows_ * slot_units_ * kUnitGroups];

@@ -30,12 +30,19 @@ void SampleWriter::start(int line) {
   tetrix_lines_ = 0;
 }
 
+void SampleWriter::narrow_to(int width) {
+  for (int c = 0; c < header_.component_count; ++c) channels_[c].width = width / header_.components[c].sx;
+}
+
+bool SampleWriter::hides(LineRange lines) const {
+  return std::any_of(hidden_.begin(), hidden_.end(),
+                     [lines](LineRange range) { return lines.end > range.begin && lines.begin < range.end; });
+}
+
 void* SampleWriter::samples(int plane, int y) {
   const int line = (y >> header_.bayer()) * header_.components[plane].sy << reduction_;
   const bool outside = y < 0 || y >= header_.plane_height(plane, reduction_);
-  const auto covers = [line](LineRange range) { return line >= range.begin && line < range.end; };
-  return outside || std::any_of(hidden_.begin(), hidden_.end(), covers) ? discarded_.data()
-                                                                        : output_[plane].row(y);
+  return outside || muted_ || hides({line, line + 1}) ? discarded_.data() : output_[plane].row(y);
 }
 
 int SampleWriter::rows_ready(int plane) const {

@@ -21,6 +21,12 @@ class SampleWriter {
   }
   // Leaves these lines of the full picture as the output has them.
   void hide(LineRange lines) { hidden_.push_back(lines); }
+  bool hides(LineRange lines) const;  // any of them
+
+  // For a transform that leaves out columns and rows. While it is muted, all lines are hidden.
+  void narrow_to(int width);
+  void move_to(int component, int y) { channels_[component].written = channels_[component].drained = y; }
+  void mute(bool muted) { muted_ = muted; }
 
   // If so, the wavelet writes samples to samples(); otherwise it writes values to values().
   bool direct(int component) const { return channels_[component].direct; }
@@ -50,6 +56,7 @@ class SampleWriter {
   Planes output_;
   std::array<Channel, kMaxComponents> channels_{};
   std::vector<LineRange> hidden_;
+  bool muted_ = false;
   Buffer<uint8_t> discarded_;
   std::optional<Tetrix> tetrix_;
   int tetrix_lines_ = 0;

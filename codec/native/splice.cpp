@@ -28,7 +28,7 @@ std::vector<uint8_t> plain_header(Bytes bytes, size_t& size_field) {
   return out;
 }
 
-// `values(row, column)` gives as much of a precinct as is not zero.
+// `values(row, column, layout, out)` writes as much of a precinct as is not zero.
 template <typename Values>
 std::vector<uint8_t> write_picture(Bytes header_bytes, TemporalMode mode, Values values) {
   size_t size_field = 0;
@@ -41,6 +41,7 @@ std::vector<uint8_t> write_picture(Bytes header_bytes, TemporalMode mode, Values
   Runs runs(geometry);
   std::ranges::fill(runs.modes, mode);
   Buffer<int16_t> coefficients(geometry.precinct(0, 0).units * kUnitSize + kSlack);
+  Buffer<int16_t> known(coefficients.size());
   Buffer<uint8_t> counts(geometry.precinct(0, 0).units * kUnitGroups + 2 * kSlack);
 
   const auto extend = [&](size_t size) {
@@ -53,13 +54,12 @@ std::vector<uint8_t> write_picture(Bytes header_bytes, TemporalMode mode, Values
                        kSliceHeaderSize);
     for (int column = 0; column < geometry.columns; ++column) {
       const Precinct& layout = geometry.precinct(row, column);
-      const std::span<const int16_t> known = values(row, column);
+      values(row, column, layout, std::span(known).first(layout.units * kUnitSize));
       std::ranges::fill(coefficients, 0);
       for (const BandPart& part : layout.parts) {
         for (int line = 0; line < part.lines; ++line) {
           const size_t at = part.unit(line) * kUnitSize;
-          if (at + part.width > known.size()) break;
-          std::ranges::transform(known.subspan(at, part.width), &coefficients[at],
+          std::ranges::transform(std::span(known).subspan(at, part.width), &coefficients[at],
                                  [](int16_t value) { return std::max<int16_t>(value, -INT16_MAX); });
         }
       }
@@ -80,11 +80,13 @@ std::vector<uint8_t> write_picture(Bytes header_bytes, TemporalMode mode, Values
 
 std::vector<uint8_t> whole_picture(Bytes header_bytes, const FrameBuffer& frame) {
   return write_picture(header_bytes, kAllIntra,
-                       [&](int row, int column) { return std::span(frame.at(row, column).values); });
+                       [&](int row, int column, const Precinct& layout, std::span<int16_t> out) {
+                         frame.at(row, column).read(layout, out);
+                       });
 }
 
 std::vector<uint8_t> unchanged_picture(Bytes header_bytes) {
-  return write_picture(header_bytes, kAllAsk, [](int, int) { return std::span<const int16_t>(); });
+  return write_picture(header_bytes, kAllAsk, [](int, int, const Precinct&, std::span<int16_t>) {});
 }
 
 Sketch::Sketch(Bytes header_bytes, const Header& header, const FrameBuffer& frame)
@@ -96,17 +98,19 @@ Sketch::Sketch(Bytes header_bytes, const Header& header, const FrameBuffer& fram
     if (geometry.bands[b].type > 0 && geometry.bands[b].level_x <= reduction) break;
     stride_ = geometry.precinct(0, 0).parts[b].unit(geometry.bands[b].lines) * kUnitSize;
   }
-  values_.reserve(stride_ * geometry.rows * columns_);
+  values_.resize(stride_ * geometry.rows * columns_);
   for (int index = 0; index < geometry.rows * columns_; ++index) {
-    const int16_t* values = frame.at(index / columns_, index % columns_).values.data();
-    values_.insert(values_.end(), values, values + stride_);
+    const int row = index / columns_, column = index % columns_;
+    frame.at(row, column).read(geometry.precinct(row, column), {&values_[index * stride_], stride_});
   }
 }
 
 std::vector<uint8_t> Sketch::picture() const {
-  return write_picture(header_bytes_, kAllIntra, [&](int row, int column) {
-    return std::span(values_).subspan((row * columns_ + column) * stride_, stride_);
-  });
+  return write_picture(header_bytes_, kAllIntra,
+                       [&](int row, int column, const Precinct&, std::span<int16_t> out) {
+                         std::copy_n(&values_[(row * columns_ + column) * stride_],
+                                     std::min(stride_, out.size()), out.begin());
+                       });
 }
 
 bool may_predict(const Header& header, Bytes data) {

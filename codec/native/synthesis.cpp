@@ -20,7 +20,9 @@ Synthesis::Synthesis(const Header& header, const Geometry& geometry, const Kerne
       row_stride_ += geometry.whole_row.parts[b].units * kUnitSize + kSlack;
     }
   }
-  coefficients_.resize(2 * row_stride_);
+  const int rows = 2 + header.temporal;
+  coefficients_.resize(rows * row_stride_ + kSlack);
+  for (int row = 0; row < rows; ++row) rows_[row] = &coefficients_[row * row_stride_];
   for (int c = 0; c < header.component_count; ++c) {
     const ComponentBands& bands = geometry.components[c];
     channels_[c].horizontal = ValueLines(Header::reduced(bands.width, bands.levels_y), 2);
@@ -31,6 +33,15 @@ Synthesis::Synthesis(const Header& header, const Geometry& geometry, const Kerne
       level.state.resize(2 * level.width + 4 * kSlack);
       if (d > reduction) level.out = ValueLines(level.width, 2);
     }
+  }
+}
+
+void Synthesis::start(int row, int width) {
+  first_row_ = row;
+  for (int c = 0; c < header_.component_count; ++c) {
+    Channel& channel = channels_[c];
+    channel.width = width / header_.components[c].sx;
+    for (int d = 0; d < 2; ++d) channel.levels[d].width = Header::reduced(channel.width, d);
   }
 }
 
@@ -49,12 +60,13 @@ void Synthesis::push_row(int row) {
     const Band& low = geometry_.bands[bands.low];
     const int offset = has_level_offset(header_, c) ? (1 << (header_.precision - 1)) + rounding : 0;
     ValueLines& lines = channels_[c].horizontal;
+    const int width = channels_[c].width;
     for (int y = row * low.lines; y < std::min((row + 1) * low.lines, low.height); ++y) {
       int level = bands.levels_x;
-      kernels_.widen(band_row(bands.low, y), Header::reduced(bands.width, level), offset, bits, lines[level]);
+      kernels_.widen(band_row(bands.low, y), Header::reduced(width, level), offset, bits, lines[level]);
       for (; level > std::max(bands.levels_y, reduction_); --level) {
-        kernels_.merge_1d(lines[level], band_row(bands.hl[level], y), Header::reduced(bands.width, level - 1),
-                          bits, lines[level - 1]);
+        kernels_.merge_1d(lines[level], band_row(bands.hl[level], y), Header::reduced(width, level - 1), bits,
+                          lines[level - 1]);
       }
       level > reduction_ ? merge(c, level, y, lines[level]) : decimate(c, y, lines[level]);
     }
@@ -108,7 +120,7 @@ void Synthesis::decimate(int component, int y, const int32_t* line) {
   const ComponentBands& bands = geometry_.components[component];
   const int skip_x = std::max(reduction_ - bands.levels_x, 0), skip_y = reduction_ - bands.levels_y;
   if (y % (1 << skip_y)) return;
-  const int width = Header::reduced(bands.width, reduction_);
+  const int width = Header::reduced(channels_[component].width, reduction_);
   int32_t* out = writer_.values(component, y >> skip_y);
   if (skip_x) {
     for (int x = 0; x < width; ++x) out[x] = line[x << skip_x];

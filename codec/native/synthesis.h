@@ -12,12 +12,13 @@ class Synthesis {
             SampleWriter& writer);
 
   // The next row is `row`, taken as the top of the picture: the lines from the row after it on are true.
-  void start(int row) { first_row_ = row; }
+  // The picture is taken to be `width` wide, at most its true width.
+  void start(int row, int width);
 
   // Where line `line` of a band goes, for precinct row `row`.
-  int16_t* band_line(int band, int row, int line) {
-    return &coefficients_[(row & 1) * row_stride_ + line_offsets_[band][line]];
-  }
+  int16_t* band_line(int band, int row, int line) { return rows_[row & 1] + line_offsets_[band][line]; }
+  // For TDC: puts a row's coefficients aside, or takes them back.
+  void swap_with_spare(int row) { std::swap(rows_[row & 1], rows_[2]); }
   void clear_row(int row);
   void push_row(int row);
 
@@ -30,6 +31,7 @@ class Synthesis {
   struct Channel {
     std::array<Level, 2> levels;
     ValueLines horizontal;
+    int width;
   };
 
   int16_t* band_row(int band, int y);
@@ -44,6 +46,7 @@ class Synthesis {
   int first_row_ = 0;
   // Two precinct rows, since the first level merges lines of one row while the second has reached the next.
   Buffer<int16_t> coefficients_;
+  std::array<int16_t*, 3> rows_{};
   size_t row_stride_ = 0;
   std::vector<std::array<size_t, kMostLines>> line_offsets_;
   std::array<Channel, kMaxComponents> channels_{};

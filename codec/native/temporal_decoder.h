@@ -3,39 +3,64 @@
 
 #include "codec/native/frame_buffer.h"
 #include "codec/native/synthesis.h"
-#include "codec/native/temporal_syntax.h"
 
 namespace xs {
 
 class TemporalDecoder {
  public:
-  TemporalDecoder(const Header& header, const Geometry& geometry, const Kernels& kernels, int reduction)
-      : runs(geometry), header_(header), geometry_(geometry), kernels_(kernels), reduction_(reduction) {}
+  TemporalDecoder(const Header& header, const Geometry& geometry, const Kernels& kernels, int reduction,
+                  Synthesis& synthesis);
 
   // A thread that goes on into another's rows gets a copy of them, the `seam`, to work on.
   void use(FrameBuffer* frame, FrameBuffer* seam) { frame_ = frame, seam_ = seam; }
+  FrameBuffer::Slot& slot(int row, int column) const {
+    return (seam_ && row >= seam_->first_row() ? seam_ : frame_)->at(row, column);
+  }
+  const Planes& kept_samples() const { return frame_->samples(); }
 
-  // After the reader has left the precinct in `synthesis`, and what it says of its runs in `runs`.
-  void reconstruct(Bytes precinct, int row, int column, Synthesis& synthesis);
+  // Brings what is remembered of these cells into the cache.
+  void prefetch(int row, Cells cells) const;
+  // After the reader has left the precinct in the synthesis, and what it says of its runs in `runs`. Returns
+  // the cells in which coefficients have changed. The runs that only repeat the last picture await fill().
+  Cells reconstruct(Bytes precinct, int row, int column);
   // The same for a precinct of an ordinary slice, which leaves nothing to remember.
-  void clear(int row, int column);
-  // Stands in for a lost row with the picture before.
-  void conceal(int row, Synthesis& synthesis);
+  Cells clear(int row, int column);
+  // The same for a lost precinct: the picture before stands in.
+  Cells conceal(int row, int column);
+
+  // Completes the last precinct's coefficients in these cells.
+  void fill(int row, int column, Cells cells) { fetch(row, column, cells, repeated_); }
+  // Gives the coefficients of an earlier row again.
+  void recall(int row, Cells cells);
 
   Runs runs;
 
  private:
-  FrameBuffer::Slot& slot(int row, int column) const {
-    return (seam_ && row >= seam_->first_row() ? seam_ : frame_)->at(row, column);
-  }
+  struct Change {
+    Ruler ruler;
+    uint64_t runs;
+  };
+
   bool needed(int band) const;
-  void repeat(int row, int column, Synthesis& synthesis);
+  Ruler ruler(int band, const Stretch& stretch) const;
+  int16_t* coefficients(int band, int row, int column, const Stretch& stretch) const;
+  void renew(int band, const Stretch& stretch, int16_t* values, uint64_t due, int dropped,
+             FrameBuffer::Slot& memory);
+  void note(Ruler ruler, uint64_t changed);
+  void fetch(int row, int column, Cells cells, const RunSet& which);
 
   const Header& header_;
   const Geometry& geometry_;
   const Kernels& kernels_;
-  int reduction_;
+  const int reduction_;
+  Synthesis& synthesis_;
+  const Ruler cells_;
   FrameBuffer *frame_ = nullptr, *seam_ = nullptr;
+  RunSet repeated_;
+  Change pending_{};     // neighbouring bands mostly have one ruler, and are turned into cells together
+  bool moving_ = false;  // the last precinct
+  Cells changed_ = 0;
+  Buffer<int16_t> before_;
 };
 
 }  // namespace xs

@@ -3,10 +3,10 @@
 
 #include <atomic>
 #include <memory>
-#include <utility>
 
 #include "codec/native/frame_buffer.h"
 #include "codec/native/precinct_writer.h"
+#include "codec/native/tiles.h"
 
 namespace xs {
 
@@ -25,45 +25,47 @@ class History {
   const FrameBuffer* frame_buffer() const { return field_ ? &field_->frame : nullptr; }
   Bytes header_bytes() const { return header_bytes_; }
 
-  // Whether a row's memory is exactly its last coefficients, so that unchanged lines would need no transform.
-  bool settled(int row) const { return field_->outcomes[row].settled && !fresh_; }
-  // Takes a settled row's fingerprint, if there is one, and returns whether the last picture's was the same.
-  bool recognises(int row, std::optional<uint64_t> print) {
-    return std::exchange(field_->outcomes[row].print, print) == print && print;
+  // Two different tiles can have one print, so lossless coding does without.
+  bool wants_prints(int row) const {
+    return header_.codestream_size && (fresh_ || field_->outcomes[row].tiles.wants_prints());
   }
-
-  // Gives what is to be coded: differences in the runs that are worth predicting, which `runs` tells.
-  void subtract(int row, const int16_t* coefficients, Runs& runs, std::span<int16_t> scratch, int16_t* out);
-  // The same for a row that has not changed.
-  void repeat(int row, Runs& runs, int16_t* out);
+  // Settles which of a row's tiles are awake. `prints` is null if they were not wanted.
+  const Tiles& survey(int row, const Prints* prints);
+  // Fetches what a row will need into the cache. It should be called a row ahead, for each of `parts`.
+  void prefetch(int row, int part, int parts) const;
+  // Turns the coefficients, which are true in the tiles that are awake, into what is to be coded: differences
+  // in the runs that are worth predicting, which `runs` tells.
+  void subtract(int row, int16_t* coefficients, Runs& runs);
   // Remembers what a decoder will, from the precinct as it was written.
   void remember(const PrecinctData& written, int level);
 
  private:
   struct Outcome {
+    Tiles tiles;
     int level = 0;  // with the scaling of differences taken into account
     int predicted_units = 0;
-    int moving_pictures = 0;  // in a row
-    bool settled = false;
-    std::optional<uint64_t> print;
-
-    // Where everything moves, only the coarse bands are remembered. They show when it stops.
-    bool remembers_all() const { return moving_pictures < 2; }
   };
   struct Field {
-    explicit Field(const Geometry& geometry)
-        : frame(geometry, geometry.rows), outcomes(geometry.rows * geometry.columns) {}
+    Field(const Geometry& geometry, const Windows& cells, size_t coarse_size);
     FrameBuffer frame;
+    Pages coarse;  // for each row, the coarse bands as the transform last gave them
     std::vector<Outcome> outcomes;
     int64_t pictures = 0;
     unsigned fresh_starts = 0;
   };
+  class CellRuns;
 
   int refresh_fineness() const;
   Refresh::Due due(int band) const;
   void write_refresh();
-  void choose_refreshes(int band, const BandPart& part, Runs& runs) const;
-  bool coarse(int band) const { return geometry_.bands[band].level_x >= kProbedLevel; }
+  bool coarse(int band) const { return band < coarse_bands_; }
+  int worked_bands(const Tiles& tiles) const;  // in a row that moves all over, only the coarse ones
+  Ruler ruler(int band, const Stretch& stretch) const;
+  void complete(int row, int16_t* coefficients) const;
+  void choose_mode(int row, int band, const int16_t* coefficients, CellRuns& awake, Probe& probe,
+                   Runs& runs) const;
+  void subtract_band(int row, int band, int16_t* coefficients, CellRuns& awake, Runs& runs) const;
+  uint64_t refreshed(int band, const Stretch& stretch, const Runs& runs) const;
 
   static constexpr int kProbedLevel = 3;
 
@@ -71,13 +73,18 @@ class History {
   const Geometry& geometry_;
   const Kernels& kernels_;
   const int period_;
+  const Windows cells_;
   std::vector<uint8_t> header_bytes_;
+  std::vector<int> scales_;  // of the bands
+  int coarse_bands_ = 0;
+  size_t coarse_size_ = 0;
   std::array<std::unique_ptr<Field>, 2> fields_;
   Field* field_ = nullptr;
   int next_field_ = 0;
   std::atomic<unsigned> fresh_starts_ = 0;
   bool fresh_ = true;
   Refresh refresh_;
+  Cells due_cells_ = 0;  // of the fine bands
 };
 
 }  // namespace xs

@@ -1,50 +1,38 @@
 #include "codec/native/temporal_rows.h"
 
 #include <cstring>
+#include <utility>
 
 namespace xs {
 namespace {
 
-constexpr uint64_t kOdd = 0x9E3779B97F4A7C15, kOther = 0xC2B2AE3D27D4EB4F;
-
-uint64_t mix(uint64_t state, uint64_t a, uint64_t b) {
-  const __uint128_t product = __uint128_t{a ^ kOdd} * (b ^ state ^ kOther);
-  return static_cast<uint64_t>(product) ^ static_cast<uint64_t>(product >> 64);
-}
-
-uint64_t mix_in(uint64_t state, const uint8_t* data, size_t size) {
-  uint64_t lanes[4] = {state, state + 1, state + 2, state + 3}, words[8];
-  const auto take = [&] {
-    for (int i = 0; i < 4; ++i) lanes[i] = mix(lanes[i], words[2 * i], words[2 * i + 1]);
-  };
-  for (; size >= sizeof words; data += sizeof words, size -= sizeof words) {
-    __builtin_prefetch(data + 1024);
-    std::memcpy(words, data, sizeof words);
-    take();
-  }
-  std::memset(words, 0, sizeof words);
-  std::memcpy(words, data, size);
-  take();
-  return mix(mix(0, lanes[0], lanes[1]), lanes[2], lanes[3]);
-}
+constexpr int kPackedLines = 4;  // of each plane; the analysis looks back two
 
 }  // namespace
 
-TemporalRows::TemporalRows(const Header& header, const Geometry& geometry, Analysis& analysis,
-                           History& history, int kept_rows)
+TemporalRows::TemporalRows(const Header& header, const Geometry& geometry, const Kernels& kernels,
+                           Analysis& analysis, History& history, int kept_rows)
     : header_(header),
       geometry_(geometry),
       analysis_(analysis),
       history_(history),
-      coefficients_(kept_rows, Buffer<int16_t>(geometry.whole_row.units * kUnitSize + 4 * kSlack)),
+      windows_(header),
+      prints_(header, kernels, windows_.ruler()),
+      coefficients_(kept_rows),
       runs_(kept_rows, Runs(geometry)),
-      gains_(geometry.whole_row.units) {}
+      packed_(header.width * header.sample_size(), kPackedLines * kMaxComponents) {}
 
 void TemporalRows::start(int row, int end, int line) {
-  rows_done_ = row;
+  release(rows_done_);
+  released_ = rows_done_ = row;
   end_ = end;
-  oldest_line_ = transformed_ = printed_ = line;
+  oldest_line_ = line;
+  interrupted_ = true;
   bits_seen_ = 0;
+}
+
+void TemporalRows::release(int end) {
+  for (; released_ < end; ++released_) analysis_.give_back(coefficients_[released_ % runs_.size()]);
 }
 
 PrecinctData TemporalRows::row(int index) {
@@ -52,53 +40,76 @@ PrecinctData TemporalRows::row(int index) {
   const Runs& runs = runs_[index % runs_.size()];
   size_t flag_size = 0;
   for (const Packet& packet : layout.packets) flag_size += runs.flag_size(layout, packet);
-  return {&layout, index, 0, coefficients_[index % runs_.size()].data(), nullptr, &runs, flag_size};
+  return {&layout, index, 0, coefficients_[index % runs_.size()], nullptr, &runs, flag_size};
 }
 
 void TemporalRows::push(const Planes& planes, int line) {
+  bool wanted = false;
+  for (int row = rows_done_; row < end_ && prints_.first_line(row) <= line; ++row)
+    wanted |= history_.wants_prints(row);
+  if (rows_done_ < end_) history_.prefetch(rows_done_, (line + 1) % header_.row_lines(), header_.row_lines());
+  if (wanted) prints_.take(planes, line);
   const int complete = line + 1 == header_.height ? geometry_.rows : (line + 2) / header_.row_lines() - 1;
   for (; rows_done_ < std::min(complete, end_); ++rows_done_) make_row(planes, line);
 }
 
 void TemporalRows::make_row(const Planes& planes, int line) {
-  const int row = rows_done_, first = first_line_for(row);
-  int16_t* const out = coefficients_[row % runs_.size()].data();
-  Runs& runs = runs_[row % runs_.size()];
-  const bool worth_a_look = history_.settled(row) && first >= oldest_line_;
-  if (history_.recognises(row, worth_a_look ? std::optional(fingerprint(planes, first, line)) : std::nullopt))
-    return history_.repeat(row, runs, out);
-  transform_up_to(planes, line + 1);
-  history_.subtract(row, analysis_.row(row), runs, gains_, out);
+  const int row = rows_done_;
+  const Tiles& tiles = history_.survey(row, history_.wants_prints(row) ? &prints_.of_row(row) : nullptr);
+  const Cells all = windows_.all();
+  const Cells wanted = first_line_for(row) < oldest_line_ ? all : tiles.awake();
+  int16_t*& coefficients = coefficients_[row % runs_.size()];
+  if (wanted) {
+    transform(planes, line + 1, wanted, tiles.busy() == all ? 0 : tiles.busy());
+    coefficients = analysis_.take(row);
+    unpack(row, coefficients);
+  } else {
+    interrupted_ = true;
+    coefficients = analysis_.borrow();
+  }
+  history_.subtract(row, coefficients, runs_[row % runs_.size()]);
 }
 
-void TemporalRows::transform_up_to(const Planes& planes, int line) {
-  if (const int first = first_line_for(rows_done_); transformed_ < first) {
+void TemporalRows::transform(const Planes& planes, int end, Cells wanted, Cells likely) {
+  if (windows_.choose(wanted, likely, std::exchange(interrupted_, false))) {
     bits_seen_ = bits_seen();
-    analysis_.start(transformed_ = first);
+    analysis_.start(transformed_ = first_line_for(rows_done_), windows_.packed_width());
   }
-  for (; transformed_ < line; ++transformed_) {
+  for (; transformed_ < end; ++transformed_) {
     analysis_.release(rows_done_);
-    analysis_.push(planes, transformed_);
+    analysis_.push(windows_.whole() ? planes : packed(planes, transformed_), transformed_);
+  }
+}
+
+Planes TemporalRows::packed(const Planes& planes, int line) {
+  const int size = header_.sample_size();
+  Planes result;
+  for (int p = 0; p < header_.component_count; ++p) {
+    const auto [sx, sy] = header_.components[p];
+    if (line % sy) continue;
+    uint8_t* const to = result[p].data = packed_[p * kPackedLines + line / sy % kPackedLines];
+    for (const auto [begin, end, at] : windows_.list()) {
+      std::memcpy(to + (at >> (sx - 1)) * size, planes[p].row(line / sy) + (begin >> (sx - 1)) * size,
+                  ((end - begin) >> (sx - 1)) * size);
+    }
+  }
+  return result;
+}
+
+void TemporalRows::unpack(int row, int16_t* coefficients) const {
+  const Precinct& layout = geometry_.precinct(row, 0);
+  for (int b = 0; b < std::ssize(layout.parts) && !windows_.whole(); ++b) {
+    const BandPart& part = layout.parts[b];
+    for (int line = 0; line < part.lines; ++line) {
+      windows_.unpack(coefficients + part.unit(line) * kUnitSize, part.width,
+                      band_scale(header_, geometry_.bands[b]), sizeof(int16_t));
+    }
   }
 }
 
 void TemporalRows::let_go(const Planes& planes, int line) {
-  transform_up_to(planes, line);
+  if (rows_done_ < end_) transform(planes, line, windows_.all(), 0);
   oldest_line_ = line;
-}
-
-uint64_t TemporalRows::fingerprint(const Planes& planes, int first, int last) {
-  for (printed_ = std::max(printed_, first); printed_ <= last; ++printed_) {
-    uint64_t& print = line_prints_[printed_ % line_prints_.size()] = 0;
-    for (int p = 0; p < header_.plane_count(); ++p) {
-      const int step = header_.components[p].sy;
-      if (printed_ % step == 0)
-        print = mix_in(print, planes[p].row(printed_ / step), header_.plane_width(p) * header_.sample_size());
-    }
-  }
-  uint64_t all = 0;
-  for (int line = first; line <= last; ++line) all = mix(all, line_prints_[line % line_prints_.size()], line);
-  return all;
 }
 
 }  // namespace xs

@@ -167,21 +167,34 @@ struct Settle {
 };
 inline constexpr int kSettleRun = 8;  // no error passes from one such run of coefficients to the next
 
-// Temporal differential coding treats each unit, or run, in one of these ways.
-enum RunKind : uint8_t { kIntraRun, kPredictedRun, kRefreshRun };
-
-// Coefficients and what is remembered of them. Sums wrap at 16 bits, which no picture's coefficients reach.
+// For temporal differential coding: some of up to 64 units, and what is remembered of them. Sums wrap at 16
+// bits, which no picture's coefficients reach.
 struct Remembering {
   int16_t *coefficients, *memory;
-  const uint8_t* kinds;
-  int units;
-  int shifts[3];   // by kind: coded values are this many bits coarser than coefficients
-  int truncation;  // the low bits that are not remembered
+  uint64_t units;      // a bit for each
+  int shift;           // coded values are this many bits coarser than coefficients
+  bool predicted;      // they are differences from the memory
+  int truncation = 0;  // the low bits that are not remembered
 };
 // The encoder stays within these, so that its quantiser's errors cannot make a sum wrap.
 inline constexpr int kMostDifference = 4095, kMostScaled = 0x5000;
 inline constexpr int16_t kNeverPredict = -32767;
-inline constexpr int kMemoryLead = 32;  // units that are prefetched
+
+// The sums of the units' gains above and below zero, and the units of the second kind.
+struct Gains {
+  int won, lost;
+  uint64_t losers;
+};
+
+// Adds a hash of each piece of a line to `sums`. The first piece has half the size, and the last what is
+// left. Each 64 bits give the product of their halves, to which keys were added (NH, as in UMAC).
+struct Fingerprinting {
+  const uint8_t* samples;
+  int size, piece_size;  // in bytes; the second a multiple of 128
+  const uint32_t* keys;  // as many bytes as a piece
+  uint64_t* sums;
+  uintptr_t ahead;  // a line to prefetch, which need not exist
+};
 
 struct Span {
   const uint8_t* data;
@@ -240,11 +253,13 @@ struct Kernels {
   bool (*read_raw_counts)(const CodedPacket& packet, Span counts);
   bool (*read_data)(const CodedPacket& packet, Span data, Span signs);
 
+  void (*fingerprint)(const Fingerprinting& job);
+  // A bit for each of up to 64 units that has a count above the truncation.
+  uint64_t (*coded_units)(const uint8_t* counts, int units, int truncation);
   // For each unit, how much smaller its groups become when predicted: eighths of an octave above `floor`.
-  // Returns whether anything differs.
-  bool (*prediction_gains)(const int16_t* coefficients, const int16_t* memory, int units, int floor,
-                           int16_t* gains);
-  void (*subtract_memory)(const Remembering& job, const int16_t* from);
+  Gains (*prediction_gains)(const int16_t* coefficients, const int16_t* memory, uint64_t units, int floor,
+                            int16_t* gains);
+  void (*subtract_memory)(const Remembering& job);
   void (*add_memory)(const Remembering& job);  // and remembers the sums
   // Remembers what add_memory would make of the coefficients, once quantised with the job's truncation.
   void (*remember_quantised)(const Remembering& job, const uint8_t* counts, bool uniform);

@@ -104,6 +104,7 @@ XS_INLINE U8 to_bytes(Quad quad) {
 }
 
 XS_INLINE I32 multiply_pairs(I16 a, I16 b) { return I32(_mm256_madd_epi16(Native(a), Native(b))); }
+XS_INLINE U64 multiply_halves(U32 a) { return U64(_mm256_mul_epu32(Native(a), Native(U64(a) >> 32))); }
 XS_INLINE U16 with_sign_of(U16 a, I16 signs) { return U16(_mm256_sign_epi16(Native(a), Native(signs))); }
 XS_INLINE U16 average(U16 a, U16 b) { return U16(_mm256_avg_epu16(Native(a), Native(b))); }
 XS_INLINE I16 multiply_fraction(I16 a, I16 b) { return I16(_mm256_mulhrs_epi16(Native(a), Native(b))); }

@@ -107,6 +107,8 @@ XS_INLINE U32 read_as_lanes(const uint8_t* from) { return U32(_mm512_cvtepu8_epi
 
 // The sum of the two products in each 32-bit lane.
 XS_INLINE I32 multiply_pairs(I16 a, I16 b) { return I32(_mm512_madd_epi16(Native(a), Native(b))); }
+// The product of the two halves of each 64-bit lane.
+XS_INLINE U64 multiply_halves(U32 a) { return U64(_mm512_mul_epu32(Native(a), Native(U64(a) >> 32))); }
 // A word of `signs` may be zero only where that of `a` is.
 XS_INLINE U16 with_sign_of(U16 a, I16 signs) { return signs < 0 ? -a : a; }
 

@@ -71,6 +71,9 @@ XS_INLINE I32 multiply_pairs(I16 a, I16 b) {
   return I32(vpaddq_s32(vmull_s16(vget_low_s16(int16x8_t(a)), vget_low_s16(int16x8_t(b))),
                         vmull_high_s16(int16x8_t(a), int16x8_t(b))));
 }
+XS_INLINE U64 multiply_halves(U32 a) {
+  return U64(vmull_u32(vmovn_u64(uint64x2_t(a)), vshrn_n_u64(uint64x2_t(a), 32)));
+}
 XS_INLINE U16 average(U16 a, U16 b) { return U16(vrhaddq_u16(uint16x8_t(a), uint16x8_t(b))); }
 XS_INLINE I16 multiply_fraction(I16 a, I16 b) { return I16(vqrdmulhq_s16(int16x8_t(a), int16x8_t(b))); }
 XS_INLINE U16 magnitude(I16 a) { return U16(vabsq_s16(int16x8_t(a))); }

@@ -10,6 +10,7 @@
     count, price, trade_off, fit, add_share, settle, predict,            \
     write_counts, write_raw_counts, write_data,                          \
     read_counts, read_raw_counts, read_data,                             \
+    fingerprint, coded_units,                                            \
     prediction_gains, subtract_memory, add_memory, remember_quantised,   \
 }
 // clang-format on

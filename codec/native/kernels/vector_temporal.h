@@ -1,24 +1,57 @@
 // Temporal differential coding. scalar_temporal.h shows the same more plainly.
 #pragma once
 
+#include "codec/native/kernels/vector_bits.h"
 #include "codec/native/kernels/vector_quantiser.h"
 
 namespace xs {
 namespace {
 
-XS_INLINE bool is_zero(U16 a) { return zero_eights(U8(a)) == (1u << kBytes / 8) - 1; }
+void fingerprint(const Fingerprinting& given) {
+  const Fingerprinting job = given;
+  const uint8_t* const keys = reinterpret_cast<const uint8_t*>(job.keys);
+  const auto hash = [keys](const uint8_t* from, ptrdiff_t place) XS_LAMBDA {
+    U64 sum{};
+    for (int i = 0; i < 64; i += kBytes)
+      sum += multiply_halves(read<U32>(from + i) + read<U32>(keys + place + i));
+    return sum;
+  };
+  uint64_t* sum = job.sums;
+  ptrdiff_t at = 0;
+  for (ptrdiff_t start = -job.piece_size / 2; at < job.size; start += job.piece_size) {
+    U64 total{};
+    for (const ptrdiff_t end = lesser<ptrdiff_t>(start + job.piece_size, job.size); at < end; at += 64) {
+      __builtin_prefetch(reinterpret_cast<const void*>(job.ahead + at), 0, 2);
+      if (__builtin_expect(at + 64 <= end, 1)) {
+        total += hash(job.samples + at, at - start);
+      } else {
+        uint8_t tail[64] = {};
+        std::memcpy(tail, job.samples + at, end - at);
+        total += hash(tail, at - start);
+      }
+    }
+    *sum++ += sum_lanes(total);
+  }
+}
 
-bool prediction_gains(const int16_t* coefficients, const int16_t* memory, int units, int floor,
-                      int16_t* gains) {
+uint64_t coded_units(const uint8_t* counts, int units, int truncation) {
+  return find_units<true, 1>(counts, 0, units * kUnitGroups, truncation);
+}
+
+template <typename Step>
+XS_INLINE void for_each_chosen(uint64_t units, Step step) {
+  for (; units; units &= units - 1) step(ptrdiff_t{__builtin_ctzll(units)});
+}
+
+Gains prediction_gains(const int16_t* coefficients, const int16_t* memory, uint64_t units, int floor,
+                       int16_t* gains) {
   const U16 floors = words_of(floor);
-  U16 any{};
-  for (ptrdiff_t unit = 0; unit < units; ++unit) {
-    __builtin_prefetch(memory + (unit + kMemoryLead) * kUnitSize);
+  Gains all{};
+  for_each_chosen(units, [&](ptrdiff_t unit) XS_LAMBDA {
     I32 sums{};
     for (ptrdiff_t at = unit * kUnitSize; at < (unit + 1) * kUnitSize; at += kBlock) {
       const I16 now = read<I16>(coefficients + at), before = read<I16>(memory + at);
       const U16 whole = magnitude(now), difference = U16(greater(now, before) - lesser(now, before));
-      any |= difference;
       // Each group's largest magnitude goes to its low half, and its largest difference to its high half.
       const U64 low = U64{} + 0xFFFFFFFF;
       const U16 pairs = greater(greater(U16((U64(whole) & low) | U64(difference) << 32), floors),
@@ -28,94 +61,64 @@ bool prediction_gains(const int16_t* coefficients, const int16_t* memory, int un
       sums += (I32(__builtin_convertvector(largest, F32)) >> 20) + too_far;
     }
     const uint64_t total = sum_lanes(U64(sums));
-    gains[unit] =
+    const int gain = gains[unit] =
         greater<int>(static_cast<int>(total & 0xFFFFFFFF) - static_cast<int>(total >> 32), kNeverPredict);
-  }
-  return !is_zero(any);
+    all.won += greater(gain, 0), all.lost -= lesser(gain, 0);
+    all.losers |= uint64_t{gain < 0} << unit;
+  });
+  return all;
 }
 
-void subtract_memory(const Remembering& given, const int16_t* from) {
+// Calls step(first, i, prediction) for each vector of the job: that at `i` in the unit that starts at
+// `first`.
+template <typename Step>
+XS_INLINE void for_each_vector(const Remembering& job, Step step) {
+  const auto run = [&](auto prediction) XS_LAMBDA {
+    for_each_chosen(job.units, [&](ptrdiff_t unit) XS_LAMBDA {
+#pragma GCC unroll 4
+      for (int i = 0; i < kUnitSize; i += kBlock) step(unit * kUnitSize, i, prediction(unit * kUnitSize + i));
+    });
+  };
+  job.predicted ? run([&](ptrdiff_t at) XS_LAMBDA { return read<U16>(job.memory + at); })
+                : run([](ptrdiff_t) XS_LAMBDA { return U16{}; });
+}
+
+void subtract_memory(const Remembering& given) {
   const Remembering job = given;
-  U16 roundings[3], masks[3], factors[3];
-  for (int kind = 0; kind < 3; ++kind) {
-    roundings[kind] = words_of(((1 << job.shifts[kind]) - 1) / 2);
-    factors[kind] = words_of(65536 >> job.shifts[kind]);
-    masks[kind] = words_of(-(kind == kPredictedRun));
-  }
-  for (ptrdiff_t unit = 0; unit < job.units; ++unit) {
-    const int kind = job.kinds[unit];
-    const bool scaled = given.shifts[kind];
-    for (ptrdiff_t at = unit * kUnitSize; at < (unit + 1) * kUnitSize; at += kBlock) {
-      U16 values = read<U16>(from + at) - (read<U16>(job.memory + at) & masks[kind]);
-      if (scaled) {
-        const U16 limited = lesser(magnitude(I16(values)), words_of(kMostScaled));
-        values = with_sign_of(multiply_high(limited + roundings[kind], factors[kind]), I16(values));
-      }
-      write(job.coefficients + at, values);
+  const U16 rounding = words_of(((1 << job.shift) - 1) / 2);
+  for_each_vector(job, [&](ptrdiff_t first, int i, U16 prediction) XS_LAMBDA {
+    U16 values = read<U16>(job.coefficients + first + i) - prediction;
+    if (job.shift) {
+      const U16 limited = lesser(magnitude(I16(values)), words_of(kMostScaled));
+      values = with_sign_of((limited + rounding) >> job.shift, I16(values));
     }
-  }
+    write(job.coefficients + first + i, values);
+  });
 }
-
-// Works out k from r, by the kind of run.
-struct Restorer {
-  XS_INLINE explicit Restorer(const Remembering& job) {
-    for (int kind = 0; kind < 3; ++kind) {
-      factors[kind] = words_of(1 << job.shifts[kind]);
-      masks[kind] = words_of(-(kind == kPredictedRun));
-    }
-  }
-  XS_INLINE U16 operator()(int kind, U16 coded, const int16_t* memory) const {
-    return coded * factors[kind] + (read<U16>(memory) & masks[kind]);
-  }
-
-  U16 factors[3], masks[3];
-};
 
 void add_memory(const Remembering& given) {
   const Remembering job = given;
-  const Restorer restorer(job);
-  const U16 kept = words_of(-(1 << job.truncation));
-  int16_t unwanted[kUnitSize];
-  for (ptrdiff_t unit = 0; unit < job.units; ++unit) {
-    const int kind = job.kinds[unit];
-    int16_t *const coefficients = job.coefficients + unit * kUnitSize, *const memory =
-                                                                           job.memory + unit * kUnitSize;
-    __builtin_prefetch(memory + kMemoryLead * kUnitSize);
-    U16 values[kUnitSize / kBlock], any{};
-    for (int i = 0; i < kUnitSize / kBlock; ++i) {
-      const U16 coded = read<U16>(coefficients + i * kBlock);
-      any |= coded;
-      write(coefficients + i * kBlock, values[i] = restorer(kind, coded, memory + i * kBlock));
-      if (job.truncation) values[i] = with_sign_of(magnitude(I16(values[i])) & kept, I16(values[i]));
-    }
-    // What is still need not be written back to main memory. A branch here could not be foreseen.
-    const uintptr_t still = -uintptr_t((kind == kPredictedRun) & !job.truncation & is_zero(any));
-    auto* const to = reinterpret_cast<int16_t*>((uintptr_t(unwanted) & still) | (uintptr_t(memory) & ~still));
-    for (int i = 0; i < kUnitSize / kBlock; ++i) write(to + i * kBlock, values[i]);
-  }
+  const U16 factor = words_of(1 << job.shift), kept = words_of(-(1 << job.truncation));
+  for_each_vector(job, [&](ptrdiff_t first, int i, U16 prediction) XS_LAMBDA {
+    U16 values = read<U16>(job.coefficients + first + i) * factor + prediction;
+    write(job.coefficients + first + i, values);
+    if (job.truncation) values = with_sign_of(magnitude(I16(values)) & kept, I16(values));
+    write(job.memory + first + i, values);
+  });
 }
 
 template <bool kUniform>
 void remember_as(const Remembering job, const uint8_t* counts) {
-  const Restorer restorer(job);
+  const U16 factor = words_of(1 << job.shift);
   const U8 group_of_lane = pattern<U8, uint8_t>([](int i) { return i % 4 ? 0x80 : i / 8; });
-  for (ptrdiff_t unit = 0; unit < job.units; ++unit) {
-    const int kind = job.kinds[unit];
-    const U8 planes =
-        subtract_to_zero(U8(U64{} + read<uint64_t>(counts + unit * kUnitGroups)), bytes_of(job.truncation));
-    int16_t* const memory = job.memory + unit * kUnitSize;
-    if (U64(planes)[0] == 0) {
-      for (int at = 0; kind != kPredictedRun && at < kUnitSize; at += kBlock) write(memory + at, U16{});
-      continue;
-    }
-    for (int at = 0; at < kUnitSize; at += kBlock) {
-      const Quantiser<kUniform> quantiser(job.truncation,
-                                          U32(look_up(planes, group_of_lane + bytes_of(at / kGroupSize))));
-      const I16 coded = read<I16>(job.coefficients + unit * kUnitSize + at);
-      const U16 restored = with_sign_of(quantiser.restore(quantiser.minus_value(magnitude(coded))), coded);
-      write(memory + at, restorer(kind, restored, memory + at));
-    }
-  }
+  for_each_vector(job, [&](ptrdiff_t first, int i, U16 prediction) XS_LAMBDA {
+    const U8 planes = subtract_to_zero(read_eight(counts + first / kGroupSize), bytes_of(job.truncation));
+    const Quantiser<kUniform> quantiser(job.truncation,
+                                        U32(look_up(planes, group_of_lane + bytes_of(i / kGroupSize))));
+    const I16 coded = read<I16>(job.coefficients + first + i);
+    const U16 restored = with_sign_of(quantiser.restore(quantiser.minus_value(magnitude(coded))), coded);
+    write(job.memory + first + i, restored * factor + prediction);
+  });
 }
 
 void remember_quantised(const Remembering& job, const uint8_t* counts, bool uniform) {

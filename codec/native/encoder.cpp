@@ -43,7 +43,7 @@ struct Encoder::State {
 
   // The furthest offset at which the rows before `row` can end.
   size_t latest_end(int row) const;
-  void begin_parts();
+  void begin_parts(const Planes& planes);
   void start(int part, RowEncoder& encoder);
   void note(int part, const RowEncoder& encoder, size_t size);
   uint8_t* end_of(int part, uint8_t* codestream) const {
@@ -96,8 +96,8 @@ size_t Encoder::State::latest_end(int row) const {
   return header.header_size + row * (kSliceHeaderSize + row_size) + end_marker;
 }
 
-void Encoder::State::begin_parts() {
-  if (history) history->begin_picture();
+void Encoder::State::begin_parts(const Planes& planes) {
+  if (history) history->begin_picture(planes);
   std::ranges::fill(parts, Part{});
   written = bits_seen = slices = head = 0;
 }
@@ -195,7 +195,7 @@ size_t Encoder::push(const Planes& planes, int count, uint8_t* out) {
   if (count < 0 || end > height) throw std::invalid_argument("more lines than the picture has left");
   if (count == 0) return 0;
   if (count == height && s.workers.size() > 1) {
-    s.begin_parts();
+    s.begin_parts(planes);
     s.helpers.run(s.parts.size(), s.threads, [&](int part, int worker) {
       RowEncoder& encoder = *s.workers[worker];
       s.start(part, encoder);
@@ -205,7 +205,7 @@ size_t Encoder::push(const Planes& planes, int count, uint8_t* out) {
     return std::exchange(s.written, 0);
   }
   RowEncoder& encoder = *s.workers[0];
-  if (s.lines == 0 && s.history) s.history->begin_picture();
+  if (s.lines == 0 && s.history) s.history->begin_picture(planes);
   if (s.lines == 0) encoder.start(0, s.setup.schedule.segment_count(), 0, s.slice_ends.data());
   const size_t before = s.written;
   reset();  // stays so if the picture cannot be coded
@@ -221,7 +221,7 @@ size_t Encoder::follow(const Planes& planes, int lines, uint8_t* codestream, int
   if (lines < std::max(s.lines, 1) || lines > header().height || stint < 1)
     throw std::invalid_argument("these lines do not follow on");
   State::Lock lock(s.mutex);
-  if (s.lines == 0) s.begin_parts(), s.invited = false;
+  if (s.lines == 0) s.begin_parts(planes), s.invited = false;
   s.lines = lines;
   s.arriving = planes;
   s.lasting = lasting;

@@ -62,7 +62,7 @@ Ruler History::ruler(int band, const Stretch& stretch) const {
   return {scales_[band] + kUnitScale, stretch.first};
 }
 
-void History::begin_picture() {
+void History::begin_picture(const Planes& planes) {
   if (!fields_[next_field_]) fields_[next_field_] = std::make_unique<Field>(geometry_, cells_, coarse_size_);
   field_ = fields_[next_field_].get();
   const bool whole = field_->frame.begin_picture();
@@ -78,8 +78,20 @@ void History::begin_picture() {
     });
   }
   if (header_.refresh.due.empty()) return;
-  refresh_.refresh_fineness = fresh_ ? 0 : refresh_fineness();
+  refresh_.refresh_fineness = looks_like_a_cut(planes[0].row(0)) || fresh_ ? 0 : refresh_fineness();
   write_refresh();
+}
+
+// Finer refreshes do a new scene only harm, and the header must say before more of it than this is known.
+bool History::looks_like_a_cut(const uint8_t* top_line) {
+  const int size = header_.width * header_.sample_size();
+  std::vector<uint8_t>& before = field_->top_line;
+  before.resize(size);
+  int same = 0;
+  for (int at = 0; at + kUnitSize <= size; at += kUnitSize)
+    same += std::equal(top_line + at, top_line + at + kUnitSize, &before[at]) * kUnitSize;
+  std::copy_n(top_line, size, before.begin());
+  return same * kLeastStillShare < size;
 }
 
 // Beside something that moves, the quantiser is coarse, and refreshing with it would wipe out detail that

@@ -21,7 +21,7 @@ class History {
   // From any thread: the next picture of each field will need none before it.
   void start_afresh() { ++fresh_starts_; }
 
-  void begin_picture();
+  void begin_picture(const Planes& planes);  // which have at least the first line
   const FrameBuffer* frame_buffer() const { return field_ ? &field_->frame : nullptr; }
   Bytes header_bytes() const { return header_bytes_; }
 
@@ -50,11 +50,13 @@ class History {
     FrameBuffer frame;
     Pages coarse;  // for each row, the coarse bands as the transform last gave them
     std::vector<Outcome> outcomes;
+    std::vector<uint8_t> top_line;
     int64_t pictures = 0;
     unsigned fresh_starts = 0;
   };
   class CellRuns;
 
+  bool looks_like_a_cut(const uint8_t* top_line);
   int refresh_fineness() const;
   Refresh::Due due(int band) const;
   void write_refresh();

@@ -4,7 +4,7 @@ add_library(xs_codec STATIC
   sample_writer.cpp schedule.cpp shaper.cpp synthesis.cpp tetrix.cpp workers.cpp
   fingerprints.cpp frame_buffer.cpp splice.cpp still_synthesis.cpp temporal_decoder.cpp temporal_encoder.cpp
   temporal_rows.cpp temporal_syntax.cpp tiles.cpp windows.cpp
-  kernels/dispatch.cpp kernels/scalar.cpp)
+  kernels/deep.cpp kernels/dispatch.cpp kernels/scalar.cpp)
 xsgate_unite(xs_codec)
 set_source_files_properties(kernels/scalar.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(xs_codec PUBLIC xsgate_options)

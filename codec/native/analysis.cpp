@@ -4,6 +4,8 @@
 #include <bit>
 #include <cstring>
 
+#include "codec/native/deep.h"
+
 namespace xs {
 namespace {
 
@@ -22,7 +24,8 @@ Analysis::Analysis(const Header& header, const Geometry& geometry, const Kernels
       kernels_(kernels),
       short_(fits_short_values(header)),
       scaling_{(short_ ? kShortPrecision : header.precision) - header.depth, sample_scaling(header).highest},
-      row_stride_(geometry.whole_row.units * kUnitSize + kSlack),
+      unit_size_(kUnitSize * coefficient_words(header)),
+      row_stride_(geometry.whole_row.units * unit_size_ + kSlack),
       rows_(row_stride_ * kept_rows),
       places_(std::bit_ceil<size_t>(kept_rows)),
       lifted_(header.width, short_) {
@@ -154,7 +157,7 @@ int16_t* Analysis::band_row(int band, int y) {
   const unsigned lines = geometry_.bands[band].lines;  // a power of two
   const int index = y >> std::countr_zero(lines);
   for (; begun_ <= index; free_.pop_back()) places_[begun_++ & (places_.size() - 1)] = free_.back();
-  return row(index) + geometry_.whole_row.parts[band].unit(y & (lines - 1)) * kUnitSize;
+  return row(index) + geometry_.whole_row.parts[band].unit(y & (lines - 1)) * unit_size_;
 }
 
 // Takes row y of the input of a level, and splits whatever that completes.

@@ -74,6 +74,7 @@ class Analysis {
   const Kernels& kernels_;
   const bool short_;  // values have 16 bits
   const Scaling scaling_;
+  const int unit_size_;
   size_t row_stride_;
   Buffer<int16_t> rows_;
   // A new row takes the memory that was released last, which is the likeliest to be in the cache.

@@ -2,7 +2,7 @@
 
 #include <climits>
 
-#include "codec/native/kernels/dispatch.h"
+#include "codec/native/deep.h"
 #include "codec/native/row_decoder.h"
 
 namespace xs {
@@ -163,10 +163,10 @@ void Decoder::begin(const Header& header, const Planes& output, int field) {
   s.header.codestream_size = header.codestream_size;
   s.header.header_size = header.header_size;
   s.header.refresh = header.refresh;
-  if (s.workers.empty() || !(s.header == header) || s.kernels != &active_kernels()) {
+  if (s.workers.empty() || !(s.header == header) || s.kernels != &kernels_for(header)) {
     s.workers.clear();
     s.header = header;
-    s.kernels = &active_kernels();
+    s.kernels = &kernels_for(header);
     s.geometry.emplace(header);
     const int threads = header.bayer() ? 1 : std::min(s.options.threads, header.slice_count());
     for (int i = 0; i < threads; ++i) {

@@ -32,8 +32,10 @@ void PrecinctReader::read(Bytes bytes, size_t offset, int row, int column, Synth
   }
   const bool opens_slice = row % header_.slice_rows == 0;
   const uint8_t* const modes = bytes.data() + (runs ? kMemoryFieldsSize : 0);
-  std::ranges::transform(header_.weights, truncations_.data(),
-                         [=](Weight weight) { return truncation(weight, quantisation, refinement); });
+  const int most_planes = is_deep(header_) ? kMostDeepPlanes : kMaxPlanes;
+  std::ranges::transform(header_.weights, truncations_.data(), [=](Weight weight) {
+    return std::clamp(quantisation - weight.gain - (weight.priority < refinement), 0, most_planes);
+  });
   for (size_t b = 0; runs && b < truncations_.size(); ++b) {
     runs->modes[b] = temporal_mode(bytes.data(), truncations_.size(), b);
     if (runs->modes[b] == kAllIntraReweighted && !header_.refresh_weights.empty())
@@ -60,7 +62,7 @@ void PrecinctReader::read(Bytes bytes, size_t offset, int row, int column, Synth
          const LinePlace& place : std::span(precinct.lines).subspan(packet.first_line, line_count)) {
       const unsigned mode = band_mode(modes, place.band) & allowed_modes;
       line->coefficients = synthesis.band_line(place.band, row, place.line);
-      if (column) line->coefficients += geometry_.band_start(place.band, column);
+      if (column) line->coefficients += geometry_.band_start(place.band, column) * coefficient_words(header_);
       line->planes = planes + place.plane;
       line->planes_above = planes + place.plane_above;
       line->groups = place.groups;
@@ -84,11 +86,11 @@ void PrecinctReader::read(Bytes bytes, size_t offset, int row, int column, Synth
     const CodedPacket coded{lines_.data(),          line_count,        packet.units,   header_.uniform,
                             header_.separate_signs, header_.zero_runs, scratch_.data()};
     const bool wide = header_.raw_count_bits == kWideCountBits;
-    if (!(sizes.raw ? (wide ? read_wide_counts : kernels_.read_raw_counts)(coded, counts)
-                    : kernels_.read_counts(coded, flags, counts))) {
+    if (!(!sizes.raw ? kernels_.read_counts(coded, flags, counts)
+          : wide     ? read_wide_counts(coded, counts, most_planes)
+                     : kernels_.read_raw_counts(coded, counts))) {
       throw CodestreamError(packet_offset,
-                            wide ? "MLS.16 is supported only where coefficients fit 15 bits, and these do not"
-                                 : "a packet's bit-plane counts run out or exceed 15");
+                            "a packet's bit-plane counts run out or exceed " + std::to_string(most_planes));
     }
     if (!kernels_.read_data(coded, data, signs)) {
       throw CodestreamError(packet_offset, "a packet has less data than its counts call for");

@@ -7,10 +7,11 @@
 namespace xs {
 
 size_t PrecinctWriter::largest_size(const Header& header, const Precinct& layout) {
-  // A group has at most 16 nibbles, and a count that is never dearer than a raw one, on average.
+  // A group has at most 16 nibbles, or 22 if it is deep, and a count that is never dearer than a raw one, on
+  // average.
   return precinct_header_size(header) + layout.most_flags +
          layout.packets.size() * (PacketSyntax(header).size() + 4) +
-         layout.units * (kUnitGroups * 8 + header.raw_count_bits);
+         layout.units * (kUnitGroups * (is_deep(header) ? 11 : 8) + header.raw_count_bits);
 }
 
 PrecinctWriter::PrecinctWriter(const Header& header, const Geometry& geometry, const Kernels& kernels)
@@ -38,9 +39,10 @@ void PrecinctWriter::predict_lines(const PrecinctData& precinct) {
   const uint8_t* const counts = precinct.counts;
   const uint8_t* const planes_before[] = {above.planes.data(), planes};
   const uint8_t* const truncations[] = {above.truncations.data(), current_.truncations.data()};
+  const int unit_size = kUnitSize * coefficient_words(header_);
   CodedLine* line = lines_.data();
   for (const LinePlace& place : precinct.layout->lines) {
-    line->coefficients = coefficients + place.unit * kUnitSize;
+    line->coefficients = coefficients + place.unit * unit_size;
     line->counts = counts + place.unit * kUnitGroups;
     line->planes = planes + place.plane;
     line->residuals = residuals + place.plane;

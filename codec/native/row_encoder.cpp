@@ -1,6 +1,6 @@
 #include "codec/native/row_encoder.h"
 
-#include "codec/native/kernels/dispatch.h"
+#include "codec/native/deep.h"
 
 namespace xs {
 namespace {
@@ -12,7 +12,11 @@ Header encodable(Bytes bytes) {
   const Header header = parse_header_segment(bytes, {1 << 17, INT64_MAX});
   const bool odd_lines =
       header.height % 2 && std::ranges::any_of(header.components, [](Component c) { return c.sy > 1; });
-  if (header.header_size != bytes.size() || !header.zero_runs || odd_lines ||
+  // Lossless coding of more than 12 bits needs deep coefficients, and nothing else may have them.
+  const bool needs_depth = !header.codestream_size && header.precision - header.fraction_bits > 12;
+  const bool odd_depth = needs_depth != is_deep(header) ||
+                         (needs_depth && (header.precision > 16 || column_width(header) < header.width));
+  if (odd_depth || header.header_size != bytes.size() || !header.zero_runs || odd_lines ||
       (header.non_linearity != NonLinearity::kNone &&
        header.colour_transform == ColourTransform::kReversible) ||
       RateModel::coarsest_level(header) > kMaxQuantisation * static_cast<int>(header.weights.size())) {
@@ -27,7 +31,7 @@ EncoderSetup::EncoderSetup(Bytes header_segment, const EncoderOptions& encoder_o
     : header_bytes(header_segment.begin(), header_segment.end()),
       header(encodable(header_segment)),
       options(encoder_options),
-      kernels(active_kernels()),
+      kernels(kernels_for(header)),
       geometry(header),
       schedule(header, geometry, options) {}
 
@@ -105,22 +109,16 @@ void RowEncoder::take_line(const Planes& planes) {
   }
 }
 
-// Coefficients have 15 bits. Only deep lossless pictures and the Bayer transforms can need more.
+// Coefficients have 15 bits. Unless the picture is deep, only the Bayer transforms can need more.
 void RowEncoder::limit_magnitudes(int16_t* coefficients, int row) const {
   const Header& header = setup_.header;
-  if (header.precision - header.fraction_bits <= 12 && !needs_curve(header)) return;
+  if (is_deep(header) || (header.precision - header.fraction_bits <= 12 && !needs_curve(header))) return;
   const Precinct& layout = setup_.geometry.whole_row;
   for (size_t b = 0; b < layout.parts.size(); ++b) {
     const BandPart& part = layout.parts[b];
     const int lines = setup_.geometry.precinct(row, 0).parts[b].lines;
     for (int16_t& value :
          std::span(coefficients + part.first_unit * kUnitSize, lines * part.units * kUnitSize)) {
-      if (value != INT16_MIN && value != INT16_MAX) continue;
-      if (!header.codestream_size) {
-        throw std::invalid_argument(
-            "the picture has too much contrast near line " + std::to_string(row * header.row_lines()) +
-            " for lossless coding at this depth: use 12 bits or fewer, or a bit rate");
-      }
       value = std::max<int16_t>(value, -INT16_MAX);
     }
   }

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <bit>
 
+#include "codec/native/deep.h"
+
 namespace xs {
 
 Synthesis::Synthesis(const Header& header, const Geometry& geometry, const Kernels& kernels, int reduction,
@@ -17,7 +19,7 @@ Synthesis::Synthesis(const Header& header, const Geometry& geometry, const Kerne
     auto& offsets = line_offsets_.emplace_back();
     for (int line = 0; line < geometry.bands[b].lines; ++line) {
       offsets[line] = row_stride_;
-      row_stride_ += geometry.whole_row.parts[b].units * kUnitSize + kSlack;
+      row_stride_ += geometry.whole_row.parts[b].units * kUnitSize * coefficient_words(header) + kSlack;
     }
   }
   const int rows = 2 + header.temporal;

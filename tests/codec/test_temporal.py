@@ -110,19 +110,42 @@ def test_reference_decoder_takes_chigh_and_spliced_pictures(third_edition_decode
     assert np.array_equal(third_edition_decoder(cut), samples([expected[1], *expected[1:]]))
 
 
-@pytest.mark.parametrize("depth", [8, 12, 14, 16])
-def test_mls16_is_exact_or_refused(third_edition_decoder, depth):
-    format = Format(100, 36, "4:2:2", depth)
-    for kind in KINDS:
-        planes = picture(format, kind)
-        try:
-            data = encode(format, planes, profile="MLS.16")
-        except ValueError as error:
-            if depth <= 12 or "too much contrast" not in str(error):
-                raise
-            continue
-        assert same(codec.decode(data).planes, planes)
-        assert np.array_equal(third_edition_decoder([data]), samples([planes])), kind
+@pytest.fixture(params=[(8, "4:2:2"), (13, "4:4:4"), (14, "4:2:0"), (16, "4:4:4"), (16, "4:0:0")], ids=str)
+def mls16(request):
+    """Pictures of every kind, each with its codestream."""
+    depth, sampling = request.param
+    format = Format(202, 138, sampling, depth, rgb=sampling == "4:4:4")
+    pictures = [picture(format, kind) for kind in KINDS]
+    levels = itertools.cycle([(5, 2), (2, 1), (3, 1 if sampling == "4:2:0" else 0)])
+    signs = itertools.cycle(["separate", "inline"])
+    return [
+        (planes, encode(format, planes, profile="MLS.16", levels=next(levels), signs=next(signs)))
+        for planes in pictures
+    ]
+
+
+def test_mls16_is_exact(mls16, simd_levels):
+    for _ in simd_levels():
+        for (planes, data), threads in itertools.product(mls16, (1, 3)):
+            assert same(codec.decode(data, threads=threads).planes, planes)
+
+
+def test_reference_decoder_takes_mls16(mls16, third_edition_decoder):
+    for planes, data in mls16:
+        assert np.array_equal(third_edition_decoder([data]), samples([planes]))
+
+
+def test_deep_pictures_can_be_streamed_shared_and_reduced():
+    format = Format(70, 1040, "4:4:4", 16, rgb=True)
+    planes = picture(format, "extremes")
+    data = codec.Encoder(format, profile="MLS.16").push(planes)
+    assert codec.Encoder(format, profile="MLS.16", threads=3).push(planes) == data
+    pieces = push_in_pieces(codec.Encoder(format, profile="MLS.16"), planes, itertools.repeat(6))
+    assert same(codec.decode(b"".join(pieces)).planes, planes)
+    # The same numbers with less depth take the ordinary path, and must give the same proxy.
+    small = [plane // 2048 + 100 for plane in planes]
+    deep, plain = (codec.encode(small, depth, rgb=True, profile="MLS.16") for depth in (16, 12))
+    assert same(codec.decode(deep, scale=4).planes, codec.decode(plain, scale=4).planes)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -158,6 +181,51 @@ def test_any_one_sample_that_changes_in_a_still_picture_is_sent(sampling, profil
     assert all(map(same, decoded(stream)[11:], frames[11:]))
     # Lines that come a few at a time are always transformed.
     assert [b"".join(push_in_pieces(encoder, planes, itertools.repeat(8))) for planes in frames] == stream
+
+
+def wandering(format, count, seed):
+    """A still picture in which boxes come, move and go, so that tiles wake and rest in all patterns."""
+    random, still, other = np.random.default_rng(seed), picture(format, "text"), picture(format, "scene")
+    for index in range(count):
+        if index % 4 == 0:
+            boxes = random.random((random.integers(4), 2, 2)) * [1, 0.3]
+        planes = [plane.copy() for plane in still]
+        for (plane, source), box in itertools.product(zip(planes, other, strict=True), boxes):
+            area = tuple(
+                slice(int(start * side), int((start + length) * side) + 1)
+                for (start, length), side in zip(box, plane.shape, strict=True)
+            )
+            plane[area] = np.roll(source, 5 * index, axis=1)[area]
+        yield planes
+
+
+@pytest.mark.parametrize(
+    ("format", "levels"),
+    [
+        (Format(1030, 70, "4:4:4", 8, rgb=True), (5, 2)),
+        (Format(2100, 38, "4:2:2", 12), (4, 1)),
+        (Format(4300, 36, "4:2:0", 10), (5, 2)),
+        (Format(999, 21, "4:0:0", 8), (3, 0)),
+    ],
+    ids=str,
+)
+class TestLeavingOutStillTiles:
+    def stream(self, format, levels):
+        return coded(format, wandering(format, 28, levels[0]), levels=levels, refresh=11)
+
+    def test_changes_no_byte_and_no_sample(self, format, levels):
+        stream, encoder = self.stream(format, levels), codec.Encoder(format, **TDC, levels=levels, refresh=11)
+        for planes, data in zip(wandering(format, 28, levels[0]), stream, strict=True):
+            assert b"".join(push_in_pieces(encoder, planes, itertools.repeat(4))) == data
+        follower = splicing.Follower()
+        for data, one, three in zip(stream, decoded(stream), decoded(stream, threads=3), strict=True):
+            follower.follow(data)
+            assert same(one, codec.decode(follower.whole_picture()).planes)
+            assert same(one, three)
+
+    def test_is_what_the_reference_decoder_shows(self, format, levels, third_edition_decoder):
+        stream = self.stream(format, levels)
+        assert np.array_equal(third_edition_decoder(stream), samples(decoded(stream)))
 
 
 def test_exact_rows_below_coarse_ones_do_not_drift():
@@ -253,6 +321,14 @@ def test_a_still_picture_sharpens_and_stays_sharp(preset):
     scores = [psnr(planes, each, 8) for each in decoded(coded(format, [planes] * 70, bpp=2, preset=preset))]
     assert scores[15] > 50
     assert min(np.diff(np.minimum(scores, 60))) >= 0
+
+
+def test_a_cut_owes_nothing_to_the_scene_before():
+    format = Format(1024, 64, "4:4:4", 8, rgb=True)
+    scene = [plane // 8 for plane in picture(format, "scene", 1)]
+    *_, cut = decoded(coded(format, [*clip(format, 8, "noise"), scene], bpp=2))
+    (alone,) = decoded(coded(format, [scene], bpp=2))
+    assert psnr(scene, cut, 8) > psnr(scene, alone, 8) - 0.02
 
 
 def test_a_stream_can_be_cut_once_its_frame_buffer_is_known():

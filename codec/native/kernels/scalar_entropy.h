@@ -4,16 +4,18 @@
 #include <algorithm>
 #include <bit>
 #include <cstdlib>
+#include <limits>
 #include <span>
 
 #include "codec/native/kernels/kernels.h"
+#include "codec/native/kernels/scalar_coefficients.h"
 
 namespace xs::scalar {
 
 class BitWriter {
  public:
   explicit BitWriter(uint8_t* out) : out_(out) {}
-  void put(unsigned value, int bits) {
+  void put(uint64_t value, int bits) {
     pending_ = pending_ << bits | value;
     for (held_ += bits; held_ >= 8; held_ -= 8) out_[size_++] = pending_ >> (held_ - 8);
   }
@@ -63,7 +65,9 @@ inline int predicted_planes(const CodedLine& line, int group) {
   return std::max(line.planes_above[group] + line.truncation_above - line.truncation, 0);
 }
 
-inline void count(const int16_t* coefficients, int units, uint8_t* counts) {
+template <typename Coefficient = int16_t>
+void count(const int16_t* line, int units, uint8_t* counts) {
+  const Coefficient* coefficients = as<Coefficient>(line);
   for (int group = 0; group < units * kUnitGroups; ++group) {
     unsigned bits = 0;
     for (int i = 0; i < kGroupSize; ++i) bits |= std::abs(*coefficients++);
@@ -129,7 +133,7 @@ inline SizePair write_counts(const CodedPacket& packet, uint8_t* out) {
       if (line.significance && is_empty(line, unit)) continue;
       for (int group = unit * kUnitGroups; group < unit_end(line, unit); ++group) {
         const int ones = (line.predicted ? line.residuals : line.planes)[group];
-        counts.put((2u << ones) - 2, ones + 1);
+        counts.put((uint64_t{2} << ones) - 2, ones + 1);
       }
     }
   }
@@ -147,17 +151,19 @@ inline size_t write_raw_counts(const CodedPacket& packet, uint8_t* out) {
 // The uniform quantiser is one multiplication. Its factor is exact up to a count of 14, and nearly so at 15.
 inline int quantise(int coefficient, int planes, int truncation, bool uniform) {
   const int magnitude = std::abs(coefficient);
+  if (truncation == 0 && planes > 15) return magnitude;  // only lossless coding goes so deep
   const int factor = (32768 >> truncation) - (16384 >> truncation >> planes);
   return std::min(uniform ? (magnitude * factor + 16383) >> 15 : magnitude >> truncation, (1 << planes) - 1);
 }
 
 inline int dequantise(int value, int planes, int truncation, bool uniform) {
   if (value == 0) return 0;
-  if (uniform) return (int64_t{value} << (planes + truncation + 1)) / ((2 << planes) - 1);
+  if (uniform) return (int64_t{value} << (planes + truncation + 1)) / ((int64_t{2} << planes) - 1);
   return (value << truncation) + (1 << truncation >> 1);
 }
 
-inline SizePair write_data(const CodedPacket& packet, uint8_t* out) {
+template <typename Coefficient = int16_t>
+SizePair write_data(const CodedPacket& packet, uint8_t* out) {
   BitWriter data(out), signs(packet.scratch);
   for (const CodedLine& line : lines_of(packet)) {
     for (int group = 0; group < line.groups; ++group) {
@@ -165,7 +171,7 @@ inline SizePair write_data(const CodedPacket& packet, uint8_t* out) {
       if (planes == 0) continue;
       int values[kGroupSize];
       for (int i = 0; i < kGroupSize; ++i) {
-        const int coefficient = line.coefficients[group * kGroupSize + i];
+        const int coefficient = as<Coefficient>(line.coefficients)[group * kGroupSize + i];
         values[i] = quantise(coefficient, planes, line.truncation, packet.uniform);
         if (!packet.separate_signs) data.put(coefficient < 0, 1);
         if (packet.separate_signs && values[i]) signs.put(coefficient < 0, 1);
@@ -182,7 +188,8 @@ inline SizePair write_data(const CodedPacket& packet, uint8_t* out) {
   return sizes;
 }
 
-inline bool read_counts(const CodedPacket& packet, Span flag_bytes, Span count_bytes) {
+template <typename Coefficient = int16_t>
+bool read_counts(const CodedPacket& packet, Span flag_bytes, Span count_bytes) {
   BitReader flags(flag_bytes), counts(count_bytes);
   for (const CodedLine& line : lines_of(packet)) {
     for (int unit = 0; unit < units_of(line); ++unit) {
@@ -193,7 +200,7 @@ inline bool read_counts(const CodedPacket& packet, Span flag_bytes, Span count_b
         int ones = 0;
         while (!skipped && counts.take(1)) ++ones;
         const int planes = ones > 2 * guess ? ones : ones % 2 ? guess - (ones + 1) / 2 : guess + ones / 2;
-        if (planes + line.truncation > 15) return false;
+        if (planes + line.truncation > std::numeric_limits<Coefficient>::digits) return false;
         line.planes[group] = planes;
       }
     }
@@ -211,7 +218,8 @@ inline bool read_raw_counts(const CodedPacket& packet, Span bytes) {
   return !counts.overran();
 }
 
-inline bool read_data(const CodedPacket& packet, Span data_bytes, Span sign_bytes) {
+template <typename Coefficient = int16_t>
+bool read_data(const CodedPacket& packet, Span data_bytes, Span sign_bytes) {
   BitReader data(data_bytes), signs(sign_bytes);
   for (const CodedLine& line : lines_of(packet)) {
     for (int group = 0; group < line.groups; ++group) {
@@ -225,7 +233,7 @@ inline bool read_data(const CodedPacket& packet, Span data_bytes, Span sign_byte
       for (int i = 0; i < kGroupSize; ++i) {
         const bool negative = packet.separate_signs ? values[i] && signs.take(1) : group_signs >> (3 - i) & 1;
         const int magnitude = dequantise(values[i], planes, line.truncation, packet.uniform);
-        line.coefficients[group * kGroupSize + i] = negative ? -magnitude : magnitude;
+        as<Coefficient>(line.coefficients)[group * kGroupSize + i] = negative ? -magnitude : magnitude;
       }
     }
   }

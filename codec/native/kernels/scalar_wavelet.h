@@ -2,8 +2,10 @@
 #pragma once
 
 #include <algorithm>
+#include <limits>
 
 #include "codec/native/kernels/kernels.h"
+#include "codec/native/kernels/scalar_coefficients.h"
 
 namespace xs::scalar {
 
@@ -22,8 +24,11 @@ inline void write(LineType type, void* line, int x, Scaling scaling, int32_t val
   if (type == LineType::kBytes) static_cast<uint8_t*>(line)[x] = sample;
 }
 
-inline int16_t to_coefficient(int32_t value, int fraction_bits) {
-  return std::clamp((value + (1 << fraction_bits >> 1)) >> fraction_bits, INT16_MIN, INT16_MAX);
+template <typename Coefficient = int16_t>
+Coefficient to_coefficient(int32_t value, int fraction_bits) {
+  using Limits = std::numeric_limits<Coefficient>;
+  return std::clamp<int32_t>((value + (1 << fraction_bits >> 1)) >> fraction_bits, Limits::min(),
+                             Limits::max());
 }
 
 inline uint32_t load(LineType type, const void* samples, int width, Scaling scaling, int32_t* out) {
@@ -64,10 +69,13 @@ void split_line(int width, Value value, Low low, High high) {
   }
 }
 
-inline uint32_t split_2d(const Split& job) {
+template <typename Coefficient = int16_t>
+uint32_t split_2d(const Split& job) {
   uint32_t seen = 0;
   const auto into = [&job](int16_t* band) {
-    return [&job, band](int i, int32_t value) { band[i] = to_coefficient(value, job.fraction_bits); };
+    return [&job, band](int i, int32_t value) {
+      as<Coefficient>(band)[i] = to_coefficient<Coefficient>(value, job.fraction_bits);
+    };
   };
   const auto vertical_low = [&](int x) {
     const auto at = [&](const void* line) { return read(job.type, line, x, job.scaling, seen); };
@@ -81,42 +89,52 @@ inline uint32_t split_2d(const Split& job) {
   return seen;
 }
 
-inline void split_1d(int32_t* line, int width, int fraction_bits, int16_t* high) {
+template <typename Coefficient = int16_t>
+void split_1d(int32_t* line, int width, int fraction_bits, int16_t* high) {
   split_line(
       width, [&](int x) { return line[x]; }, [&](int i, int32_t value) { line[i] = value; },
-      [&](int i, int32_t value) { high[i] = to_coefficient(value, fraction_bits); });
+      [&](int i, int32_t value) {
+        as<Coefficient>(high)[i] = to_coefficient<Coefficient>(value, fraction_bits);
+      });
 }
 
-inline void narrow(const int32_t* line, int width, int offset, int fraction_bits, int16_t* out) {
-  for (int x = 0; x < width; ++x) out[x] = to_coefficient(line[x] - offset, fraction_bits);
+template <typename Coefficient = int16_t>
+void narrow(const int32_t* line, int width, int offset, int fraction_bits, int16_t* out) {
+  for (int x = 0; x < width; ++x)
+    as<Coefficient>(out)[x] = to_coefficient<Coefficient>(line[x] - offset, fraction_bits);
 }
 
-inline void widen(const int16_t* line, int width, int offset, int fraction_bits, int32_t* out) {
-  for (int x = 0; x < width; ++x) out[x] = (line[x] << fraction_bits) + offset;
+template <typename Coefficient = int16_t>
+void widen(const int16_t* line, int width, int offset, int fraction_bits, int32_t* out) {
+  for (int x = 0; x < width; ++x) out[x] = (as<Coefficient>(line)[x] << fraction_bits) + offset;
 }
 
 // Sample x of the line whose halves are low(i) and `high`.
-template <typename Low>
-int32_t merged(Low low, const int16_t* high, int width, int fraction_bits, int x) {
+template <typename Low, typename Coefficient>
+int32_t merged(Low low, const Coefficient* high, int width, int fraction_bits, int x) {
   const auto detail = [&](int i) { return high[std::clamp(i, 0, width / 2 - 1)] << fraction_bits; };
   const auto even = [&](int i) { return low(i) - ((detail(i - 1) + detail(i) + 2) >> 2); };
   const int i = x / 2;
   return x % 2 ? detail(i) + ((even(i) + even(x + 1 < width ? i + 1 : i)) >> 1) : even(i);
 }
 
-inline void merge_1d(int32_t* low, int16_t* high, int width, int fraction_bits, int32_t* out) {
+template <typename Coefficient = int16_t>
+void merge_1d(int32_t* low, int16_t* high, int width, int fraction_bits, int32_t* out) {
   for (int x = 0; x < width; ++x)
-    out[x] = merged([&](int i) { return low[i]; }, high, width, fraction_bits, x);
+    out[x] = merged([&](int i) { return low[i]; }, as<Coefficient>(high), width, fraction_bits, x);
 }
 
-inline void merge_2d(const Merge& job) {
+template <typename Coefficient = int16_t>
+void merge_2d(const Merge& job) {
   const int bits = job.fraction_bits;
+  const Coefficient *const hl = as<Coefficient>(job.hl), *const lh = as<Coefficient>(job.lh),
+                           *const hh = as<Coefficient>(job.hh);
   for (int x = 0; x < job.width; ++x) {
     int32_t &detail_above = job.state[2 * x], &even_above = job.state[2 * x + 1];
     int32_t detail = detail_above, even = even_above;
     if (!job.flush) {
-      if (!job.alone) detail = merged([&](int i) { return job.lh[i] << bits; }, job.hh, job.width, bits, x);
-      const int32_t low = merged([&](int i) { return job.ll[i]; }, job.hl, job.width, bits, x);
+      if (!job.alone) detail = merged([&](int i) { return lh[i] << bits; }, hh, job.width, bits, x);
+      const int32_t low = merged([&](int i) { return job.ll[i]; }, hl, job.width, bits, x);
       even = low - (((job.first ? detail : detail_above) + detail + 2) >> 2);
     }
     write(job.type, job.odd, x, job.scaling, detail_above + ((even_above + even) >> 1));

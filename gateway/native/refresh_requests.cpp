@@ -1,6 +1,5 @@
 #include "gateway/native/refresh_requests.h"
 
-#include <algorithm>
 #include <cstring>
 
 #include "codec/native/syntax.h"
@@ -35,21 +34,23 @@ bool holds_request(transport::Bytes rtcp, uint32_t ssrc) {
 }
 
 bool RefreshAsker::ask(int socket, const transport::Endpoint& sender, uint32_t ssrc, Nanos time) {
-  if (time < next_ || sender.port == 0) return false;
+  if (time < next_) return false;
   next_ = time + kBetweenRequests;
   uint8_t packet[kPictureLossSize];
   xs::write_big_endian(packet, uint64_t{kPictureLoss} << 32 | ~ssrc,
                        8);  // we send no stream, so any other SSRC
   xs::write_big_endian(packet + 8, ssrc, 4);
+  // Over SRT the socket is one end of a pair, and the connection behind it knows the way.
+  if (family_of(socket) == AF_UNIX)
+    return send(socket, packet, sizeof packet, MSG_DONTWAIT | MSG_NOSIGNAL) > 0;
+  if (sender.port == 0) return false;
   const transport::SocketAddress to(sender.host(), sender.port);
   return sendto(socket, packet, sizeof packet, MSG_DONTWAIT | MSG_NOSIGNAL,
                 reinterpret_cast<const sockaddr*>(&to.storage), to.size) > 0;
 }
 
-RefreshListener::RefreshListener(const std::vector<int>& sockets, uint32_t ssrc) : ssrc_(ssrc) {
-  std::ranges::copy_if(sockets, std::back_inserter(sockets_),
-                       [](int socket) { return family_of(socket) != AF_UNIX; });
-}
+RefreshListener::RefreshListener(const std::vector<int>& sockets, uint32_t ssrc)
+    : sockets_(sockets), ssrc_(ssrc) {}
 
 bool RefreshListener::asked(Nanos time) {
   bool any = false;

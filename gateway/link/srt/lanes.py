@@ -16,10 +16,13 @@ from xsgate.gateway.profile.values import Address
 from xsgate.transport import clock, rtcp, sdp, srt
 
 VIDEO, AUDIO, ANCILLARY, REPORTS, DESCRIPTIONS = LANES = range(5)
+_PICTURE_FEEDBACK = 206  # requests for a refresh, which the sender reads from its video socket
 _STAND_IN = Route(destination=Address("127.0.0.1", 9))
 
 
 def lane_of(second_byte: int) -> int:
+    if second_byte == _PICTURE_FEEDBACK:
+        return VIDEO
     if second_byte in rtcp.PACKET_TYPES:
         return DESCRIPTIONS if second_byte == rtcp.APPLICATION else REPORTS
     return {AUDIO_TYPE: AUDIO, ANCILLARY_TYPE: ANCILLARY}.get(second_byte & 0x7F, VIDEO)

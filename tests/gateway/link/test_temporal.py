@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import json
 import socket
+from fractions import Fraction
 
 import av
 import numpy as np
@@ -21,8 +22,12 @@ from xsgate.codec.splicing import stands_alone
 from xsgate.gateway.media import open_reader
 from xsgate.gateway.media.conversion.coding import FrameDecoder
 from xsgate.gateway.media.recorder import open_link_sink
+from xsgate.gateway.nmos import capabilities
+from xsgate.gateway.nmos.ports import Port
 from xsgate.gateway.profile import load_profile
-from xsgate.transport import sdp, sockets
+from xsgate.transport import _native, boxes, sdp, sockets
+from xsgate.transport.mxf import klv
+from xsgate.transport.mxf.tags import Tag
 
 COUNT, PERIOD = 16, 4
 TDC = "codec.profile=TDC444.12"
@@ -79,6 +84,57 @@ def test_a_restarted_sender_needs_no_recovery():
     assert all(frame.recovering or numbers([frame.planes]) != [None] for frame in frames)
 
 
+@pytest.mark.parametrize("lost", [4, 5])
+def test_a_lost_field_is_made_good_within_the_period(lost):
+    field = codec.Format(256, 64)
+    first, second = (coded(field, clip(field, 9, seed=seed), bpp=2, refresh=PERIOD) for seed in (0, 1))
+    pictures = packets_of(
+        flat(zip(first, second, strict=True)),
+        boxes=boxes.write(boxes.Boxes(frat=boxes.frat(Fraction(25), "interlaced"))),
+        fields=(1, 2),
+    )
+    truth = receive(flat(pictures)).frames
+    del pictures[lost]
+    frames = {frame.timestamp: frame for frame in receive(flat(pictures)).frames}
+    assert len(truth) == 9
+    assert frames[truth[3].timestamp].recovering
+    for number, true in enumerate(truth):
+        if not 2 <= number <= 2 + PERIOD:
+            assert not frames[true.timestamp].recovering
+            assert same(frames[true.timestamp].planes, true.planes)
+
+
+@pytest.mark.parametrize(
+    ("rate", "keys"), [(50, []), (25, ["video.scan=interlaced"]), (50, ["codec.refresh=200 ms"])]
+)
+def test_the_refresh_time_holds_without_a_way_back(tmp_path, rate, keys):
+    frames = 10 if "codec.refresh=200 ms" in keys else rate
+    flags = rig.flags(TDC, f"video.rate={rate}", "codec.bpp=2", *keys)
+    assert xsgate("encode", "pattern", "a.jxs", "--frames", str(3 + frames), *flags).code == 0
+    fields = 50 // rate
+    stream = list(codec.split((tmp_path / "a.jxs").read_bytes()))
+    for parity in range(fields):
+        pictures, decoder = stream[parity::fields], codec.Decoder()
+        late = [decoder.decode(data).planes for data in pictures[3:-1]]
+        assert not decoder.recovering
+        assert same(late[-1], decoded(pictures)[-2])
+
+
+@pytest.mark.parametrize("profile", ["CHigh444.12", "TDC444.12", "TDCMLS444.12", "MLS.16"])
+def test_info_budget_and_nmos_know_the_profile(profile):
+    key = f"codec.profile={profile}"
+    assert xsgate("encode", "pattern", "a.mp4", "--frames", "2", *rig.flags(key)).code == 0
+    told = xsgate("info", "a.mp4").out
+    assert profile in told
+    assert ("(TDC)" in told) == profile.startswith("TDC")
+    budget = xsgate("budget", "1080p50", "--set", key, "--set", "codec.bpp=1").out
+    assert ("Lossless coding" in budget) == ("MLS" in profile)
+    assert ("what is still becomes exact" in budget) == (profile == "TDC444.12")
+    for keys, listed in (([key], True), ([], False)):
+        published = capabilities.caps(Port("a", False, "video", ()), load_profile("1080p50", keys), False)
+        assert (profile in published["constraint_sets"][0]["urn:x-nmos:cap:format:profile"]["enum"]) == listed
+
+
 @FAULTS
 @pytest.mark.parametrize("suffix", ["jxs", "ts", "mp4", "mxf"])
 def test_every_frame_of_a_recording_is_exact(fault, suffix):
@@ -105,7 +161,7 @@ def test_each_segment_starts_where_it_can_be_decoded(tmp_path):
     assert len(flat(files)) == COUNT
 
 
-@pytest.mark.parametrize("suffix", ["ts", "mp4"])
+@pytest.mark.parametrize("suffix", ["ts", "mp4", "mxf"])
 def test_only_pictures_that_stand_alone_are_marked_as_starting_points(tmp_path, suffix):
     assert xsgate("encode", "pattern", f"a.{suffix}", "--frames", "3", *rig.flags(TDC)).code == 0
     if suffix == "mp4":
@@ -113,6 +169,13 @@ def test_only_pictures_that_stand_alone_are_marked_as_starting_points(tmp_path, 
         assert data.count(b"tfhd\0\2\0\x20\0\0\0\1\1\1\0\0") == 2
         with av.open("a.mp4") as container:
             assert sum(packet.size > 0 for packet in container.demux()) == 3
+    elif suffix == "mxf":
+        sets = (value for key, value in klv.walk((tmp_path / "a.mxf").read_bytes()) if key[5] == 0x53)
+        (index,) = (
+            items[Tag.INDEX_ENTRIES] for items in map(klv.items_of, sets) if Tag.INDEX_ENTRIES in items
+        )
+        # Each entry has the offset of its key frame, and flags of which the first allows random access.
+        assert [(index[at + 1], index[at + 2] >> 7) for at in (8, 19, 30)] == [(0, 1), (255, 0), (254, 0)]
     else:
         packets = np.fromfile("a.ts", np.uint8).reshape(-1, 188)
         starts = packets[(packets[:, 1] == 0x40) & (packets[:, 2] == 0x41)]
@@ -198,6 +261,49 @@ async def test_a_late_receiver_asks_for_a_refresh_and_both_ends_have_a_preview()
                     await asyncio.sleep(0.01)
                 assert np.median(np.abs(codec.decode(data).planes[0].astype(int) - frame.planes[0])) < 4
         assert sender.stats().frames.refreshes >= 1
+
+
+@pytest.mark.skipif(not _native.srt_is_installed(), reason="libsrt 1.5 is not installed")
+async def test_a_late_receiver_asks_for_a_refresh_over_srt():
+    address = f"srt://{free_address()}?latency=300"
+    async with library.send(
+        "1080p50", to=f"{address}&mode=listener", input="pattern", settings=SLOW_REFRESH
+    ) as sender:
+        for asked in (0, 1):  # the first receiver may be there from the start
+            async with library.receive("1080p50", listen=f"{address}&mode=caller") as receiver:
+                await asyncio.wait_for(first_exact(receiver), 30)
+                assert (sender.stats().frames.refreshes or 0) >= asked
+
+
+@pytest.mark.parametrize("scan", ["progressive", "interlaced"])
+async def test_a_switch_never_mixes_two_streams_and_ends_exact(scan):
+    settings = SLOW_REFRESH | {"codec.profile": "TDCMLS444.12", "video.scan": scan, "video.rate": 25}
+    addresses, stills = [free_address(), free_address()], rig.pictures(3)[1:]
+
+    described = {}
+
+    async def play(address, planes):
+        async with library.send("1080p50", to=address, settings=settings) as sender:
+            described[address] = sender.sdp
+            while True:
+                await sender.write(planes)
+
+    async def shown(receiver, wanted):
+        async for frame in receiver:
+            assert (
+                frame.recovering or frame.damaged_slices or any(same(frame.planes, each) for each in stills)
+            )
+            if not frame.recovering and same(frame.planes, wanted):
+                return
+
+    async with asyncio.TaskGroup() as group, asyncio.timeout(60):
+        senders = [group.create_task(play(*each)) for each in zip(addresses, stills, strict=True)]
+        async with library.receive("1080p50", listen=addresses[0]) as receiver:
+            await shown(receiver, stills[0])
+            await rig.until(lambda: len(described) == 2)
+            await asyncio.gather(receiver.switch(described[addresses[1]]), shown(receiver, stills[1]))
+        for sender in senders:
+            sender.cancel()
 
 
 async def test_a_flood_of_requests_and_junk_is_limited(memory_cap):

@@ -71,6 +71,22 @@ def test_a_still_is_exact_and_stays_until_its_window_is_closed(x, tmp_path, rend
         )
 
 
+def test_a_player_that_is_behind_still_decodes_every_predicted_frame(x, tmp_path):
+    pixels, encoder = (
+        noise(0),
+        codec.Encoder(codec.Format(256, 128, "4:4:4", 8, True), profile="TDCMLS444.12"),
+    )
+    with (tmp_path / "a.jxs").open("wb") as file:
+        for row in range(8):
+            pixels[16 * row, :9] ^= 32
+            file.write(encoder.push(list(np.moveaxis(pixels, 2, 0).copy())))
+    with playing(x, tmp_path / "a.jxs", "--loop", "--set", "video.rate=240") as player:
+        x.wait_for(centred(pixels))
+        x.close_windows()
+        assert player.wait() == 0
+        assert "wrong" not in player.stderr.read()
+
+
 @pytest.mark.parametrize(
     ("size", "more", "lit"),
     [

@@ -1,6 +1,7 @@
 """The live path with default settings, on a photograph that scrolls: 4:2:2 10-bit at 3 bpp and 60 frames/s.
 
 scripts/benchmark live uhd        frame periods missed at 2160p: sending, receiving, and both
+scripts/benchmark live desktop    the same for desktop-uhd-1gbe, on a desktop whose left third scrolls
 scripts/benchmark live cpu        cores of each end at 1080p, beside SVT-JPEG-XS alone (needs JXS_PEERS)
 scripts/benchmark live latency    the best of three runs at 1080p; --busy 2 adds two busy programs
 scripts/benchmark live long       a minute, beside the host's own lateness in waking a thread
@@ -15,13 +16,16 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks.codec.corpus import read_picture
+from benchmarks.codec.temporal import scrolling
 from benchmarks.harness import HOST, cpu_seconds, free_port, heading, row, xsgate
+from xsgate import codec
 from xsgate.gateway.cli import execute
 from xsgate.transport import sockets
 
@@ -29,6 +33,7 @@ Json = dict[str, Any]
 SIZES = {"1080p": "1920x1080", "2160p": "3840x2160"}
 RATE = 60
 CLIP_FRAMES = 40  # far more than any processor's cache holds
+DESKTOP = "desktop-uhd-1gbe"
 FAST = "--set=codec.preset=fast"
 
 
@@ -57,11 +62,28 @@ class Bench:
             execute(["encode", str(self.clip(lines)), str(path), *layout, "--preset=fast"])
         return path
 
+    def desktop_clips(self) -> tuple[Path, Path]:
+        """Raw, and coded as the profile would."""
+        raw, coded = self.clips / "desktop.raw", self.clips / "desktop.jxs"
+        if not coded.exists():
+            quarter = read_picture(self.options.corpus / "desktop_1920x1080_rgb8.raw")
+            desktop = codec.Picture([np.tile(plane, (2, 2)) for plane in quarter.planes], 8, True)
+            encoder = codec.Encoder(desktop.format, profile="TDC444.12", bpp=1.5, preset="fast", rate=RATE)
+            with raw.open("wb") as samples, coded.open("wb") as codestreams:
+                for picture in islice(scrolling(desktop), CLIP_FRAMES):
+                    red, green, blue = picture.planes
+                    samples.writelines(plane.data for plane in (green, blue, red))
+                    codestreams.write(encoder.push(picture.planes))
+                samples.flush()
+                os.fsync(samples.fileno())
+        return raw, coded
+
     def end(self, role: str, lines: str, port: int, *more: object) -> Any:
         profile = self.folder / "live.yaml"
         profile.write_text(f"video: {lines}{self.options.rate}\nrtp: {{destination: '{HOST}:{port}'}}\n")
         sets = [f"--set={setting}" for setting in self.options.set]
-        return xsgate(role, profile, "--report", self.folder / f"{role}.json", *more, *sets)
+        link = [DESKTOP, f"--set=rtp.destination={HOST}:{port}"] if lines == DESKTOP else [str(profile)]
+        return xsgate(role, *link, "--report", self.folder / f"{role}.json", *more, *sets)
 
     def report(self, role: str) -> Json:
         report: Json = json.loads((self.folder / f"{role}.json").read_text())
@@ -100,17 +122,18 @@ class Bench:
         }
 
     def uhd(self) -> None:
-        heading(
-            "2160p, `fast`", "Periods missed", "Sender, cores", "Receiver, cores", "Bursts", "Median, lines"
-        )
-        cases = {
-            "sender": (self.clip("2160p"), False),
-            "receiver": (self.codestreams("2160p"), True),
-            "both": (self.clip("2160p"), True),
-        }
+        self.each_end("2160p, `fast`", "2160p", self.clip("2160p"), self.codestreams("2160p"), FAST)
+
+    def desktop(self) -> None:
+        self.each_end(f"`{DESKTOP}`", DESKTOP, *self.desktop_clips(), "--pix-fmt=gbrp")
+
+    def each_end(self, title: str, lines: str, raw: Path, coded: Path, raw_flag: str) -> None:
+        heading(title, "Periods missed", "Sender, cores", "Receiver, cores", "Bursts", "Median, lines")
+        cases = {"sender": (raw, False), "receiver": (coded, True), "both": (raw, True)}
         for name in self.options.only or cases:
             for _ in range(self.options.runs):
-                result = self.run("2160p", cases[name][0], FAST, receiver=cases[name][1])
+                source, received = cases[name]
+                result = self.run(lines, source, *[raw_flag] * (source == raw), receiver=received)
                 median = result["received"]["latency"]["lines"]["p50"] if result["received"] else ""
                 cores = (f"{result[end]:.2f}" for end in ("send_cores", "receive_cores"))
                 row(name, result["missed"], *cores, result["sent"]["pacing"]["violations"], median)
@@ -166,7 +189,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         "scripts/benchmark live", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("benchmark", choices=["uhd", "cpu", "latency", "long"])
+    parser.add_argument("benchmark", choices=["uhd", "desktop", "cpu", "latency", "long"])
     parser.add_argument("--corpus", type=Path, default=os.environ.get("XSGATE_CORPUS", "."))
     parser.add_argument("--picture", default="kingswood", help="NAME_WxH_yuv422p10.raw in the corpus")
     parser.add_argument("--clips", type=Path, help="a folder to keep the clips in, 1.7 GB")
@@ -174,7 +197,9 @@ def main() -> None:
     parser.add_argument("--rate", default=str(RATE), choices=["60", "59.94"])
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--busy", type=int, default=0)
-    parser.add_argument("--only", action="append", choices=["sender", "receiver", "both"], help="for uhd")
+    parser.add_argument(
+        "--only", action="append", choices=["sender", "receiver", "both"], help="for uhd and desktop"
+    )
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--verbose", action="store_true", help="shows each end's log")
     options = parser.parse_args()

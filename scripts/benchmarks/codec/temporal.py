@@ -2,9 +2,10 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import islice, repeat
 from pathlib import Path
-from statistics import median
+from typing import Any
 
 import numpy as np
 
@@ -66,28 +67,40 @@ def print_quality(corpus: Path) -> None:
             f"| {name} | {' | '.join(cells)} | {np.argmax(still > 50) + 1}, {max(-np.diff(still)):.2f} dB |"
         )
     for bpp in (1, 2, 4):
-        # Each picture is cut to, held for a frame, and then panned.
-        clip = [each for picture in pictures for each in (picture, *islice(panning(picture), 2))]
+        # Each picture is cut to, held for a frame, panned, and then scrolled in part.
+        clip = []
+        for picture in [*pictures, pictures[0]]:
+            clip += [picture, *islice(panning(picture), 2)]
+            clip += islice(scrolling(clip[-1]), 1, 3)
         high, tdc = (np.array(scores(clip, clip[0].format, profile, bpp)) for profile in PROFILES)
         print(f"Cuts and pans at {bpp} bpp, worst frame against High: {min(tdc - high):+.2f} dB", flush=True)
 
 
 def _milliseconds(clip: Clip, format: codec.Format, preset: str) -> list[list[float]]:
-    """For each profile, CPU time to encode and to decode a frame. The profiles take turns."""
-    coders: list[tuple[codec.Encoder, codec.Decoder, list[float], list[float]]] = [
-        (codec.Encoder(format, profile=profile, bpp=1.5, preset=preset), codec.Decoder(), [], [])
-        for profile in PROFILES
+    """For each profile, CPU time to encode and to decode a frame.
+
+    The profiles take turns. The two ends do not, since they would not share a cache.
+    """
+    encoders = [codec.Encoder(format, profile=profile, bpp=1.5, preset=preset) for profile in PROFILES]
+    decoders, out = [codec.Decoder() for _ in PROFILES], codec.Picture(format.empty(), format.depth)
+    encoded = [[_timed(encoder.push, picture.planes) for encoder in encoders] for picture in clip]
+    decoded = [
+        [
+            _timed(partial(decoder.decode, out=out), data)
+            for decoder, (_, data) in zip(decoders, pair, strict=True)
+        ]
+        for pair in encoded
     ]
-    out = codec.Picture(format.empty(), format.depth)
-    for picture in clip:
-        for encoder, decoder, encoding, decoding in coders:
-            started = time.thread_time()
-            data = encoder.push(picture.planes)
-            encoded = time.thread_time()
-            decoder.decode(data, out=out)
-            encoding.append(encoded - started)
-            decoding.append(time.thread_time() - encoded)
-    return [[1e3 * median(each[-10:]) for each in times] for _, _, *times in coders]
+    seconds = np.array([[[took for took, _ in pair] for pair in end] for end in (encoded, decoded)])
+    # The first half goes to sharpening what is still.
+    medians: list[list[float]] = (1e3 * np.median(seconds[:, len(encoded) // 2 :], axis=1).T).tolist()
+    return medians
+
+
+def _timed(work: Callable[[Any], Any], given: object) -> tuple[float, Any]:
+    started = time.thread_time()
+    result = work(given)
+    return time.thread_time() - started, result
 
 
 def print_times(corpus: Path) -> None:
@@ -100,7 +113,7 @@ def print_times(corpus: Path) -> None:
     }
     print("\n| TDC's time over High's | Encode, `quality` | Encode, `fast` | Decode |\n|---|---|---|---|")
     for name, make in clips.items():
-        frames = 14 if name == "Full motion" else 80  # what is still settles within a refresh period
+        frames = 24 if name == "Full motion" else 80
         (quality, tdc_quality), (fast, tdc_fast) = (
             _milliseconds(islice(make(), frames), desktop.format, preset) for preset in ("quality", "fast")
         )

@@ -183,6 +183,19 @@ def test_any_one_sample_that_changes_in_a_still_picture_is_sent(sampling, profil
     assert [b"".join(push_in_pieces(encoder, planes, itertools.repeat(8))) for planes in frames] == stream
 
 
+@pytest.mark.parametrize(("profile", "missed"), [("TDC444.12", True), ("TDCMLS444.12", False)])
+def test_a_change_that_the_hash_misses_lasts_only_until_the_refresh(profile, missed):
+    format, period = Format(1024, 32, "4:0:0", 8), 20
+    before, after = picture(format, "flat"), picture(format, "flat")
+    # Four samples that cancel their key make the hash blind to the next four.
+    key = np.random.RandomState(5489).randint(2**32, dtype=np.uint32, size=1)
+    before[0][10, 448:452] = after[0][10, 448:452] = (-key).view(np.uint8)
+    after[0][10, 452:456] ^= 128
+    pictures = decoded(coded(format, [before] * 8 + [after] * period, profile=profile, refresh=period))
+    assert same(pictures[8], before if missed else after)
+    assert same(pictures[-1], after)
+
+
 def wandering(format, count, seed):
     """A still picture in which boxes come, move and go, so that tiles wake and rest in all patterns."""
     random, still, other = np.random.default_rng(seed), picture(format, "text"), picture(format, "scene")

@@ -63,7 +63,9 @@ def seeds():
         captures.pcap([batch, *video[2:]], snap=700),
         gzip.compress(captures.pcap(others), mtime=0),
     ]
-    return [bytes([n]) + file for n, file in enumerate(files)] + [bytes([n]) + files[0] for n in (8, 13, 14)]
+    return [bytes([n]) + file for n, file in enumerate(files)] + [
+        bytes([n]) + files[0] for n in range(13, 18)
+    ]
 
 
 def run(data, folder):

@@ -12,7 +12,7 @@ enable_language(CXX)
 
 option(XSGATE_PYTHON "Build the Python extension modules" ON)
 option(XSGATE_UNITY "Compile each library as one unit: a first build is much faster, an edit slower" OFF)
-option(XSGATE_THIS_HOST "Leave out the kernels that this processor cannot run" OFF)
+option(XSGATE_THIS_HOST "Build only the best vector kernels that this processor runs" OFF)
 option(XSGATE_WERROR "Treat compiler warnings as errors" OFF)
 option(XSGATE_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 option(XSGATE_NATIVE_TESTS "Build the native tests, which ctest runs" OFF)

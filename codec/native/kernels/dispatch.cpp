@@ -28,7 +28,9 @@ std::vector<const Kernels*> supported_kernels() {
   std::vector<const Kernels*> tables{&kScalarKernels};
 #if defined(XS_X86_KERNELS)
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2")) {
+#if !defined(XS_WITHOUT_AVX2)
     tables.push_back(&kAvx2Kernels);
+#endif
 #if !defined(XS_WITHOUT_AVX512)
     if (runs_avx512()) tables.push_back(&kAvx512Kernels);
 #endif
@@ -49,7 +51,7 @@ void use_kernels(std::string_view name) {
     }
     choices += (choices.empty() ? "" : ", ") + std::string(table->name);
   }
-  throw std::invalid_argument("this processor cannot run the SIMD level '" + std::string(name) +
+  throw std::invalid_argument("this processor or build lacks the SIMD level '" + std::string(name) +
                               "': unset XSGATE_SIMD, or set it to one of " + choices);
 }
 

@@ -24,6 +24,16 @@ static bool read_data(const CodedPacket& packet, Span data, Span signs) {
 }
 #endif
 
+#if defined(XS_BORROWED_ONLY)
+// Not a level of its own, but only what the functions above borrow.
+constinit const Kernels XS_TABLE = [] {
+  Kernels table{};
+  table.write_data = write_data;
+  table.read_data = read_data;
+  return table;
+}();
+#else
 const Kernels XS_TABLE = XS_KERNEL_TABLE(kTargetName);
+#endif
 
 }  // namespace xs

@@ -154,6 +154,15 @@ def _find(file: BinaryIO, *path: bytes) -> list[tuple[int, int]]:
     return spans
 
 
+def torn_fragment(file: BinaryIO) -> int | None:
+    """Where the header of a fragment begins that the file's end has cut, if there is one."""
+    size, whole = file.seek(0, 2), 0
+    for _, _, end in _walk(file, 0, size):
+        whole = end
+    file.seek(whole)
+    return whole if whole and file.read(8)[4:] == b"moof" else None
+
+
 def index_entries(file: BinaryIO) -> int:
     """About how many FFmpeg would make of the sample tables, which can state billions in a few bytes."""
 

@@ -1,5 +1,6 @@
 """Files of bare bytes, where "-" is the standard input or output."""
 
+import contextlib
 import io
 import os
 import select
@@ -73,6 +74,17 @@ class OutputFile:
                 view = view[self._file.write(view) :]
         except OSError as error:
             error.filename = self._name
+            raise
+
+    def write_whole(self, data: bytes) -> None:
+        """Leaves nothing of the data in a file that has no room for all of it."""
+        start = self._file.tell() if self._file and self._name != "-" and self._file.seekable() else None
+        try:
+            self.write(data)
+        except OSError:
+            if self._file and start is not None:
+                with contextlib.suppress(OSError):
+                    self._file.truncate(self._file.seek(start))
             raise
 
     def rewrite_start(self, data: bytes) -> None:

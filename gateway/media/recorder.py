@@ -68,6 +68,7 @@ class Recorder(Writer):
         self._zero: timecode.Timecode | None = None  # of the frame with index 0
         self._size = self._growth = self._index = 0
         self._written = 0.0
+        self._taken = 0  # frames, by the open file
         self._take_keys(profile.recording)
 
     def _take_keys(self, keys: Recording) -> None:
@@ -93,6 +94,7 @@ class Recorder(Writer):
             assert self._sink and self.path and self._zero
             self._sink.write(replace(frame, timecode=frame.timecode or self._zero.plus(frame.index)))
             self._index, self._written, self.held_back = frame.index, time.monotonic(), self._sink.held_back
+            self._taken += 1
             if begins and self.path != Path(self._name):
                 self._notify(f"Recording {frame.video} to {self.path}.")
             if self._bytes:
@@ -100,11 +102,12 @@ class Recorder(Writer):
                 self._growth = max(self._growth, self._size - before)
         except (UserError, OSError):
             lost = self.held_back
+            hollow = self._taken <= lost  # a header may have fitted where no frame did
             with contextlib.suppress(UserError, OSError):
                 self._finish_file()
             self.held_back = lost
             with contextlib.suppress(OSError):
-                if self.in_parts and self.path and not self.path.stat().st_size:
+                if self.in_parts and self.path and (hollow or not self.path.stat().st_size):
                     self.path.unlink()
             raise
 
@@ -125,6 +128,7 @@ class Recorder(Writer):
         plain = Path(self._name)
         free = self._overwrite or not plain.exists() or not plain.stat().st_size
         self.path = plain if free and not (self.in_parts or self.files) else self._segments.create()
+        self._taken = 0
         self._sink = open_writer(self.path, self._profile, overwrite=True, notify=self._notify)
         self._size = self._growth = 0
         rate = frame.video.rate

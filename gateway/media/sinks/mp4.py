@@ -31,7 +31,7 @@ class Mp4Sink(RecordingSink):
         if self._channels and frame.audio is not None:
             pcm = audio.to_pcm(audio.with_channels(frame.audio, self._channels), _AUDIO_BITS)
         start = self._place_audio(frame, index)
-        self._output.write(
+        self._output.write_whole(
             header + self._muxer.frame(index, frame.codestreams, start, pcm, mending.stands_alone(frame))
         )
 

@@ -4,6 +4,7 @@ from collections.abc import Generator
 from pathlib import Path
 
 import av
+from av.container import InputContainer
 
 from xsgate.gateway.errors import UserError
 from xsgate.gateway.media import byte_files
@@ -31,6 +32,17 @@ def _track(name: str, index: int = 0) -> mp4.Track | None:
         return mp4.find_track(file, index)
 
 
+def _open(name: str) -> InputContainer:
+    """FFmpeg refuses the whole of a file that ends within a fragment's header, as after a full disk."""
+    try:
+        return av.open(f"file:{name}", "r", format="mp4", metadata_errors="replace")
+    except (av.InvalidDataError, EOFError):
+        with byte_files.open_input(name) as file:
+            if not (end := mp4.torn_fragment(file)):
+                raise
+    return av.open(f"subfile,,start,0,end,{end},,:file:{name}", "r", format="mp4", metadata_errors="replace")
+
+
 def holds_jpeg_xs(name: str, options: Options) -> bool:
     return _track(name) is not None
 
@@ -38,7 +50,7 @@ def holds_jpeg_xs(name: str, options: Options) -> bool:
 class Mp4Source(RecordedSource):
     def _demux(self) -> Generator[Stored | AudioPacket, None, None]:
         try:
-            with av.open(f"file:{self._name}", format="mp4", metadata_errors="replace") as container:
+            with _open(self._name) as container:
                 if not (videos := demux.jpeg_xs_streams(container)):
                     return
                 self._selection.programme(None, [])

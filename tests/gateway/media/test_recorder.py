@@ -202,18 +202,50 @@ def test_a_recorder_goes_on_in_a_new_file_when_the_disk_has_room_again(monkeypat
     assert [coded(play(path)) for path in files()] == [coded(frames[:2]), coded(frames[4:])]
 
 
-@pytest.mark.parametrize("suffix", [".mkv", ".mp4", ".mxf", ".jxs"])
-def test_each_frame_is_in_a_file_that_can_grow_no_more_or_is_counted(suffix):
-    frames, opened = [replace(frame, audio=None) for frame in clip(8)], open_output(TIMED + suffix)
-    assert all(opened.write(frame) for frame in frames[:5])
+def write_with_room(opened, frames, size):
+    """While no file can grow beyond the size. Returns how many frames are counted as unwritten."""
     limits, unwritten = resource.getrlimit(resource.RLIMIT_FSIZE), 0
-    resource.setrlimit(resource.RLIMIT_FSIZE, (files()[0].stat().st_size, limits[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
     try:
-        for frame in frames[5:]:
+        for frame in frames:
             opened.write(frame)
             unwritten += opened.unwritten
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    return unwritten
+
+
+@pytest.mark.parametrize("suffix", [".mkv", ".mp4", ".mxf", ".ts", ".jxs"])
+def test_a_file_that_has_no_room_for_a_frame_is_not_left(suffix):
+    frames, opened = [replace(frame, audio=None) for frame in clip(3)], open_output(TIMED + suffix)
+    assert write_with_room(opened, frames, 1000) == 3
+    opened.close()
+    assert files() == []
+
+
+def test_an_mp4_on_a_full_disk_ends_with_a_whole_frame_since_players_refuse_a_torn_one():
+    frames, opened = clip(3), open_output(f"{TIMED}.mp4")
+    assert all(opened.write(frame) for frame in frames[:2])
+    whole = files()[0].read_bytes()
+    assert write_with_room(opened, frames[2:], len(whole) + 46) == 1
+    opened.close()
+    assert files()[0].read_bytes() == whole
+
+
+def test_an_mp4_that_is_cut_in_a_fragment_s_header_plays_up_to_there():
+    frames = clip(3)
+    record(frames, "whole.mp4")
+    data = Path("whole.mp4").read_bytes()
+    for end in range(data.rindex(b"moof") - 4, data.rindex(b"mdat") + 8, 3):
+        Path("cut.mp4").write_bytes(data[:end])
+        assert coded(play("cut.mp4")) == coded(frames[:2]), end
+
+
+@pytest.mark.parametrize("suffix", [".mkv", ".mp4", ".mxf", ".jxs"])
+def test_each_frame_is_in_a_file_that_can_grow_no_more_or_is_counted(suffix):
+    frames, opened = [replace(frame, audio=None) for frame in clip(8)], open_output(TIMED + suffix)
+    assert all(opened.write(frame) for frame in frames[:5])
+    unwritten = write_with_room(opened, frames[5:], files()[0].stat().st_size)
     opened.close()
     with open_source(str(files()[0]), load_profile(None, ["video=128x64p29.97"])) as source:
         assert len(list(source)) == len(frames) - unwritten >= 4

@@ -29,6 +29,7 @@ class Faults:
     ) -> None:
         self._plant, self._monitor, self._http, self._findings = plant, monitor, http, findings
         self._random = random.Random(seed)
+        self._stale = False  # a receiver has kept its old profile, and takes the new one at the next SIGHUP
 
     def cycle(self) -> list[tuple[str, Action]]:
         """One of each kind, in a new order."""
@@ -173,14 +174,25 @@ class Faults:
         self._plant.write_profiles(name)
         # A link that has no way out or in at the moment may keep its old profile.
         answer = "The new profile is in force" if step.name.startswith("reload") else "The new profile "
-        for link, stream in STREAMS.items():
-            if stream.temporal and name == "studio":  # a new decoder waits for a refresh
-                self._monitor.disturb([end := End(name, link)])
-                step.expect(end, "frames.recovering frames.dropped", 0, RATE + 2)
+        process = self._plant.processes[name]
+        offset = process.log.stat().st_size
+        if name == "studio":
+            self._expect_new_decoders(step)
         await self._hang_up(name, {answer: len(self._plant.links[name])})
+        if name == "studio":
+            self._stale = "so the old one stays" in process.said(offset)
+
+    def _expect_new_decoders(self, step: Step) -> None:
+        """With TDC they wait for a refresh."""
+        for link, stream in STREAMS.items():
+            if stream.temporal:
+                self._monitor.disturb([end := End("studio", link)])
+                step.expect(end, "frames.recovering frames.dropped", 0, RATE + 2)
 
     async def _reload_bad(self, step: Step) -> None:
         link = self._random.choice(RECEIVERS)
+        if self._stale:
+            self._expect_new_decoders(step)
         with self._plant.profile("studio", link).open("a") as file:
             file.write(f"mistake{self._random.randrange(10**6)}: 1\n")
         await self._hang_up("studio", {"so the old one stays": 1})

@@ -4,6 +4,7 @@ import os
 import statistics
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from statistics import median_low
 from typing import NamedTuple
 
 from benchmarks.harness import rss_mib
@@ -30,7 +31,7 @@ class Trend(NamedTuple):
     mib: float
     mib_an_hour: float | None  # None if the run is too short to tell
     hours: float
-    # The least in the second quarter of the run and in the last: viewers and faults add some for a while.
+    # Medians of the second quarter of the run and of the last: viewers add some, and faults take some away.
     threads: tuple[int, int]
     descriptors: tuple[int, int]
 
@@ -53,6 +54,6 @@ def fit(samples: Sequence[Usage]) -> Trend:
         statistics.median(sample.mib for sample in late),
         slope,
         seconds / 3600,
-        (min(s.threads for s in early), min(s.threads for s in late)),
-        (min(s.descriptors for s in early), min(s.descriptors for s in late)),
+        (median_low(s.threads for s in early), median_low(s.threads for s in late)),
+        (median_low(s.descriptors for s in early), median_low(s.descriptors for s in late)),
     )

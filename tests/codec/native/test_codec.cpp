@@ -156,6 +156,52 @@ void check_vector(const Data& data) {
   }
 }
 
+// Grey pictures: TDC444.12 of 640x24 at 3 bpp, and MLS.16 of 70x24.
+constexpr std::string_view kThirdEditionHeaders[] = {
+    "ff10ff50000400c0ff12001a000016804a45076402800018000000040104081484005255ff1300040811ff1400160304020302"
+    "080100010601070005000100020009ff1a001808000007000700070007000700070007000700070007",
+    "ff10ff5000040280ff12001a000000006ed0040000460018000000040104081005005255ff1300041011ff1400160304020302"
+    "080100010601070005000100020009"};
+
+// The codestreams and samples of a noisy picture whose left quarter keeps changing.
+Data code_sequence(const Data& header_bytes, bool thorough) {
+  Encoder encoder(header_bytes, {.thorough = thorough, .buffer_lines = 8, .refresh_period = 9});
+  Decoder decoder;
+  Picture picture(encoder.header(), 0), decoded = picture;
+  const size_t stride = picture.strides[0];
+  std::mt19937 random;
+  Data all;
+  for (int index = 0; index < 24; ++index) {
+    for (size_t i = 0; i < picture.samples[0].size(); ++i) {
+      if (index == 0 || i % stride < stride / 4) picture.samples[0][i] = random();
+    }
+    Data data(encoder.capacity());
+    data.resize(encoder.push(picture.planes(), encoder.header().height, data.data()));
+    const Header header = *parse_header(data);
+    decoder.begin(header, decoded.planes());
+    decoder.feed(Bytes(data).subspan(header.header_size));
+    CHECK(decoder.finished() && !decoder.recovering());
+    CHECK(header.fraction_bits || decoded == picture);
+    for (const Data* part : {&data, &decoded.samples[0]}) all.insert(all.end(), part->begin(), part->end());
+  }
+  return all;
+}
+
+void check_sequence(std::string_view hex) {
+  Data header;
+  for (size_t at = 0; at < hex.size(); at += 2)
+    header.push_back(std::stoi(std::string(hex.substr(at, 2)), nullptr, 16));
+  for (const bool thorough : {false, true}) {
+    use_kernels("scalar");
+    const Data expected = code_sequence(header, thorough);
+    add_to_digest(expected);
+    for (const Kernels* kernels : supported_kernels()) {
+      use_kernels(kernels->name);
+      CHECK(code_sequence(header, thorough) == expected);
+    }
+  }
+}
+
 }  // namespace
 }  // namespace xs::testing
 
@@ -171,6 +217,7 @@ int main(int argc, char** argv) {
     std::ifstream file(path, std::ios::binary);
     xs::testing::check_vector({std::istreambuf_iterator<char>(file), {}});
   }
+  std::ranges::for_each(xs::testing::kThirdEditionHeaders, xs::testing::check_sequence);
   std::printf("%zu codestreams, digest %016llx\n", paths.size(),
               static_cast<unsigned long long>(xs::testing::digest));
 }

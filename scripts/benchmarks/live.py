@@ -71,8 +71,7 @@ class Bench:
             encoder = codec.Encoder(desktop.format, profile="TDC444.12", bpp=1.5, preset="fast", rate=RATE)
             with raw.open("wb") as samples, coded.open("wb") as codestreams:
                 for picture in islice(scrolling(desktop), CLIP_FRAMES):
-                    red, green, blue = picture.planes
-                    samples.writelines(plane.data for plane in (green, blue, red))
+                    samples.writelines(plane.data for plane in picture.planes)
                     codestreams.write(encoder.push(picture.planes))
                 samples.flush()
                 os.fsync(samples.fileno())
@@ -125,15 +124,15 @@ class Bench:
         self.each_end("2160p, `fast`", "2160p", self.clip("2160p"), self.codestreams("2160p"), FAST)
 
     def desktop(self) -> None:
-        self.each_end(f"`{DESKTOP}`", DESKTOP, *self.desktop_clips(), "--pix-fmt=gbrp")
+        self.each_end(f"`{DESKTOP}`", DESKTOP, *self.desktop_clips())
 
-    def each_end(self, title: str, lines: str, raw: Path, coded: Path, raw_flag: str) -> None:
+    def each_end(self, title: str, lines: str, raw: Path, coded: Path, *flags: str) -> None:
         heading(title, "Periods missed", "Sender, cores", "Receiver, cores", "Bursts", "Median, lines")
         cases = {"sender": (raw, False), "receiver": (coded, True), "both": (raw, True)}
         for name in self.options.only or cases:
             for _ in range(self.options.runs):
                 source, received = cases[name]
-                result = self.run(lines, source, *[raw_flag] * (source == raw), receiver=received)
+                result = self.run(lines, source, *flags, receiver=received)
                 median = result["received"]["latency"]["lines"]["p50"] if result["received"] else ""
                 cores = (f"{result[end]:.2f}" for end in ("send_cores", "receive_cores"))
                 row(name, result["missed"], *cores, result["sent"]["pacing"]["violations"], median)

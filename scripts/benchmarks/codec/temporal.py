@@ -73,7 +73,7 @@ def print_quality(corpus: Path) -> None:
             clip += [picture, *islice(panning(picture), 2)]
             clip += islice(scrolling(clip[-1]), 1, 3)
         high, tdc = (np.array(scores(clip, clip[0].format, profile, bpp)) for profile in PROFILES)
-        print(f"Cuts and pans at {bpp} bpp, worst frame against High: {min(tdc - high):+.2f} dB", flush=True)
+        print(f"Cuts and pans at {bpp} bpp, worst frame against High: {min(tdc - high):+.3f} dB", flush=True)
 
 
 def _milliseconds(clip: Clip, format: codec.Format, preset: str) -> list[list[float]]:

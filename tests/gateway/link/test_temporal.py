@@ -318,3 +318,12 @@ async def test_a_flood_of_requests_and_junk_is_limited(memory_cap):
                     sock.sendto(junk, source)
                 await asyncio.sleep(0.005)
             assert loop.time() - began > 0.49
+
+
+def test_the_lab_codes_a_clip_as_a_sequence(tmp_path):
+    (tmp_path / "a.raw").write_bytes(rig.raw_bytes(clip(FORMAT, 5)))
+    flags = "--size 256x128 --pix-fmt yuv422p10le --codec tdc,high --bpp 2 --metric psnr --jobs 1"
+    assert xsgate("lab", "compare", "a.raw", *flags.split()).code == 0
+    points = json.loads((tmp_path / "comparison/results.json").read_text())["points"]
+    scores = {point["codec"]: point["psnr"] for point in points}
+    assert scores["tdc"] > scores["high"] + 1

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 
 from xsgate.gateway import stats
 from xsgate.gateway.cli import console, systemd
+from xsgate.gateway.daemon import memory
 from xsgate.gateway.daemon.link import Link
 from xsgate.gateway.daemon.request import Request
 from xsgate.gateway.daemon.supervisor import Gateway
@@ -42,6 +43,8 @@ class Process:
             check_output(self.report)
         if self.peers and not self.dashboard:
             raise UserError("--peer lists another daemon on this one's dashboard. Add --dashboard.")
+        if self.daemon or self.nmos:
+            memory.use_one_arena()
         log_to_stderr(self.json_logs)
         return asyncio.run(self._serve(requests))
 

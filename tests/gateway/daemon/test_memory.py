@@ -3,6 +3,8 @@
 import ctypes
 import gc
 import mmap
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -41,6 +43,33 @@ def test_a_receiver_s_large_buffers_do_not_come_from_malloc():
     first.close()
     second.close()
     assert taken < MIB
+
+
+THREADS_COME_AND_GO = """
+import threading
+from xsgate.gateway.daemon import memory
+
+def resident():
+    return int(open("/proc/self/statm").read().split()[1])
+
+def work():
+    buffer = b"x" * (size // 2)
+    together.wait()
+
+memory.use_one_arena()
+size, together = 16 << 20, threading.Barrier(8)
+b"x" * size  # once freed, it makes glibc take smaller buffers from its arenas
+before = resident()
+threads = [threading.Thread(target=work) for _ in range(8)]
+[thread.start() for thread in threads], [thread.join() for thread in threads]
+memory.give_back()
+print(resident() - before)
+"""
+
+
+def test_threads_that_have_ended_leave_no_memory_behind():
+    pages = int(subprocess.check_output([sys.executable, "-c", THREADS_COME_AND_GO]))
+    assert pages * mmap.PAGESIZE < 8 * MIB
 
 
 async def test_freed_memory_goes_back_to_the_host_after_a_change(monkeypatch):

@@ -30,7 +30,7 @@ def numbers():
     side = the_same(python("gateway.profile.values:MAX_SIDE"), python("codec:Limits").max_side)
     pixels = the_same(python("gateway.profile.values:MAX_PIXELS"), python("codec:Limits").max_pixels)
     received = re.search(r"kLimits\{.*", (ROOT / "gateway/native/picture_decoder.h").read_text())[0]
-    queues = ("gateway/native/frame_assembler.cpp", "gateway/native/packed_output.cpp")
+    frames, packed = "gateway/native/frame_assembler.cpp", "gateway/native/packed_output.cpp"
 
     def of(module, *names):
         return [python(f"{module}:{name}") for name in names]
@@ -80,7 +80,8 @@ def numbers():
         "SRT latency": of("gateway.profile.srt", "LONGEST_LATENCY_MS")
         + of("transport.srt.settings", "_MOST_PACKETS"),
         "Output queue": [
-            the_same(*(native(file, name) for file in queues)) for name in ("kMaxQueue", "kMaxQueueBytes")
+            the_same(native(frames, "kMaxQueue"), native(packed, "kMaxBlocks")),
+            the_same(native(frames, "kMaxQueueBytes"), native(packed, "kMaxHeldBytes")),
         ],
         "Refresh requests (TDC)": [
             native("gateway/native/refresh_requests.cpp", name)

@@ -98,8 +98,8 @@ void SdiReader::take_in_order(const SdiLine& line) {
 void SdiReader::begin(const SdiHeader& header, bool follows) {
   const SdiFormat& format = header.format;
   const int64_t step = follows ? int64_t{header.frame} - picture_->frame : -1;
-  if (step >= !header.second_field &&
-      step * format.rate_denominator <= kLongestLoss * format.rate_numerator) {
+  const int64_t longest_step = kLongestLoss * format.rate_numerator / format.rate_denominator;
+  if (step >= !header.second_field && step <= longest_step) {
     index_ += step;
     counters_.lost_frames += std::max<int64_t>(step - 1, 0);
   } else {

@@ -30,6 +30,7 @@ Header choose_header(const Wanted& wanted, Random& random) {
   choose_components(header, random);
   const auto [sx, sy] = header.components[1];
   header.width = sx * random.between(4, std::min(random.pick({12, 24, 48, 300}), wanted.pixels / 4 / sx));
+  if (wanted.wide) header.width = sx * random.between(200, 520);
   header.height = sy * random.between(2, std::clamp(wanted.pixels / header.width / sy, 2, 48));
   const auto most_levels = [](int length) { return static_cast<int>(std::bit_width(unsigned(length))) - 1; };
   header.levels_x = random.between(1, std::min(most_levels(header.width / sx), 6));
@@ -39,8 +40,9 @@ Header choose_header(const Wanted& wanted, Random& random) {
   header.depth = random.pick({8, 10, 10, 12});
   header.precision = 20, header.fraction_bits = 8;
   if (!header.temporal && random.one_in(6)) {
-    header.precision = header.depth, header.fraction_bits = 0;
     header.raw_count_bits = random.between(4, 5);
+    if (header.raw_count_bits == 5 && !header.column_unit) header.depth = random.pick({header.depth, 14, 16});
+    header.precision = header.depth, header.fraction_bits = 0;
   } else if (header.colour_transform != ColourTransform::kReversible && random.one_in(6)) {
     header.precision = 18, header.fraction_bits = 6;
     header.non_linearity = static_cast<NonLinearity>(random.between(1, 2));
@@ -96,7 +98,8 @@ Buffer choose_header_bytes(const Wanted& wanted, Random& random) {
     const Random tools(random.any());
     try {
       const size_t least = xs::Geometry(xs::parse_header_segment(write_header(header, tools))).least_budget();
-      const int bits = header.width * header.height * random.pick({1, 3, 3, 8, 24});
+      const int bits =
+          header.width * header.height * (wanted.wide ? random.between(1, 4) : random.pick({1, 3, 3, 8, 24}));
       if (header.fraction_bits) header.codestream_size = least + bits / 8;
       return write_header(header, tools);
     } catch (const xs::CodestreamError&) {
@@ -105,11 +108,12 @@ Buffer choose_header_bytes(const Wanted& wanted, Random& random) {
   }
 }
 
-// Paints part of each plane with one level and some noise.
-void paint(xs::testing::Picture& picture, int depth, Random& random) {
+// Paints a run of each plane with one level and some noise.
+void paint(xs::testing::Picture& picture, int depth, int longest, Random& random) {
   const int size = depth > 8 ? 2 : 1, level = random.below(1 << depth), noise = 1 << random.below(depth + 1);
   for (Buffer& plane : picture.samples) {
-    const int count = plane.size() / size, first = random.below(count), end = random.between(first, count);
+    const int count = plane.size() / size, first = random.below(count),
+              end = first + random.below(std::min(count - first, longest) + 1);
     for (int i = first; i < end; ++i) {
       const int value = (level + random.below(noise)) % (1 << depth);
       if (size == 1) plane[i] = value;
@@ -125,11 +129,11 @@ std::vector<Codestream> make_codestreams(const Wanted& wanted, Random& random) {
   xs::Encoder encoder(header_bytes, {.thorough = random.one_in(4), .refresh_period = random.between(1, 6)});
   const Header& header = encoder.header();
   xs::testing::Picture picture(header, 0);
-  for (int layer = 0; layer < 3; ++layer) paint(picture, header.depth, random);
+  for (int layer = 0; layer < 3; ++layer) paint(picture, header.depth, wanted.pixels, random);
 
   std::vector<Codestream> made;
   for (int index = 0; index < wanted.pictures; ++index) {
-    if (!random.one_in(3)) paint(picture, header.depth, random);
+    if (!random.one_in(3)) paint(picture, header.depth, wanted.wide ? 30 : wanted.pixels, random);
     if (header.temporal) encoder.choose_field(index % wanted.fields);
     Codestream coded{header, Buffer(encoder.capacity()), {header.header_size}};
     coded.bytes.resize(encoder.push(picture.planes(), header.height, coded.bytes.data()));

@@ -11,6 +11,7 @@ struct Wanted {
   int pictures = 1;
   bool temporal = false;
   int fields = 1;
+  bool wide = false;  // with small changes, so that TDC leaves some tiles still
 };
 
 struct Codestream {

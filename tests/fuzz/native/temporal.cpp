@@ -7,7 +7,7 @@
 namespace fuzz {
 namespace {
 
-constexpr xs::Limits kLimits{4096, 1 << 13};
+constexpr xs::Limits kLimits{4096, 1 << 14};
 
 // The bits of a picture's control byte.
 constexpr int kSecondField = 0, kAfterGap = 1, kAbandoned = 2, kSpliced = 3, kSketched = 4, kInPieces = 5;
@@ -39,7 +39,8 @@ void check_splicing(const Record& record, const xs::Header& header, const xs::Fr
   CHECK(follow(follower, xs::unchanged_picture(header_bytes)) == whole);
 }
 
-std::vector<Outcome> play(const Input& input, const xs::DecoderOptions& options, bool splices) {
+std::vector<Outcome> play(const Input& input, const xs::DecoderOptions& options, bool splices,
+                          bool reuses_samples) {
   std::vector<Outcome> outcomes;
   xs::Decoder decoder(options);
   for (const Record& record : std::span(input).subspan(1)) {
@@ -54,6 +55,7 @@ std::vector<Outcome> play(const Input& input, const xs::DecoderOptions& options,
     if (!header) continue;
     xs::testing::Picture picture(*header, options.reduction);
     decoder.begin(*header, picture.planes(), record.flag(kSecondField));
+    if (!reuses_samples && header->temporal) decoder.frame_buffer()->forget_samples();
     size_t at = header->header_size;
     if (record.flag(kAbandoned) || record.flag(kInPieces)) {
       try {
@@ -76,8 +78,9 @@ std::vector<Outcome> play(const Input& input, const xs::DecoderOptions& options,
 Input sample(Random& random) {
   Input input{{random.byte()}};
   for (int streams = random.pick({1, 1, 2}); streams > 0; --streams) {
-    const Wanted wanted{random.pick({200, 200, 1200}), random.between(2, 4), !random.one_in(8),
-                        random.pick({1, 1, 2})};
+    const bool wide = random.one_in(4);
+    const Wanted wanted{wide ? 8000 : random.pick({200, 200, 1200}), random.between(2, 4) + 2 * wide,
+                        !random.one_in(8), random.pick({1, 1, 2}), wide};
     for (int index = 0; Codestream & coded : make_codestreams(wanted, random)) {
       const int mishaps = random.one_in(3) ? random.byte() & ~1 : 0;
       const auto control = static_cast<uint8_t>(mishaps | index++ % wanted.fields << kSecondField);
@@ -87,7 +90,8 @@ Input sample(Random& random) {
   return input;
 }
 
-// Every SIMD level must give the same pictures, and the same word on whether they are exact.
+// Every SIMD level must give the same pictures, and the same word on whether they are exact. The first
+// makes all its samples anew, where the others copy those that are still.
 void check(const Input& input) {
   const Record& settings = input[0];
   const xs::DecoderOptions options{.reduction = std::max(settings.bits(0, 2) - 1, 0),
@@ -97,7 +101,8 @@ void check(const Input& input) {
   std::optional<std::vector<Outcome>> first;
   for (const xs::Kernels* kernels : xs::supported_kernels()) {
     xs::use_kernels(kernels->name);
-    const std::vector<Outcome> outcomes = play(input, options, kernels == xs::supported_kernels().back());
+    const std::vector<Outcome> outcomes =
+        play(input, options, kernels == xs::supported_kernels().back(), first.has_value());
     if (!first) first = outcomes;
     CHECK(outcomes == *first);
   }

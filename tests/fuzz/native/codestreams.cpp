@@ -14,6 +14,8 @@ using xs::ColourTransform;
 using xs::Header;
 using xs::NonLinearity;
 
+constexpr int kLeastTemporalLevels = 3;  // of our encoder; mutations reach the others
+
 void choose_components(Header& header, Random& random) {
   const int sampling = random.below(header.temporal ? 7 : 8);
   header.component_count = sampling == 0 ? 1 : sampling >= 6 ? 4 : 3;
@@ -21,7 +23,7 @@ void choose_components(Header& header, Random& random) {
     header.components[1] = header.components[2] = {2, sampling == 3 ? 2 : 1};
   if (sampling == 5) header.colour_transform = ColourTransform::kReversible;
   if (sampling == 7) header.colour_transform = ColourTransform::kStarTetrix;
-  header.untransformed = sampling == 7 || (sampling == 6 && random.one_in(2));
+  header.untransformed = sampling == 7 || (sampling == 6 && !header.temporal && random.one_in(2));
 }
 
 Header choose_header(const Wanted& wanted, Random& random) {
@@ -30,10 +32,12 @@ Header choose_header(const Wanted& wanted, Random& random) {
   choose_components(header, random);
   const auto [sx, sy] = header.components[1];
   header.width = sx * random.between(4, std::min(random.pick({12, 24, 48, 300}), wanted.pixels / 4 / sx));
+  if (header.temporal) header.width = std::max(header.width, sx << kLeastTemporalLevels);
   if (wanted.wide) header.width = sx * random.between(200, 520);
   header.height = sy * random.between(2, std::clamp(wanted.pixels / header.width / sy, 2, 48));
   const auto most_levels = [](int length) { return static_cast<int>(std::bit_width(unsigned(length))) - 1; };
-  header.levels_x = random.between(1, std::min(most_levels(header.width / sx), 6));
+  header.levels_x = random.between(header.temporal ? kLeastTemporalLevels : 1,
+                                   std::min(most_levels(header.width / sx), header.temporal ? 5 : 6));
   header.levels_y = random.between(sy - 1, std::min({header.levels_x, most_levels(header.height / sy), 2}));
   header.slice_rows = random.pick({1, 1, 2, 4});
   header.column_unit = !header.temporal && random.one_in(4) ? random.between(1, 2) : 0;
@@ -43,7 +47,8 @@ Header choose_header(const Wanted& wanted, Random& random) {
     header.raw_count_bits = random.between(4, 5);
     if (header.raw_count_bits == 5 && !header.column_unit) header.depth = random.pick({header.depth, 14, 16});
     header.precision = header.depth, header.fraction_bits = 0;
-  } else if (header.colour_transform != ColourTransform::kReversible && random.one_in(6)) {
+  } else if (!header.temporal && header.colour_transform != ColourTransform::kReversible &&
+             random.one_in(6)) {
     header.precision = 18, header.fraction_bits = 6;
     header.non_linearity = static_cast<NonLinearity>(random.between(1, 2));
   } else if (random.one_in(8)) {

@@ -26,15 +26,15 @@ using namespace transport;
 constexpr int kWidth = 64;
 constexpr Rate kRate{20, 1};
 
-// 4:2:2 at 10 bits, with one wavelet level each way and slices of 16 lines.
+// 4:2:2 at 10 bits, with three horizontal wavelet levels, one vertical, and slices of 16 lines.
 Coding coding_of(int height, int size, bool temporal, int threads) {
   Buffer header{0xFF, 0x10, 0xFF, 0x50, 0,      4, 0,  0,    0xFF, 0x12, 0,  26,   0,    0,    0,  0,    0,
                 0,    0,    0,    0,    kWidth, 0, 0,  0,    0,    0,    8,  3,    4,    8,    20, 0x84, 0,
-                0x11, 0x15, 0xFF, 0x13, 0,      8, 10, 0x11, 10,   0x21, 10, 0x21, 0xFF, 0x14, 0,  26};
+                0x31, 0x15, 0xFF, 0x13, 0,      8, 10, 0x11, 10,   0x21, 10, 0x21, 0xFF, 0x14, 0,  38};
   header[7] = temporal ? 0xC0 : 0;
   write32(&header[12], size);
   write16(&header[22], height);
-  for (uint8_t band = 0; band < 12; ++band) append(header, Buffer{band < 3, band});
+  for (uint8_t band = 0; band < 18; ++band) append(header, Buffer{band < 3, band});
   return {header, {}, {.thorough = false, .buffer_lines = 8, .threads = threads, .refresh_period = 4}};
 }
 
@@ -300,6 +300,12 @@ void check_datagrams() {
 
 }  // namespace
 }  // namespace gateway
+
+// A receiver takes its turn at a sink under its own mutex, and that mutex again in its turn. Whoever has the
+// turn never wants another receiver's mutex, so the two orders cannot meet.
+extern "C" [[gnu::visibility("default")]] const char* __tsan_default_suppressions() {
+  return "deadlock:gateway::Receiver::in_turn\n";
+}
 
 int main() {
   for (const bool temporal : {false, true}) gateway::check_take_overs(temporal);

@@ -33,6 +33,7 @@ class RowDecoder {
   // Decodes what is whole in `data`, up to row `end`, and returns the bytes used.
   size_t feed(Bytes data, int end) {
     const size_t began = offset;
+    if (temporal) temporal->own_rows_before(end);
     while (row < end) {
       const Bytes rest = data.subspan(offset - began);
       if (between_slices_) {

@@ -48,8 +48,9 @@ int16_t* TemporalDecoder::coefficients(int band, int row, int column, const Stre
 }
 
 void TemporalDecoder::prefetch(int row, Cells cells) const {
-  if (row >= (seam_ ? seam_->first_row() : geometry_.rows)) return;
-  frame_->prefetch_state(row + 1);
+  const int end = seam_ ? seam_->first_row() : end_;
+  if (row >= end) return;
+  if (row + 1 < end) frame_->prefetch_state(row + 1);
   if (moving_) return;
   const FrameBuffer::Slot& memory = slot(row, 0);
   const Precinct& layout = geometry_.precinct(row, 0);

@@ -18,8 +18,9 @@ class TemporalDecoder {
   }
   const Planes& kept_samples() const { return frame_->samples(); }
 
-  // Brings what is remembered of these cells into the cache.
+  // Brings what is remembered of these cells into the cache, but for rows that another thread may be writing.
   void prefetch(int row, Cells cells) const;
+  void own_rows_before(int end) { end_ = end; }
   // After the reader has left the precinct in the synthesis, and what it says of its runs in `runs`. Returns
   // the cells in which coefficients have changed. The runs that only repeat the last picture await fill().
   Cells reconstruct(Bytes precinct, int row, int column);
@@ -56,6 +57,7 @@ class TemporalDecoder {
   Synthesis& synthesis_;
   const Ruler cells_;
   FrameBuffer *frame_ = nullptr, *seam_ = nullptr;
+  int end_ = 0;
   RunSet repeated_;
   Change pending_{};     // neighbouring bands mostly have one ruler, and are turned into cells together
   bool moving_ = false;  // the last precinct

@@ -21,6 +21,8 @@ _RUNS = 4
 _LIVE_COST = 1.15  # of coding a few lines at a time from memory, over coding a strip that is in the cache
 _PACKET_SECONDS = 1e-6  # to cut and send one, in a batch
 _THREAD_LOAD = 0.7  # of a core, for each of several, which also wait for one another
+# A lone thread also sends, and above HD that leaves it too little time to catch up within the pacing.
+_HD_LINES, _LONE_UHD_LOAD = 1200, 0.5
 
 
 def texture(format: codec.Format) -> list[NDArray[Any]]:
@@ -67,7 +69,8 @@ def sending_threads(profile: Profile) -> int:
     if isinstance(profile.codec.threads, int):
         return profile.codec.threads
     needed = sending_cores(profile)
-    return min(1 if needed <= USABLE else math.ceil(needed / _THREAD_LOAD), most_threads(profile))
+    alone = needed <= (USABLE if profile.video.height <= _HD_LINES else _LONE_UHD_LOAD)
+    return min(1 if alone else max(2, math.ceil(needed / _THREAD_LOAD)), most_threads(profile))
 
 
 def most_threads(profile: Profile) -> int:

@@ -157,6 +157,13 @@ def test_threads_are_what_the_format_needs_of_the_cores_there_are(monkeypatch, n
     assert capacity.sending_threads(xsgate.load_profile("1080p50", {"codec.threads": 5})) == 5
 
 
+@pytest.mark.parametrize(("needed", "threads"), [(0.4, 1), (0.6, 2), (1.3, 2), (1.5, 3)])
+def test_uhd_gets_a_second_thread_sooner(monkeypatch, needed, threads):
+    monkeypatch.setattr(capacity, "sending_cores", lambda profile: needed)
+    monkeypatch.setattr(scheduling, "usable_cores", lambda daemon: 4)
+    assert capacity.sending_threads(xsgate.load_profile("1080p50", {"video": "2160p60"})) == threads
+
+
 @pytest.mark.parametrize(("video", "carried"), [("64x64p25", True), ("1920x1080p960", False)])
 def test_budget_tries_the_host(video, carried, monkeypatch):
     monkeypatch.setattr("xsgate.gateway.link.trial._SECONDS", 0.01)

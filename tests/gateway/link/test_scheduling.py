@@ -46,7 +46,10 @@ def threads_of(pid):
     """The ids of a process's time-critical threads, by name."""
     found = {}
     for task in Path(f"/proc/{pid}/task").iterdir():
-        name = (task / "comm").read_text().strip()
+        try:
+            name = (task / "comm").read_text().strip()
+        except (FileNotFoundError, ProcessLookupError):  # the thread has just ended
+            continue
         if name.startswith("xsgate-"):
             found.setdefault(name.removeprefix("xsgate-"), []).append(int(task.name))
     return found
@@ -74,16 +77,18 @@ async def test_two_links_have_helpers_of_their_own_that_end_with_them(target):
             "1080p50", to=target, input="pattern:black", settings=settings | {"daemon.priority": "off"}
         )
 
+    earlier = threads_of(os.getpid())  # of other tests' objects, which await the garbage collector
+
+    def own(name):
+        return set(threads_of(os.getpid()).get(name, ())) - set(earlier.get(name, ()))
+
     cpus = [min(os.sched_getaffinity(0)), CPU]
     async with link(cpus[0]), link(cpus[1]):
-        await rig.until(lambda: len(threads_of(os.getpid()).get("help", ())) == 2)
+        await rig.until(lambda: len(own("help")) == 2)
         await rig.until(
-            lambda: (
-                sorted(map(list, map(os.sched_getaffinity, threads_of(os.getpid())["help"])))
-                == [[cpu] for cpu in cpus]
-            )
+            lambda: sorted(map(list, map(os.sched_getaffinity, own("help")))) == [[cpu] for cpu in cpus]
         )
-    await rig.until(lambda: not threads_of(os.getpid()).keys() & {"help", "send", "guard"})
+    await rig.until(lambda: not any(map(own, ("help", "send", "guard"))))
 
 
 @pytest.mark.parametrize(

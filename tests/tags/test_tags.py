@@ -242,6 +242,7 @@ async def test_nmos_activations(tmp_path):
                 )
                 enough = (far.stats().frames.received or 0) + 5
                 await until(lambda enough=enough: (far.stats().frames.received or 0) >= enough)
+                await until(lambda: far.state == "running")
                 first = first or source.next
             span = range(first, source.next)
             await until(lambda: source.next > span.stop + 12)

@@ -141,6 +141,8 @@ class Receiver(Pipeline):
 
     async def stand_by(self, before: Pipeline, at_ns: int | None, insist: bool) -> None:
         """Joins the stream while the old one still flows. On a borrowed socket it is there already."""
+        if isinstance(before, Receiver) and before.state in ("waiting", "silent"):
+            before._show(before._watch.check())  # its stream may have begun since the last look
         joins = before.state in _RECEIVING and self._inlets and not self._borrows
         if joins:
             self._native.begin_at(_NEVER)

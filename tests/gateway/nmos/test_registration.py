@@ -53,6 +53,7 @@ async def test_resources_are_registered_updated_and_taken_out(tmp_path):
             registry.held.clear()
             await until(lambda: registry.of("receiver"))
             registry.calls.clear()
+            await until(lambda: registry.calls)  # a heartbeat, so the node has had all its answers
         farewell = [call for call in registry.calls if call.startswith("delete")]
         assert farewell[-3:] == ["delete device", "delete device", "delete node"] and len(farewell) == 10
 
